@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 from leo_env import limits
@@ -77,6 +78,21 @@ def decode(content: bytes, path: FilePath) -> str:
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
     return text
+
+
+def numbered_lines(text: str, path: FilePath) -> Iterator[tuple[int, str]]:
+    """The lines that are not empty, with their numbers, one at a time."""
+    number, position = 1, 0
+    for match in re.finditer(r"[^\n]+", text):
+        number += text.count("\n", position, match.start())
+        position = match.end()
+        if position - match.start() > limits.MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{path}, line {number}: the line is longer than the limit of "
+                f"{limits.MAX_LINE_CHARACTERS:,} characters"
+            )
+        if not match[0].isspace():
+            yield number, match[0]
 
 
 def plain(text: str) -> str:

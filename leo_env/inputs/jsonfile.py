@@ -1,0 +1,87 @@
+"""JSON documents, as records of text."""
+
+import json
+import re
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+from leo_env.errors import InputError
+from leo_env.inputs.layout import Schema
+from leo_env.inputs.numbers import as_cell
+from leo_env.inputs.table import Table, check_count, from_records, shown
+from leo_env.inputs.text import FilePath
+
+_START = re.compile(r"(?:\s|(?:#|//)[^\n]*+)*+(?=\{|\[\s*[\[\]{])")
+_SPACE = re.compile(r"\s*")
+
+
+def is_json(text: str) -> bool:
+    return bool(_START.match(text))
+
+
+def load_items(text: str, path: FilePath, schema: Schema) -> list[Any]:
+    """The items of a top-level array, or the documents of a file that has one or several."""
+    # Counted in the text, because parsed JSON is many times larger. A feature has three objects.
+    most = 8 * schema.max_rows + 100
+    if text.count("{") + text.count("[") > most:
+        check_count(path, most, schema.max_rows, schema.row_name)
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        record: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in record and record[key] != value:
+                raise InputError(f"{path}: an object has two values for {shown(key)}")
+            record[key] = value
+        return record
+
+    decoder = json.JSONDecoder(object_pairs_hook=without_repeats)
+    items: list[Any] = []
+    position = _end(_START, text, 0)
+    try:
+        while position < len(text):
+            document, position = decoder.raw_decode(text, position)
+            items += document if isinstance(document, list) else [document]
+            position = _end(_SPACE, text, position)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        where = f"{path}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{where}: not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: the JSON is nested too deeply or has a huge number") from None
+    check_count(path, len(items), schema.max_rows, schema.row_name)
+    return items
+
+
+def table_of_objects(items: list[Any], text: str, path: FilePath) -> Table:
+    """A table with a row for each of `items`, which must be objects."""
+    for index, item in enumerate(items):
+        if not isinstance(item, dict):
+            raise InputError(f"{path}, item {index + 1}: expected an object with named values")
+    key = next(iter(items[0]), "") if items else ""
+    place = locator(text, key, len(items), "object")
+    return from_records(path, [as_record(item) for item in items], lambda row, _: place(row))
+
+
+def as_record(item: dict[str, Any]) -> dict[str, str]:
+    return {key: as_cell(value) for key, value in item.items()}
+
+
+def locator(text: str, key: str, count: int, noun: str) -> Callable[[int], str]:
+    """Name the place of an item. The parser keeps no lines, so find a key that each has once."""
+
+    def place(index: int) -> str:
+        matches = re.finditer(rf'"{re.escape(key)}"\s*:', text)
+        starts = [match.start() for match in islice(matches, count + 1)]
+        if len(starts) != count:
+            return f"{noun} {index + 1}"
+        line = text.count("\n", 0, starts[index]) + 1
+        return f"line {line}, {noun} {index + 1}"
+
+    return place
+
+
+def _end(pattern: re.Pattern[str], text: str, position: int) -> int:
+    match = pattern.match(text, position)
+    return match.end() if match else position

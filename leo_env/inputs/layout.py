@@ -1,0 +1,129 @@
+"""Where a table begins, below any title and comments, and whether it has a header."""
+
+import re
+import warnings
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from leo_env import limits
+from leo_env.errors import InputError
+from leo_env.inputs.angles import is_angle
+from leo_env.inputs.columns import Quantity
+from leo_env.inputs.numbers import is_number
+from leo_env.inputs.table import Table, check_count, shown
+from leo_env.inputs.text import FilePath
+
+PREAMBLE_LINES = 500  # how far down a header is looked for
+COMMENT = re.compile(r" *(?:#+|//|%+) *")
+_RULE = re.compile(r"[-=:+|_ ]*")  # an empty row, or a line drawn under the header
+_MOMENT = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d")
+
+
+@dataclass(frozen=True)
+class Schema:
+    """What a reader expects of a table."""
+
+    required: tuple[Quantity, ...]
+    max_rows: int
+    row_name: str  # plural
+
+    def is_header(self, cells: Sequence[str]) -> bool:
+        return all(quantity.is_in(cells) for quantity in self.required)
+
+    def fault(self, cells: Sequence[str]) -> str:
+        """Why `cells` are not the header."""
+        causes = (q.absent_from(cells) for q in self.required if not q.is_in(cells))
+        return next(causes, "the header does not match the rows below it")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    commented: bool = False
+
+
+def count_values(cells: Iterable[str]) -> int:
+    """How many cells are numbers, angles or times rather than words."""
+    return sum(bool(is_number(c) or is_angle(c) or _MOMENT.search(c)) for c in cells if len(c) < 60)
+
+
+def is_blank(cells: Sequence[str]) -> bool:
+    return bool(_RULE.fullmatch("".join(cells)))
+
+
+def width(cells: Sequence[str]) -> int:
+    """The number of cells, without the empty ones at the end."""
+    return next((count for count in range(len(cells), 0, -1) if cells[count - 1]), 0)
+
+
+def check_preamble(path: FilePath, above: list[Row], header: Row | None, schema: Schema) -> None:
+    """Refuse to pass over lines at the top that are not just a title."""
+    for row in above:
+        if row.commented:
+            continue
+        if header is None and width(row.cells) > 1:
+            # Columns taken by position under a header that was not understood could be misread.
+            raise InputError(f"{path}, line {row.line}: {schema.fault(row.cells)}")
+        if header is None:
+            title = shown(row.cells[0])
+            warnings.warn(f"{path}, line {row.line}: {title} is taken as a title", stacklevel=2)
+        elif count_values(row.cells) >= 2 and width(row.cells) == width(header.cells):
+            raise InputError(
+                f"{path}, line {row.line}: data stands above the header on line {header.line}"
+            )
+
+
+def assemble(
+    path: FilePath, header: Row | None, rows: Iterable[Row], schema: Schema, delimiter: str = ""
+) -> Table:
+    """The table of `rows`, all of which must fit the header, or else the first row."""
+    names = header.cells[: width(header.cells)] if header else None
+    columns: list[list[str]] = [[] for _ in names or ()]
+    lines, commented_out = array("q"), array("q")
+    for line, cells, commented in rows:
+        if commented:
+            if width(cells) >= len(columns) - 1 and count_values(cells) >= 2:
+                commented_out.append(line)
+            continue
+        # Joined files repeat their header.
+        if is_blank(cells) or cells[: len(columns)] == names:
+            continue
+        columns = columns or [[] for _ in range(width(cells))]
+        if len(cells) != len(columns):
+            cells = _fit(f"{path}, line {line}", cells, len(columns), delimiter)
+        if not lines:
+            check_count(path, len(columns), limits.MAX_COLUMNS, "columns")
+        lines.append(line)
+        check_count(path, len(lines), schema.max_rows, schema.row_name)
+        for column, cell in zip(columns, cells, strict=True):
+            column.append(cell)
+    if not lines:
+        where = f", line {header.line}" if header else ""
+        raise InputError(f"{path}{where}: there are no rows of {schema.row_name}")
+    if commented_out:
+        warnings.warn(
+            f"{path}, line {commented_out[0]}: skipped a comment that looks like a row "
+            f"({len(commented_out):,} in all). To keep such a row, quote its first cell.",
+            stacklevel=2,
+        )
+    return Table(
+        path,
+        names,
+        [column for column in columns if header or any(column)],
+        place=lambda row, _: f"line {lines[row]}",
+        header_place=f"line {header.line}" if header else "",
+        delimiter=delimiter,
+    )
+
+
+def _fit(where: str, cells: list[str], count: int, delimiter: str) -> list[str]:
+    # In text, a short row may have lost any of its cells; in a workbook each has its own place.
+    if width(cells) > count or (delimiter and len(cells) < count):
+        hint = "; quote a cell that holds a comma" if delimiter == "," and cells[count:] else ""
+        raise InputError(
+            f"{where}: expected {count} cells but found {width(cells)} in "
+            f"{shown((delimiter or ' ').join(cells))}{hint}"
+        )
+    return (cells + [""] * count)[:count]

@@ -1,0 +1,181 @@
+"""Recorded traffic: a time and a size on each row, with an optional terminal."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leo_env import limits
+from leo_env.inputs.columns import Quantity
+from leo_env.inputs.dates import read_dates
+from leo_env.inputs.layout import Schema
+from leo_env.inputs.numbers import is_number, read_numbers
+from leo_env.inputs.table import Table
+from leo_env.inputs.tabular import as_table, open_table
+from leo_env.inputs.text import FilePath
+
+
+def _units(factors: dict[str, float]) -> dict[str, float]:
+    return {unit: factor for units, factor in factors.items() for unit in units.split()}
+
+
+_TIME = Quantity(
+    "time",
+    "time timestamp arrival arrivaltime datetime | frametimerelative frametimeepoch | t ts | date",
+    _units(
+        {
+            "s sec secs second seconds": 1.0,
+            "ms msec millis milliseconds": 1e-3,
+            "us usec micros microseconds": 1e-6,
+            "ns nsec nanoseconds": 1e-9,
+            "min minutes": 60.0,
+            "h hours": 3600.0,
+        }
+    ),
+    implied={unit: unit for unit in ("seconds", "milliseconds", "microseconds", "ms")},
+)
+_SIZE = Quantity(
+    "size",
+    "size burstsize packetsize framesize | burst packet frame payload volume length len",
+    _units(
+        {
+            "bit bits": 1.0,
+            "kbit kbits kilobits": 1e3,
+            "mbit mbits megabits": 1e6,
+            "byte bytes octets b": 8.0,
+            "kbyte kbytes kilobytes kb": 8e3,
+            "mbyte mbytes megabytes mb": 8e6,
+            "kib": 8.0 * 2**10,
+            "mib": 8.0 * 2**20,
+        }
+    ),
+    # Packet captures call their size in bytes a length.
+    implied={unit: unit for unit in ("bits", "kbit", "kbits", "mbit", "mbits", "bytes", "octets")}
+    | dict.fromkeys(("length", "len", "framelen"), "bytes"),
+)
+_TERMINAL = Quantity(
+    "terminal",
+    "terminal | user ue ut | site client device | destination dest dst",
+    dict.fromkeys(("id", "index", "number", "no", "name"), 1.0),
+)
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_LARGEST_UNIX_TIME_S = 1e11
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording:
+    """Bursts in order of arrival."""
+
+    time_s: np.ndarray  # the first is 0
+    bits: np.ndarray
+    terminal: np.ndarray | None  # indices from 0, if the file has a terminal column
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __repr__(self) -> str:
+        return f"<Recording of {len(self):,} bursts over {self.time_s[-1]:g} s>"
+
+
+def read_traffic(path: FilePath) -> Recording:
+    """Read bursts from delimited text, xlsx or JSON. Raises `InputError` for a bad file."""
+    schema = Schema((_TIME, _SIZE), limits.MAX_RECORDED_BURSTS, "bursts")
+    table = as_table(open_table(path, schema), path, schema)
+    if table.header is None:
+        table = _name_by_position(table)
+    time_s, bits, terminal = _time_s(table), _bits(table), _terminal(table)
+    _warn_of_unused_columns(table)
+    # Sorting is stable, so bursts at one time keep the file's order.
+    order = np.argsort(time_s, kind="stable")
+    if empty := int((bits == 0).sum()):
+        table.warn(f"{empty:,} of {len(bits):,} rows have a size of 0 and carry no burst")
+        order = order[bits[order] > 0]
+    time_s = time_s[order] - time_s[order[0]]
+    return Recording(time_s, bits[order], None if terminal is None else terminal[order])
+
+
+def _name_by_position(table: Table) -> Table:
+    if len(table.columns) < 2:
+        raise table.header_error("each row needs a time and a size")
+    if len(table.columns) > 2:
+        # In video traces the third column is a frame type, which would pass for a terminal.
+        table.warn(
+            "there is no header, so only the first two columns are read, as seconds and bits. "
+            "To read a terminal, add a header such as time_s,bits,terminal."
+        )
+    return replace(table, header=["time", "bits"], columns=table.columns[:2])
+
+
+def _warn_of_unused_columns(table: Table) -> None:
+    used = {found.position for q in (_TIME, _SIZE, _TERMINAL) if (found := q.find(table))}
+    unused = [
+        table.label(i) for i, cells in enumerate(table.columns) if i not in used and any(cells)
+    ]
+    if unused:
+        table.warn(f"not read: {', '.join(unused)}. Only a time, a size and a terminal are.")
+
+
+def _time_s(table: Table) -> np.ndarray:
+    column, unit, factor = _TIME.require(table)
+    cells = table.columns[column]
+    if _CLOCK.fullmatch(cells[0]):
+        return _clock_s(table, column)
+    if not is_number(cells[0]) and re.search(r"\d\D+\d+\D+\d", cells[0]):
+        dates = read_dates(table, column)
+        return np.array([(date - dates[0]).total_seconds() for date in dates])
+    values = read_numbers(table, column)
+    cause = "is too large to be in seconds; state the unit in a header, as in time_ms"
+    table.require(column, np.abs(values) < (1e20 if unit else _LARGEST_UNIX_TIME_S), cause)
+    # Subtracting before scaling keeps the precision of Unix times.
+    return (values - values.min()) * factor
+
+
+def _clock_s(table: Table, column: int) -> np.ndarray:
+    time_s = np.empty(len(table))
+    for row, cell in enumerate(table.columns[column]):
+        if not (match := _CLOCK.fullmatch(cell)):
+            raise table.error(row, column, "is not hours:minutes:seconds like the first row")
+        time_s[row] = (
+            float(match[1]) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
+        )
+    same_day = np.diff(time_s, prepend=time_s[0]) > -12 * 3600
+    table.require(column, same_day, "may be on the next day; give each time its date")
+    return time_s
+
+
+def _bits(table: Table) -> np.ndarray:
+    column, unit, factor = _SIZE.require(table)
+    if unit in ("b", "kb", "mb") and not re.search(r"B\W*$", (table.header or [])[column]):
+        raise table.header_error(
+            f"{table.label(column)} could be in bits or bytes; write {unit}it or {unit}ytes"
+        )
+    if not unit:
+        table.warn(f"{table.label(column)} states no unit, so is read as bits, not bytes")
+    size = read_numbers(table, column)
+    table.require(column, size >= 0, "is negative")
+    table.require(column, size < limits.MAX_BURST_BITS / factor, "is too large for one burst")
+    if not size.any():
+        raise table.header_error(f"{table.label(column)} is zero on every row")
+    return size * factor
+
+
+def _terminal(table: Table) -> np.ndarray | None:
+    if (found := _TERMINAL.find(table)) is None:
+        return None
+    column, cells = found.position, table.columns[found.position]
+    table.require(column, np.array([bool(cell) for cell in cells]), "is missing")
+    # Names keep their spelling; an address such as 10.100.200.100 is not a grouped number.
+    numbers: dict[str, int] = {}
+    by_appearance = [numbers.setdefault(cell, len(numbers)) for cell in cells]
+    named = [cell for cell in numbers if not is_number(cell) or cell.count(".") > 1]
+    if named:
+        if len(named) < len(numbers):
+            table.warn(
+                f"{table.label(column)} mixes numbers with names such as {named[0]!r}, so all "
+                "are taken as names and numbered by first appearance"
+            )
+        return np.array(by_appearance, dtype=np.int64)
+    index = read_numbers(table, column)
+    valid = (index >= 0) & (index < limits.MAX_TERMINALS) & (index % 1 == 0)
+    table.require(column, valid, f"is not a terminal index from 0 to {limits.MAX_TERMINALS - 1:,}")
+    return index.astype(np.int64)
