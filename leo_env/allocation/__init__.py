@@ -1,0 +1,1 @@
+"""Association rules, power rules and the graph being built."""

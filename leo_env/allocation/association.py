@@ -1,0 +1,188 @@
+"""Association rules: which of the waiting terminals get the beams."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from leo_env.compiled.kernel import kernel
+from leo_env.compiled.struct import Floats, Floats2, Ints, Struct
+from leo_env.errors import InputError
+from leo_env.radio.antennas import gain_between, peak_gain
+from leo_env.radio.links import Links
+from leo_env.radio.payload import Payload
+from leo_env.traffic.queues import Queues, urgency, wait_slots
+
+PRIORITIES = ("shortest_first", "round_robin", "proportional_fair", "max_weight", "m_lwdf")
+SHORTEST_FIRST, ROUND_ROBIN, PROPORTIONAL_FAIR, MAX_WEIGHT, M_LWDF = range(5)
+_KMEANS_ROUNDS = 100
+
+
+@dataclass(frozen=True)
+class PriorityRule:
+    """Choose terminals by priority × rate, one at a time, shunning those near the ones chosen.
+
+    A score is divided by 1 + avoidance × (the chosen beams' relative gain at that terminal).
+    The `weighted_dual` power rule weighs each beam by priority ** exponent.
+    """
+
+    priority: str
+    avoidance: float
+    exponent: float
+
+    def __post_init__(self) -> None:
+        if self.priority not in PRIORITIES:
+            raise InputError(f"priority {self.priority!r} is not one of {', '.join(PRIORITIES)}")
+        if not (0 <= self.avoidance < math.inf and 0 <= self.exponent <= 4):
+            raise InputError("avoidance must be finite and not negative, and exponent from 0 to 4")
+
+
+# Tuned on training seeds by `python -m experiments.tune`.
+NAMED_RULES = {
+    "shortest_first": PriorityRule("shortest_first", 3.0, 0.5),
+    "round_robin": PriorityRule("round_robin", 3.0, 0.5),
+    "proportional_fair": PriorityRule("proportional_fair", 3.0, 0.5),
+    "max_weight": PriorityRule("max_weight", 3.0, 0.5),
+    "m_lwdf": PriorityRule("m_lwdf", 3.0, 0.5),
+}
+
+
+class Waiting(Struct):
+    """The terminals that can be scheduled in this slot. Only the first `count` rows are live."""
+
+    count: int
+    terminal: Ints
+    priority: Floats  # the worth of a bit
+    score: Floats
+    overlap: Floats
+    cluster: Ints
+    centre_km: Floats2
+    mass: Floats
+    chosen: Ints  # rows, in the order of the beams
+    chosen_count: int
+
+
+def make_waiting(terminals: int, most_chosen: int) -> Waiting:
+    return Waiting(
+        **{name: np.zeros(terminals) for name in ("terminal", "priority", "score", "overlap")},
+        cluster=np.zeros(terminals, int),
+        centre_km=np.zeros((most_chosen, 3)),
+        mass=np.zeros(most_chosen),
+        chosen=np.zeros(most_chosen, int),
+    )
+
+
+@kernel
+def list_waiting(
+    waiting: Waiting, members: np.ndarray, queues: Queues, links: Links, payload: Payload, rule: int
+) -> None:
+    """Gather the members that have a backlog and can be reached, with their priorities."""
+    waiting.count = waiting.chosen_count = 0
+    for u in members:
+        if queues.length[u] and links.reachable[u] and links.ready_slot[u] <= queues.slot:
+            waiting.terminal[waiting.count] = u
+            waiting.priority[waiting.count] = _priority(queues, u, payload.burst_bits, rule)
+            waiting.count += 1
+
+
+@kernel
+def _priority(queues: Queues, u: int, burst_bits: float, rule: int) -> float:
+    least_bits = 0.02 * burst_bits  # keeps a nearly empty queue's priority finite
+    if rule == ROUND_ROBIN:
+        return float(queues.slot - queues.served_slot[u])
+    if rule == PROPORTIONAL_FAIR:
+        return 1.0 / (queues.average_bits[u] + least_bits)
+    if rule == MAX_WEIGHT:
+        return queues.backlog_bits[u] + least_bits
+    if rule == M_LWDF:
+        return (wait_slots(queues, u) + 1) / (queues.average_bits[u] + least_bits)
+    return urgency(queues, u, least_bits)
+
+
+@kernel
+def choose_by_priority(
+    waiting: Waiting, links: Links, payload: Payload, rule: int, avoidance: float, count: int
+) -> None:
+    for row in range(waiting.count):
+        # Round robin takes turns whatever the link. The others weigh a bit's worth by the rate.
+        rate_bps = 1.0 if rule == ROUND_ROBIN else links.nominal_bps[waiting.terminal[row]] + 1.0
+        waiting.score[row], waiting.overlap[row] = waiting.priority[row] * rate_bps, 1.0
+    scale = avoidance / peak_gain(payload.transmit)
+    while waiting.chosen_count < min(count, waiting.count):
+        aimed = links.direction[waiting.terminal[_take_best(waiting)]]
+        if avoidance > 0.0 and waiting.count > count:
+            for row in range(waiting.count):
+                direction = links.direction[waiting.terminal[row]]
+                waiting.overlap[row] += scale * gain_between(payload.transmit, aimed, direction)
+
+
+@kernel
+def _take_best(waiting: Waiting) -> int:
+    best, best_score = 0, -1.0
+    for row in range(waiting.count):
+        if waiting.score[row] > best_score * waiting.overlap[row] and waiting.score[row] >= 0.0:
+            best, best_score = row, waiting.score[row] / waiting.overlap[row]
+    waiting.score[best] = -1.0
+    waiting.chosen[waiting.chosen_count] = best
+    waiting.chosen_count += 1
+    return best
+
+
+@kernel
+def choose_by_kmeans(waiting: Waiting, queues: Queues, links: Links, beams: int) -> None:
+    """Section III-A: cluster by place, weighted by wait, and serve each cluster's longest wait."""
+    if waiting.count <= beams:
+        for row in range(waiting.count):
+            waiting.chosen[row] = row
+        waiting.chosen_count = waiting.count
+        return
+    for row in range(waiting.count):
+        waiting.score[row] = wait_slots(queues, waiting.terminal[row])
+        waiting.overlap[row], waiting.cluster[row] = 1.0, -1
+    for k in range(beams):
+        position_km = links.position_km[waiting.terminal[_take_best(waiting)]]
+        for axis in range(3):
+            waiting.centre_km[k, axis] = position_km[axis]
+    for row in range(waiting.count):
+        waiting.score[row] = wait_slots(queues, waiting.terminal[row]) + 1
+    for _ in range(_KMEANS_ROUNDS):
+        if not _assign(waiting, links, beams):
+            break
+        _recentre(waiting, links, beams)
+    waiting.chosen_count = 0
+    for k in range(beams):
+        best = -1
+        for row in range(waiting.count):
+            if waiting.cluster[row] == k and (best < 0 or waiting.score[row] > waiting.score[best]):
+                best = row
+        if best >= 0:  # a cluster can end empty, and its beam idle
+            waiting.chosen[waiting.chosen_count] = best
+            waiting.chosen_count += 1
+
+
+@kernel
+def _assign(waiting: Waiting, links: Links, clusters: int) -> bool:
+    """Put each terminal in its nearest cluster. Returns whether any moved."""
+    moved, centre_km = False, waiting.centre_km
+    for row in range(waiting.count):
+        x, y, z = links.position_km[waiting.terminal[row]]
+        nearest, least = 0, math.inf
+        for k in range(clusters):
+            square = (x - centre_km[k, 0]) ** 2 + (y - centre_km[k, 1]) ** 2
+            square += (z - centre_km[k, 2]) ** 2
+            if square < least:
+                nearest, least = k, square
+        moved |= nearest != waiting.cluster[row]
+        waiting.cluster[row] = nearest
+    return moved
+
+
+@kernel
+def _recentre(waiting: Waiting, links: Links, clusters: int) -> None:
+    waiting.mass[:clusters] = 0.0
+    for row in range(waiting.count):
+        k, position_km = waiting.cluster[row], links.position_km[waiting.terminal[row]]
+        waiting.mass[k] += waiting.score[row]
+        pull = waiting.score[row] / waiting.mass[k]  # a running weighted mean
+        for axis in range(3):
+            waiting.centre_km[k, axis] += pull * (position_km[axis] - waiting.centre_km[k, axis])

@@ -1,0 +1,218 @@
+"""The `dual` power rule: maximise Σ weight × min(rate, backlog) by Lagrange dual decomposition.
+
+A watt on an edge has a cost: the budget's price, plus the protected receivers' prices, plus the
+rate that it takes from other beams. Each beam then water-fills on its own:
+
+    power = clip(worth / cost − noise, 0, cap)
+
+Interference makes the problem non-convex, so the result is a local optimum.
+"""
+
+import math
+
+import numpy as np
+
+from leo_env.allocation.allocation import (
+    Allocation,
+    couple,
+    edge_count,
+    receiver_load,
+    share_power,
+    spread_interference,
+)
+from leo_env.compiled.kernel import kernel
+
+# A beam that fell a hair short of its backlog would wait a whole slot more.
+BACKLOG_MARGIN = 1.002
+_TOLERANCE = 1e-3
+_PRICED_ROUNDS = 24
+_SETTLING_ROUNDS = 16  # with the interference prices held
+_STEP = 0.7  # all beams move at once, and would overshoot one another
+
+
+@kernel
+def solve_power(a: Allocation) -> None:
+    """Start from `proportional`, and run to convergence."""
+    share_power(a, a.need_nats)
+    spread_interference(a)
+    worth, noise_w = 0.0, 0.0
+    for b in range(a.used):
+        a.marginal[b] = a.full_worth[b] = a.weight[b]
+        for m in range(a.edges.shape[1]):
+            if a.edges[b, m]:
+                worth += a.weight[b]
+                noise_w += a.floor_w[b, m] + a.interference_w[b, m] + a.power_w[b, m]
+    if worth > 0.0:
+        a.budget_price = worth / noise_w
+        a.least_price = 1e-4 * a.budget_price  # power is never free, so none is wasted
+        a.receiver_price[:] = 0.0
+        refine_power(a)
+
+
+@kernel
+def refine_power(a: Allocation) -> None:
+    """Run to convergence from the last solution, after a change of weights or edges."""
+    for done in range(_PRICED_ROUNDS + _SETTLING_ROUNDS):
+        if done < _PRICED_ROUNDS:
+            _price_interference(a)
+        for b in range(a.used):
+            _fit_backlog(a, b)
+        for r in range(len(a.exposure)):
+            _price_receiver(a, r)
+        _price_budget(a)
+        change = _respond(a, _STEP if 0 < done < _PRICED_ROUNDS else 1.0)
+        spread_interference(a)
+        if change < _TOLERANCE:
+            break
+
+
+@kernel
+def _price_interference(a: Allocation) -> None:
+    """Set each edge's cost, from the other beams' loss of rate and the prices that stand."""
+    for b in range(a.used):
+        for m in range(a.edges.shape[1]):
+            noise_w = a.floor_w[b, m] + a.interference_w[b, m]
+            power_w = a.power_w[b, m]
+            a.scratch[b, m] = a.marginal[b] * power_w / (noise_w * (noise_w + power_w))
+    couple(a, a.scratch, a.cost)
+    _charge(a, a.every_beam, a.every_channel, a.budget_price)
+    for r in range(len(a.exposure)):
+        if a.receiver_price[r] > 0.0:
+            _charge(a, a.exposure[r], a.protected[r], a.receiver_price[r])
+
+
+@kernel
+def _charge(a: Allocation, use: np.ndarray, channels: np.ndarray, price: float) -> None:
+    for b in range(a.used):
+        for m in range(len(channels)):
+            a.cost[b, m] += price * use[b] * channels[m]
+
+
+@kernel
+def _fit_backlog(a: Allocation, b: int) -> None:
+    """Find the worth at which the beam's water-filling just carries its backlog."""
+    most, low, high = 1.0, math.inf, 0.0
+    for m in range(a.edges.shape[1]):
+        noise_w = a.noise_w[b, m] = a.floor_w[b, m] + a.interference_w[b, m]
+        a.ceiling_w[b, m] = a.cap_w * a.edges[b, m]
+        a.scratch[b, m] = 1.0 / (a.cost[b, m] * noise_w)  # 1 + SINR, for each unit of worth
+        if a.edges[b, m]:
+            most *= 1.0 + a.cap_w / noise_w
+            low = min(low, a.cost[b, m] * noise_w)
+            high = max(high, a.cost[b, m] * (noise_w + a.cap_w))
+    need_nats = BACKLOG_MARGIN * a.need_nats[b] + a.edge_overhead_nats * edge_count(a, b)
+    growth = math.exp(need_nats)
+    if most <= growth:
+        a.full_worth[b], a.marginal[b] = math.inf, a.weight[b]
+        return
+    worth = a.full_worth[b] if low < a.full_worth[b] < high else math.sqrt(low * high)
+    for _ in range(60):
+        reached, filling = 1.0, 0
+        for m in range(a.edges.shape[1]):
+            level, top = worth * a.scratch[b, m], 1.0 + a.ceiling_w[b, m] / a.noise_w[b, m]
+            reached *= min(max(level, 1.0), top)
+            filling += 1.0 < level < top
+        if abs(reached / growth - 1.0) < 1e-4 * min(need_nats, 10.0):
+            break
+        guess = worth * (growth / reached) ** (1.0 / filling)
+        worth, low, high = bracket(worth, guess, reached > growth, low, high)
+    a.full_worth[b], a.marginal[b] = worth, min(worth, a.weight[b])
+
+
+@kernel
+def bracket(
+    x: float, guess: float, too_high: bool, low: float, high: float
+) -> tuple[float, float, float]:
+    """Narrow a root's bracket by x. Return the guess if it lies inside, or else the middle."""
+    low, high = (low, x) if too_high else (x, high)
+    return (guess if low < guess < high else math.sqrt(low * high)), low, high
+
+
+@kernel
+def _price_receiver(a: Allocation, r: int) -> None:
+    """(8d)."""
+    if a.receiver_price[r] > 0.0 or receiver_load(a, r) > 0.5 or _may_bind(a, r):
+        old = a.receiver_price[r]
+        a.receiver_price[r] = _clear(a, a.marginal, a.exposure[r], a.protected[r], 1.0, old, 0.0)
+
+
+@kernel
+def _may_bind(a: Allocation, r: int) -> bool:
+    worst = 0.0
+    for b in range(a.used):
+        worst = max(worst, a.exposure[r, b])
+    return worst * a.budget_w > 1.0
+
+
+@kernel
+def _price_budget(a: Allocation) -> None:
+    """(8b). A beam whose backlog can be met holds no more than the power that meets it."""
+    for b in range(a.used):
+        for m in range(a.edges.shape[1]):
+            enough_w = max(a.full_worth[b] / a.cost[b, m] - a.noise_w[b, m], 0.0)
+            a.ceiling_w[b, m] = min(a.ceiling_w[b, m], enough_w)
+    old = a.budget_price
+    least = max(a.least_price, 0.3 * old)  # the other prices need a round to follow it down
+    a.budget_price = _clear(a, a.weight, a.every_beam, a.every_channel, a.budget_w, old, least)
+
+
+@kernel
+def _clear(
+    a: Allocation,
+    worth: np.ndarray,
+    use: np.ndarray,
+    channels: np.ndarray,
+    limit: float,
+    old: float,
+    least: float,
+) -> float:
+    """Move a price from `old` to where Σ use × power over these channels meets the limit."""
+    price, low, high = old, least, math.inf
+    for _ in range(80):
+        demand, slope = 0.0, 0.0
+        for b in range(a.used):
+            for m in range(len(channels)):
+                if channels[m]:
+                    cheapness = 1.0 / (a.cost[b, m] + (price - old) * use[b])
+                    power_w = worth[b] * cheapness - a.noise_w[b, m]
+                    demand += use[b] * min(max(power_w, 0.0), a.ceiling_w[b, m])
+                    if 0.0 < power_w < a.ceiling_w[b, m]:
+                        slope += worth[b] * (use[b] * cheapness) ** 2
+        if abs(demand / limit - 1.0) < 1e-5 or (demand < limit and price <= least):
+            break
+        price, low, high = next_price(price, demand - limit, slope, low, high, least, a.least_price)
+    _charge(a, use, channels, price - old)
+    return price
+
+
+@kernel
+def next_price(
+    price: float, excess: float, slope: float, low: float, high: float, least: float, unit: float
+) -> tuple[float, float, float]:
+    """A safeguarded Newton step on a price, given the excess demand and how fast it falls."""
+    guess = price + excess / slope
+    if excess < 0.0 and low == least and guess <= least:
+        return least, np.nextafter(least, math.inf), price  # the limit may not bind at all
+    if excess > 0.0 and high == math.inf:
+        return (guess if slope > 0.0 else max(4.0 * price, unit)), max(price, low), high
+    return bracket(price, guess, excess < 0.0, max(low, 1e-6 * min(high, price)), high)
+
+
+@kernel
+def _respond(a: Allocation, step: float) -> float:
+    """Move each beam towards its water-filling. Returns how far the worst was from it."""
+    worst, moved_w, total_w = 0.0, 0.0, 1e-300
+    for b in range(a.used):
+        a.marginal[b] = min(a.full_worth[b], a.weight[b])
+        shift, size = 0.0, 1e-300
+        for m in range(a.edges.shape[1]):
+            best_w = min(max(a.weight[b] / a.cost[b, m] - a.noise_w[b, m], 0.0), a.ceiling_w[b, m])
+            power_w = a.power_w[b, m]
+            shift += (best_w - power_w) / (a.noise_w[b, m] + power_w)
+            size += best_w / (a.noise_w[b, m] + best_w)
+            moved_w += abs(best_w - power_w)
+            total_w += best_w
+            a.power_w[b, m] = power_w + step * (best_w - power_w) if best_w > 0.0 else 0.0
+        if a.full_worth[b] <= a.weight[b]:
+            worst = max(worst, abs(shift) / size)
+    return max(worst, 0.1 * moved_w / total_w)

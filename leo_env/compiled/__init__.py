@@ -1,0 +1,1 @@
+"""Numba plumbing: kernels, structs and parallel calls."""

@@ -1,0 +1,190 @@
+"""The three single-satellite environments. Each is only a way of building an allocation."""
+
+import operator
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+
+from leo_env.envs import spaces
+from leo_env.errors import InputError
+from leo_env.observation import EDGE, JOINT, SLOT
+from leo_env.satellite import POWER_MATRIX
+from leo_env.scenario_files import ScenarioSource, load_scenario
+from leo_env.single import world
+from leo_env.single.episode import Episode
+from leo_env.user_rules import AssociationOption, PowerOption, make_rules
+
+Arrays = dict[str, np.ndarray]
+Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
+
+
+def episode_seed(seed: int | None, rng: np.random.Generator) -> int:
+    """The seed given, or one drawn from above the seeds that are kept for evaluation."""
+    return int(rng.integers(1_000_000, 2**62)) if seed is None else seed
+
+
+class _SatelliteEnv(gym.Env):
+    metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array"], "render_fps": 25}  # type: ignore[misc]
+    interface: ClassVar[int]
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        overrides: Mapping[str, Any] | None,
+        trace: bool,
+        render_mode: str | None,
+        **options: Any,
+    ) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise InputError(f"render_mode is {render_mode!r}, but must be None or 'rgb_array'")
+        self.scenario, self.render_mode = load_scenario(scenario, overrides), render_mode
+        rules = make_rules(self.scenario, self.interface, **options)
+        self.observation_space = spaces.observation_space(rules.shape)
+        self.action_space = spaces.action_space(rules.shape)
+        # A picture is drawn from the trace.
+        self._episode = Episode(self.scenario, rules, trace or render_mode is not None)
+        self._painter: Any = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Arrays, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._episode.reset(episode_seed(seed, self.np_random))
+        return self._episode.observation.copy(), {}
+
+    def _running(self) -> Episode:
+        if not self._episode.running:
+            raise gym.error.ResetNeeded("no episode is running: call reset first")
+        return self._episode
+
+    def _conclude(self, episode: Episode, stage: int) -> Step:
+        if stage > POWER_MATRIX:
+            episode.attend(stage)
+        reward, cut_w, masked = episode.world.outcome.tolist()
+        info = {"cut_w": cut_w, "masked": masked > 0}
+        if episode.metrics:
+            info.update(episode.metrics)
+        return episode.observation.copy(), reward, False, not episode.running, info
+
+    def trace(self) -> Arrays:
+        """The record of the episode that has ended. It needs the option `trace=True`."""
+        return self._episode.trace_arrays()
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        from leo_env.render.satellite import SatellitePainter  # Matplotlib is slow to import
+
+        self._painter = self._painter or SatellitePainter()
+        return self._painter.paint(self._episode)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_painter": None}
+
+
+class _DiscreteEnv(_SatelliteEnv):
+    def step(self, action: Any) -> Step:
+        episode = self._running()
+        try:
+            number = operator.index(action)
+        except TypeError:
+            number = -1
+        if not 0 <= number < len(episode.observation.action_mask):
+            raise InputError(f"action {action!r} is outside {self.action_space}")
+        return self._conclude(episode, world.step(episode.world, number))
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are allowed now."""
+        return self._episode.observation.action_mask > 0
+
+
+class DownlinkEnv(_DiscreteEnv):
+    """`LeoDownlink-v0`: a step is one decision of the paper's Algorithm 1.
+
+    Action: `Discrete(B + 1)`. b adds an edge from the current channel to beam b; B moves to the
+    next channel, and after the last transmits the slot. A masked action moves on.
+    Observation: a `Dict` of scaled arrays, with the mask under "action_mask".
+    Reward: at a slot's end, minus the seconds of latency run up in it; otherwise zero.
+    Episode end: a truncation after `scenario.slots` slots, with the metrics in `info`.
+    """
+
+    interface = EDGE
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "paper",
+        overrides: Mapping[str, Any] | None = None,
+        association: AssociationOption = "kmeans",
+        power: PowerOption = "dual",
+        trace: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(
+            scenario, overrides, trace, render_mode, association=association, power=power
+        )
+
+
+class JointEnv(_DiscreteEnv):
+    """`LeoDownlinkJoint-v0`: as `LeoDownlink-v0`, but the agent also picks terminals and weights.
+
+    A slot has three stages, shown in "status", and action B ends the current one early.
+    1. B + 1 + c gives the next beam to row c of "terminals", a shortlist of C `candidates`.
+    2. b and B build the graph, channel by channel.
+    3. Under `weighted_dual` power, B + 1 + C + k multiplies the weight of the beam marked in
+       "weighing" by `WEIGHT_LEVELS[k]`, for each beam in turn.
+    """
+
+    interface = JOINT
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "paper",
+        overrides: Mapping[str, Any] | None = None,
+        power: PowerOption = "weighted_dual",
+        candidates: int | None = None,
+        trace: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        options = {"association": "shortest_first", "power": power, "candidates": candidates}
+        super().__init__(scenario, overrides, trace, render_mode, **options)
+
+
+class SlotEnv(_SatelliteEnv):
+    """`LeoDownlinkSlot-v0`: a step is a whole slot.
+
+    Action: `Box(-1, 1, (B, M))`, each edge's power from none to the cap. The simulator cuts it to
+    the limits, and reports the watts cut in `info["cut_w"]`.
+    Observation: as `LeoDownlink-v0` without the graph, with the messages of `proportional` power.
+    """
+
+    interface = SLOT
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "paper",
+        overrides: Mapping[str, Any] | None = None,
+        association: AssociationOption = "kmeans",
+        trace: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(scenario, overrides, trace, render_mode, association=association)
+
+    def step(self, action: Any) -> Step:
+        episode = self._running()
+        matrix = power_matrix(action, episode.observation.power.shape)
+        return self._conclude(episode, world.step_matrix(episode.world, matrix))
+
+
+def power_matrix(action: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """A slot action as kernels take it."""
+    try:
+        matrix = np.array(action, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"the action must be an array of numbers, not {action!r}") from None
+    if matrix.shape != shape:
+        raise InputError(f"the action has shape {matrix.shape}, but must have {shape}")
+    if not world.is_finite(matrix):
+        raise InputError("the action holds a value that is not finite")
+    return matrix

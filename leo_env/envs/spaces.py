@@ -1,0 +1,23 @@
+"""The observation and action spaces of a shape."""
+
+import numpy as np
+from gymnasium import spaces
+
+from leo_env.observation import SLOT, Shape
+
+_SIGNED = {"beams", "terminals", "channels", "path_loss"}
+
+
+def observation_space(shape: Shape) -> spaces.Dict:
+    return spaces.Dict(
+        {
+            name: spaces.Box(-1.0 if name in _SIGNED else 0.0, 1.0, size, np.float32)
+            for name, size in shape.arrays().items()
+        }
+    )
+
+
+def action_space(shape: Shape) -> spaces.Space:
+    if shape.interface == SLOT:
+        return spaces.Box(-1.0, 1.0, (shape.beams, shape.channels), np.float32)
+    return spaces.Discrete(shape.actions)

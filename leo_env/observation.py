@@ -1,0 +1,119 @@
+"""What an agent sees: named, scaled arrays that share one flat buffer.
+
+A quantity x with no upper bound appears as x / (1 + x), which `unsquash` undoes.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leo_env.compiled.kernel import kernel
+from leo_env.compiled.struct import Singles, Singles2, Struct
+
+EDGE, JOINT, SLOT = range(3)  # the ways of building an allocation
+WEIGHT_LEVELS = np.array([1 / 16, 1 / 4, 1 / 2, 1, 2, 4, 16])
+
+# Columns of "terminals" and "beams". Only "beams" has the last four.
+(ACTIVE, EAST, NORTH, BACKLOG, WAIT, BURSTS, FIRST, SECOND, THIRD, PRIORITY) = range(10)
+POWER, CARRIED, WEIGHT, MARGINAL = range(10, 14)
+# Columns of "channels".
+RECEIVERS, ROOM, RECEIVER_EAST, RECEIVER_NORTH = range(4)
+# Entries of "limits" and "status".
+BUDGET, MAX_CHANNELS, BURST_NATS = range(3)
+NEW_SLOT, PICKING, LINKING, WEIGHING = range(4)
+
+# What each squashed quantity is divided by.
+SNR_UNIT, BUDGET_UNIT, NATS_UNIT, WAIT_UNIT, RAIN_UNIT_DB = 100.0, 8.0, 30.0, 10.0, 3.0
+
+
+class Shape(NamedTuple):
+    interface: int
+    beams: int
+    channels: int
+    candidates: int = 0  # the joint environment's shortlist
+
+    @property
+    def actions(self) -> int:
+        choices = self.candidates + len(WEIGHT_LEVELS) if self.interface == JOINT else 0
+        return self.beams + 1 + choices
+
+    def arrays(self) -> dict[str, tuple[int, ...]]:
+        """The observation's keys and their shapes."""
+        interface, b, m, c = self
+        messages = ("rain", "path_loss", "snr", "neighbour", "epfd", "interference", "power")
+        arrays: dict[str, tuple[int, ...]] = {"beams": (b, 14), "channels": (m, 4), "limits": (3,)}
+        arrays |= {"gains": (b, b)} | dict.fromkeys(messages, (b, m))
+        if interface != SLOT:
+            arrays |= {"edges": (b, m), "channel": (m,), "status": (4,)}
+            arrays |= {"action_mask": (self.actions,)}
+        if interface == JOINT:
+            arrays |= {"terminals": (c, 10), "terminal_gains": (c, c), "served": (b,)}
+            arrays |= {"terminal_snr": (c, m), "terminal_epfd": (c, m), "weighing": (b,)}
+        return dict(sorted(arrays.items()))
+
+    def dtype(self) -> np.dtype:
+        return np.dtype([(name, np.float32, shape) for name, shape in self.arrays().items()])
+
+    @classmethod
+    def of(cls, observation: dict[str, np.ndarray]) -> "Shape":
+        beams, channels = observation["power"].shape
+        if "terminals" in observation:
+            return cls(JOINT, beams, channels, len(observation["terminals"]))
+        return cls(EDGE if "edges" in observation else SLOT, beams, channels)
+
+
+class Observation(Struct):
+    """The arrays of `Shape.arrays`, for kernels. Those that an interface lacks are empty."""
+
+    flat: Singles
+    beams: Singles2
+    channels: Singles2
+    limits: Singles
+    gains: Singles2
+    rain: Singles2
+    path_loss: Singles2
+    snr: Singles2
+    neighbour: Singles2
+    epfd: Singles2
+    interference: Singles2
+    power: Singles2
+    edges: Singles2
+    channel: Singles
+    status: Singles
+    action_mask: Singles
+    terminals: Singles2
+    terminal_gains: Singles2
+    terminal_snr: Singles2
+    terminal_epfd: Singles2
+    served: Singles
+    weighing: Singles
+
+    def __init__(self, shape: Shape, record: np.ndarray | None = None) -> None:
+        self.shape = shape
+        self.record = np.zeros((), shape.dtype()) if record is None else record
+        self.names = tuple(shape.arrays())
+        views = {name: self.record[name] for name in self.names}
+        super().__init__(flat=self.record.reshape(1).view(np.float32), **views)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Observation, (self.shape, self.record)  # copied one by one, views would part
+
+    def copy(self) -> dict[str, np.ndarray]:
+        """The arrays by name, which no later step overwrites."""
+        record = self.flat.copy().view(self.record.dtype).reshape(())
+        return {name: record[name] for name in self.names}
+
+    def load(self, observation: dict[str, np.ndarray]) -> None:
+        for name in self.names:
+            self.record[name] = observation[name]
+
+
+@kernel
+def squash(x: float) -> float:
+    return 1.0 - 1.0 / (1.0 + x) if x > 1.0 else x / (1.0 + x)
+
+
+@kernel
+def unsquash(y: float) -> float:
+    return y / max(1.0 - y, math.ldexp(1.0, -25))

@@ -1,0 +1,1 @@
+"""Constellations, propagation and visibility."""

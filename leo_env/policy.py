@@ -1,0 +1,62 @@
+"""Agents written as kernels, which the simulator can call without returning to Python."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from leo_env.compiled.calls import address_of
+from leo_env.compiled.struct import Struct
+from leo_env.errors import InputError
+from leo_env.observation import SLOT, Observation, Shape
+from leo_env.satellite import Satellite
+
+
+class CompiledAgent:
+    """An agent whose `choose(observation, memory) -> action` is a kernel.
+
+    It sees the same observations as any other agent, and `act` plays it through any environment.
+    A subclass sets `choose` and says how to make the memory.
+    """
+
+    env_id = "LeoDownlink-v0"
+    env_options: dict[str, Any] = {}  # noqa: RUF012
+    choose: ClassVar[Callable[[Observation, Any], int]]
+    _observation: Observation | None = None
+    _memory: Any = None
+    _seed = 0
+
+    def make_memory(self, shape: Shape, seed: int) -> Struct:
+        raise NotImplementedError
+
+    def reset(self, seed: int | None = None) -> None:
+        self._seed, self._observation = seed or 0, None
+
+    def memory(self, shape: Shape) -> Any:
+        """The memory for this episode, made on first use."""
+        if self._observation is None or self._observation.shape != shape:
+            if shape.interface == SLOT:
+                raise InputError("a compiled agent needs an environment with discrete actions")
+            self._memory, self._observation = (
+                self.make_memory(shape, self._seed),
+                Observation(shape),
+            )
+        return self._memory
+
+    def act(self, observation: dict[str, np.ndarray]) -> int:
+        memory = self.memory(Shape.of(observation))
+        assert self._observation is not None
+        self._observation.load(observation)
+        return type(self).choose(self._observation, memory)
+
+
+_addresses: dict[tuple[Any, type], int] = {}
+
+
+def plug_in(agent: CompiledAgent, satellite: Satellite) -> None:
+    """Let the satellite's kernels call the agent, which must stay alive while they do."""
+    memory = agent.memory(satellite.observation.shape)
+    key = type(agent).choose, type(memory)
+    if key not in _addresses:
+        _addresses[key] = address_of(key[0], satellite.observation, memory)
+    satellite.policy_address, satellite.memory_address = _addresses[key], memory.address

@@ -1,0 +1,1 @@
+"""Antennas, rain, links, rates and protected receivers."""

@@ -1,0 +1,100 @@
+"""Protected receivers: telescopes that look at the zenith, and dishes that look at the arc."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from leo_env import limits
+from leo_env.errors import InputError
+from leo_env.inputs.cache import read_once
+from leo_env.inputs.sites import read_sites
+from leo_env.orbits import earth
+from leo_env.radio import antennas
+from leo_env.radio.payload import Payload
+from leo_env.scenario import Receivers, Scenario
+
+GEOSTATIONARY_KM = 42_164.17
+
+
+class ProtectedReceivers:
+    """The telescopes, then the dishes. `draw_km(count)` places those that no file places."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        payload: Payload,
+        draw_km: Callable[[int], np.ndarray],
+        rng: np.random.Generator,
+    ) -> None:
+        kinds = telescopes, dishes = scenario.telescopes, scenario.dishes
+        places = [_places_km(kind, draw_km) for kind in kinds]
+        self.position_km = np.concatenate(places)
+        self.is_dish = np.arange(len(self.position_km)) >= len(places[0])
+        self.zenith = earth.zenith(self.position_km)
+        self.boresight = self.zenith.copy()
+        self.active = np.zeros((len(self), scenario.channels), bool)
+        self.limit_w_m2, self._scale = np.zeros((2, len(self)))
+        self._patterns = []
+        for kind, members in zip(kinds, (~self.is_dish, self.is_dish), strict=True):
+            rows = np.flatnonzero(members)
+            if not len(rows):
+                continue
+            pattern = payload.receive
+            if kind.pattern:
+                peak_dbi, ghz = scenario.antennas.receive_gain_dbi, scenario.centre_ghz
+                pattern = antennas.receive_pattern(kind.pattern, peak_dbi, kind.diameter_m, ghz)
+            self._patterns.append((members, pattern))
+            isotropic = kind is telescopes and telescopes.reference_gain == "isotropic"
+            band_share = min(kind.reference_bandwidth_mhz / scenario.channel_mhz, 1)
+            self._scale[rows] = band_share / (1 if isotropic else pattern[0, 1])
+            self.limit_w_m2[rows] = 10 ** (kind.limit_dbw_m2 / 10)
+            if kind.channels is None:
+                self.active[rows, rng.integers(scenario.channels, size=len(rows))] = True
+            else:
+                self.active[np.ix_(rows, np.array(kind.channels, int))] = True
+        if len(places[1]):
+            self.boresight[self.is_dish] = _towards_arc(places[1], dishes.arc_longitude_deg)
+
+    def __len__(self) -> int:
+        return len(self.position_km)
+
+    def exposure(
+        self, receivers: np.ndarray, satellite_km: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(4) for each receiver and its satellite (one for all, or one each).
+
+        Returns the unit vectors from the satellite, and the share of the receiver's limit that
+        each watt of EIRP takes. A satellite below the horizon takes none.
+        """
+        sight_km = self.position_km[receivers] - satellite_km
+        range_km = earth.length(sight_km)
+        direction = sight_km / range_km[:, None]
+        cos_off_axis = -earth.dot(direction, self.boresight[receivers])
+        gain = np.zeros(len(receivers))
+        for members, pattern in self._patterns:
+            chosen = members[receivers]
+            gain[chosen] = antennas.gains(pattern, cos_off_axis[chosen])
+        gain *= earth.dot(direction, self.zenith[receivers]) < 0
+        flux_w_m2 = gain * self._scale[receivers] / (4e6 * np.pi * range_km**2)
+        return direction, flux_w_m2 / self.limit_w_m2[receivers]
+
+
+def _places_km(kind: Receivers, draw_km: Callable[[int], np.ndarray]) -> np.ndarray:
+    if not kind.file:
+        return draw_km(kind.count) if kind.count else np.zeros((0, 3))
+    sites = read_once(read_sites, kind.file)
+    if len(sites) > limits.MAX_PROTECTED:
+        raise InputError(
+            f"{kind.file}: {len(sites):,} protected receivers is over the limit of "
+            f"{limits.MAX_PROTECTED:,}"
+        )
+    return earth.place_km(sites.latitude_deg, sites.longitude_deg, sites.height_m)
+
+
+def _towards_arc(position_km: np.ndarray, longitude_deg: float | None) -> np.ndarray:
+    own_deg = earth.latitude_longitude_deg(position_km)[1]
+    longitude = np.radians(
+        own_deg if longitude_deg is None else np.full_like(own_deg, longitude_deg)
+    )
+    arc_km = GEOSTATIONARY_KM * np.stack([np.cos(longitude), np.sin(longitude), 0 * longitude], -1)
+    return earth.unit(arc_km - position_km)

@@ -1,0 +1,224 @@
+"""A world, typed and validated. Every default of the model is written here, and only here."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from leo_env import limits
+
+FORMAT_VERSION = 1
+
+
+def _no_booleans(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_booleans)]
+Whole = Annotated[int, BeforeValidator(_no_booleans)]
+Positive = Annotated[Number, Field(gt=0, le=1e12)]
+NonNegative = Annotated[Number, Field(ge=0, le=1e12)]
+Decibels = Annotated[Number, Field(ge=-300, le=300)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=180)]
+File = Annotated[str, BeforeValidator(str)] | None
+ReceivePattern = Literal["paper", "s465", "s1428", "ra1631"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Shell(Section):
+    """A Walker shell. A delta spreads its planes over 360°, a star over 180°."""
+
+    altitude_km: Number = Field(550, ge=160, le=40_000)
+    inclination_deg: Number = Field(53, ge=0, le=180)
+    planes: Whole = Field(12, ge=1)
+    satellites_per_plane: Whole = Field(20, ge=1)
+    phasing: Whole = Field(1, ge=0)
+    pattern: Literal["delta", "star"] = "delta"
+
+
+class Constellation(Section):
+    shells: tuple[Shell, ...] = Field((Shell(),), min_length=1)
+    file: File = None  # replaces the shells
+    start: datetime | None = None  # the elements' own epoch
+    window_s: NonNegative = 6000  # a single-satellite episode begins this long after start at most
+    min_elevation_deg: Number = Field(25, ge=0, le=85)
+    neighbours: Whole | None = Field(None, ge=0, le=1000)  # forced; None counts real ones
+    handover_delay_s: NonNegative = 0.01  # over the inter-satellite link
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        count = sum(shell.planes * shell.satellites_per_plane for shell in self.shells)
+        if count > limits.MAX_OBJECTS:
+            raise ValueError(f"{count:,} satellites is over the limit of {limits.MAX_OBJECTS:,}")
+        return self
+
+
+class Region(Section):
+    """A box of latitude and longitude. With west > east it crosses the date line."""
+
+    south_deg: Latitude = -90
+    north_deg: Latitude = 90
+    west_deg: Longitude = -180
+    east_deg: Longitude = 180
+
+    @model_validator(mode="after")
+    def _has_area(self) -> Self:
+        if self.south_deg >= self.north_deg or self.west_deg == self.east_deg:
+            raise ValueError("south_deg must be below north_deg, and west_deg differ from east_deg")
+        return self
+
+
+class Terminals(Section):
+    count: Whole | None = Field(None, ge=1, le=limits.MAX_TERMINALS)  # 100, or a file's sites
+    file: File = None
+    by_population: bool = False  # draw from the bundled cities
+    clusters: Whole = Field(0, ge=0, le=limits.MAX_TERMINALS)
+    clustered_share: Number = Field(0.8, ge=0, le=1)
+    spread_km: Number = Field(20, ge=0, le=1000)  # σ around a cluster's centre or a drawn site
+
+    @property
+    def drawn(self) -> int | None:
+        """How many terminals are drawn, or None if each site of the file is one."""
+        return self.count or (None if self.file else 100)
+
+
+class Traffic(Section):
+    load_gbps: NonNegative = 65
+    mean_burst_mbit: Number = Field(20, ge=1e-6, le=1e6)
+    burst_sigma: Number = Field(1, ge=0, le=5)  # of the logarithm of the size
+    on_share: Number = Field(1, ge=0.001, le=1)  # below 1, each terminal switches on and off
+    mean_on_s: Positive = 0.1
+    file: File = None  # a recording, which replaces the Poisson arrivals
+    replay: Literal["once", "each_terminal"] = "once"
+
+
+class Rain(Section):
+    enabled: bool = True
+    mu: Number = Field(-4.2, ge=-50, le=5)  # of ln(A in dB) at 12 GHz
+    sigma: Number = Field(1.8, ge=0, le=5)
+    time_constant_s: Positive = 60
+    correlated: bool = False
+
+
+class Antennas(Section):
+    transmit_pattern: Literal["paper", "s1528"] = "paper"
+    transmit_gain_dbi: Number = Field(40, ge=15, le=80)
+    half_beamwidth_deg: Number = Field(1, ge=0.01, le=10)
+    receive_pattern: ReceivePattern = "paper"
+    receive_gain_dbi: Number = Field(35, ge=10, le=80)  # of the paper's pattern
+    receive_diameter_m: Number = Field(0.6, ge=0.1, le=1000)  # of the ITU patterns
+
+
+class WideBeam(Section):
+    gain_dbi: Decibels = 6.5
+    power_w: Positive = 1
+    bandwidth_mhz: Positive = 5
+    min_snr_db: Decibels = -2.35
+
+
+class Receivers(Section):
+    """Protected receivers of one kind: `count` at random places, or one at each site of `file`."""
+
+    count: Whole = Field(0, ge=0, le=limits.MAX_PROTECTED)
+    file: File = None
+    channels: tuple[Whole, ...] | None = None  # one at random for each receiver
+
+
+class Telescopes(Receivers):
+    count: Whole = Field(1, ge=0, le=limits.MAX_PROTECTED)
+    pattern: ReceivePattern | None = None  # the terminals' antenna
+    diameter_m: Number = Field(25, ge=0.1, le=1000)
+    limit_dbw_m2: Decibels = -160
+    reference_bandwidth_mhz: Positive = 100
+    reference_gain: Literal["peak", "isotropic"] = "peak"  # the paper's (4), or RA.769's 0 dBi
+
+
+class Dishes(Receivers):
+    """Earth stations that point at the geostationary arc."""
+
+    pattern: ReceivePattern = "s1428"
+    diameter_m: Number = Field(0.6, ge=0.1, le=1000)
+    limit_dbw_m2: Decibels = -175.4  # the lowest level of the Article 22 mask for 60 cm
+    reference_bandwidth_mhz: Positive = 0.04
+    arc_longitude_deg: Longitude | None = None  # each dish's own longitude
+
+
+class Scenario(Section):
+    """Everything about a world that a scheduler cannot choose."""
+
+    format_version: Literal[1] = 1
+    name: Annotated[str, BeforeValidator(str)] = "custom"
+    slots: Whole = Field(500, ge=1, le=limits.MAX_SLOTS)
+    slot_s: Number = Field(0.002, ge=1e-5, le=10)
+    time_to_live_slots: Whole = Field(100, ge=1, le=1_000_000)
+    buffer_gbit: Positive = 16
+    beams: Whole = Field(16, ge=1, le=limits.MAX_BEAMS)
+    channels: Whole = Field(8, ge=1, le=limits.MAX_CHANNELS)
+    max_channels_per_beam: Whole | None = Field(None, ge=1)  # 8, or all if there are fewer
+    terminals_per_beam: Whole = Field(1, ge=1, le=64)
+    channel_mhz: Number = Field(250, ge=0.001, le=1e5)
+    centre_ghz: Number = Field(12, ge=0.1, le=1000)
+    eirp_dbw_mhz: Number = Field(15, ge=-100, le=100)
+    power_budget_w: Positive | None = None  # that density over the whole band
+    noise_temperature_k: Number = Field(290, ge=1, le=1e9)
+    extra_loss_db: Number = Field(0, ge=0, le=200)
+    rate_model: Literal["shannon", "dvb_s2x"] = "shannon"
+    roll_off: Number = Field(0.05, ge=0, le=1)  # of DVB-S2X
+    constellation: Constellation = Constellation()
+    region: Region = Region()
+    terminals: Terminals = Terminals()
+    traffic: Traffic = Traffic()
+    rain: Rain = Rain()
+    antennas: Antennas = Antennas()
+    wide_beam: WideBeam = WideBeam()
+    telescopes: Telescopes = Telescopes()
+    dishes: Dishes = Dishes()
+
+    @property
+    def channels_per_beam(self) -> int:
+        """N of (8e)."""
+        return self.max_channels_per_beam or min(8, self.channels)
+
+    @property
+    def cap_w(self) -> float:
+        """The most power on one beam and channel."""
+        density_w_mhz = 10 ** ((self.eirp_dbw_mhz - self.antennas.transmit_gain_dbi) / 10)
+        return density_w_mhz * self.channel_mhz
+
+    @property
+    def budget_w(self) -> float:
+        return self.power_budget_w or self.cap_w * self.channels
+
+    @property
+    def bursts_per_slot(self) -> float:
+        return self.traffic.load_gbps * 1e3 * self.slot_s / self.traffic.mean_burst_mbit
+
+    @property
+    def block_slots(self) -> int:
+        """Slots for which geometry and rain are held: 100 ms."""
+        return max(1, int(0.1 / self.slot_s + 1e-9))
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.channels_per_beam > self.channels:
+            raise ValueError(
+                f"max_channels_per_beam ({self.channels_per_beam}) is more than "
+                f"channels ({self.channels})"
+            )
+        if self.channels * self.channel_mhz >= 2e3 * self.centre_ghz:
+            raise ValueError("channels × channel_mhz reaches below 0 Hz from centre_ghz")
+        if self.bursts_per_slot > limits.MAX_BURSTS_PER_SLOT:
+            raise ValueError(
+                f"traffic.load_gbps and traffic.mean_burst_mbit give {self.bursts_per_slot:,.0f} "
+                f"bursts a slot, over the limit of {limits.MAX_BURSTS_PER_SLOT:,}"
+            )
+        for kind in ("telescopes", "dishes"):
+            if any(not 0 <= m < self.channels for m in getattr(self, kind).channels or ()):
+                raise ValueError(f"{kind}.channels must lie from 0 to {self.channels - 1}")
+        return self

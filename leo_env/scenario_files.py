@@ -1,0 +1,117 @@
+"""From a name, a YAML file or a mapping, with overrides, to a validated `Scenario`."""
+
+import difflib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pydantic
+import yaml
+
+from leo_env.errors import InputError
+from leo_env.inputs.text import read_text
+from leo_env.scenario import FORMAT_VERSION, Scenario
+
+ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+_PACKAGE = Path(__file__).parent
+_BUILT_IN = next(
+    folder
+    for folder in (_PACKAGE / "scenarios", _PACKAGE.parent / "conf/scenario")
+    if folder.is_dir()
+)
+
+
+def load_scenario(
+    scenario: ScenarioSource = "paper", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Resolve a scenario. `overrides` has dotted keys, such as `{"traffic.load_gbps": 40}`."""
+    if isinstance(scenario, Scenario):
+        if not overrides:
+            return scenario
+        settings, origin = scenario.model_dump(), "scenario"
+    elif isinstance(scenario, Mapping):
+        settings, origin = dict(scenario), "scenario"
+    elif isinstance(scenario, str | os.PathLike):
+        settings, origin = _read(_locate(scenario)), f"scenario {scenario}"
+    else:
+        raise InputError(f"scenario must be a name, a path or a Scenario, not {scenario!r}")
+    for key, value in (overrides or {}).items():
+        settings = _with(settings, str(key).split("."), value)
+    version = settings.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{origin}: format_version {version} needs a newer leo-env")
+    try:
+        return Scenario.model_validate(settings)
+    except pydantic.ValidationError as error:
+        raise InputError(f"{origin}: {describe_error(error, Scenario)}") from None
+
+
+def describe_error(error: pydantic.ValidationError, model: type[pydantic.BaseModel]) -> str:
+    """The first problem that pydantic found, as one line that names the key."""
+    problem = error.errors()[0]
+    path = [str(part) for part in problem["loc"]]
+    key = ".".join(path)
+    if problem["type"] == "extra_forbidden":
+        section: Any = model
+        for part in path[:-1]:
+            section = getattr(getattr(section, "model_fields", {}).get(part), "annotation", None)
+        near = difflib.get_close_matches(path[-1], getattr(section, "model_fields", {}), 1)
+        return f"unknown key {key!r}" + (f"; did you mean {near[0]!r}?" if near else "")
+    cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if isinstance(problem["input"], Mapping):
+        return f"{key}: {cause}" if key else cause
+    return f"{key} is {problem['input']!r}, but {cause[0].lower()}{cause[1:]}"
+
+
+def _locate(scenario: str | os.PathLike[str]) -> Path:
+    names = sorted(path.stem for path in _BUILT_IN.glob("*.yaml"))
+    if scenario in names:
+        return _BUILT_IN / f"{scenario}.yaml"
+    path = Path(scenario)
+    if not path.suffix and not path.exists():
+        raise InputError(f"unknown scenario {str(scenario)!r}: give a file or {', '.join(names)}")
+    return path
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, of which YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"the key {key.value!r} is given twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        settings = yaml.load(text, _Loader)
+    except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"{path}, line {mark.line + 1}" if mark else str(path)
+        raise InputError(f"{place}: not valid YAML: {getattr(error, 'problem', error)}") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path}: a scenario file holds `key: value` lines")
+    for section in settings.values():
+        if isinstance(section, dict) and isinstance(section.get("file"), str):
+            section["file"] = str(path.parent / Path(section["file"]).expanduser())
+    return {"name": path.stem, **settings}
+
+
+def _with(settings: Any, path: list[str], value: Any) -> Any:
+    """A copy of nested `settings` with the value at `path` replaced, or merged if a mapping."""
+    if path:
+        section = dict(settings) if isinstance(settings, Mapping) else {}
+        return section | {path[0]: _with(section.get(path[0]), path[1:], value)}
+    if isinstance(value, Mapping) and isinstance(settings, Mapping):
+        for key, item in value.items():
+            settings = _with(settings, [key], item)
+        return settings
+    return value

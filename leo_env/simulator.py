@@ -1,0 +1,115 @@
+"""One slot: arrivals, decision, transmission, expiry. Every environment plays it from here."""
+
+import math
+
+import numpy as np
+
+from leo_env import satellite as s
+from leo_env.allocation.allocation import enforce, receiver_load, spread_interference, total_power_w
+from leo_env.compiled.calls import clock_ns
+from leo_env.compiled.kernel import kernel
+from leo_env.decision import begin_decision
+from leo_env.radio.antennas import gain_between, peak_gain
+from leo_env.radio.payload import rate_bps
+from leo_env.satellite import Satellite
+from leo_env.traffic.queues import serve
+
+
+@kernel
+def open_slot(satellite: Satellite) -> int:
+    """After the slot's arrivals, run up to its first action. Returns the stage reached."""
+    for u in satellite.members:
+        satellite.control_outage_slots += not satellite.links.reachable[u]
+    start_ns = clock_ns()
+    stage = begin_decision(satellite)
+    satellite.decision_ns += clock_ns() - start_ns
+    return stage
+
+
+@kernel
+def enforce_limits(satellite: Satellite) -> int:
+    """(8b) to (8e). (8f) and (8g) hold by construction: a beam is aimed at one terminal."""
+    a = satellite.allocation
+    satellite.cut_w = enforce(a)
+    for r in range(len(satellite.receiver_load)):
+        satellite.receiver_load[r] = receiver_load(a, r)
+    return satellite.stage
+
+
+@kernel
+def measure_rates(satellite: Satellite) -> None:
+    """(2) and (3): what each beam can carry, and the bits that each of its terminals is offered."""
+    a, payload, sinr = satellite.allocation, satellite.payload, satellite.allocation.scratch
+    spread_interference(a)
+    satellite.rate_bps[:] = 0.0
+    satellite.sent_bits[:] = 0.0
+    for b in range(a.used):
+        u = satellite.served[b, 0]
+        for m in range(sinr.shape[1]):
+            floor_w = _floor_w(satellite, b, u, m)
+            sinr[b, m] = a.power_w[b, m] / (floor_w + a.interference_w[b, m])
+        satellite.rate_bps[b] = rate_bps(payload, sinr[b])
+        satellite.sent_bits[b, 0] = satellite.rate_bps[b] * payload.slot_s
+        if satellite.served.shape[1] > 1:
+            _share_slot(satellite, b)
+
+
+@kernel
+def _floor_w(satellite: Satellite, b: int, u: int, m: int) -> float:
+    links = satellite.links
+    if len(satellite.neighbour_w):
+        return (satellite.payload.noise_w + satellite.neighbour_w[b, m]) / links.gain[u, m]
+    return links.floor_w[u, m]
+
+
+@kernel
+def _share_slot(satellite: Satellite, b: int) -> None:
+    """Pass what is left of the slot down the beam's terminals, each at its own rate."""
+    left_s, link_bps = satellite.payload.slot_s, satellite.rate_bps[b]
+    for seat, u in enumerate(satellite.served[b]):
+        if u < 0 or left_s <= 0.0:
+            break
+        if seat:
+            link_bps = _rate_off_axis_bps(satellite, b, u)
+        satellite.sent_bits[b, seat] = link_bps * left_s
+        left_s -= satellite.queues.backlog_bits[u] / link_bps if link_bps > 0.0 else 0.0
+
+
+@kernel
+def _rate_off_axis_bps(satellite: Satellite, b: int, u: int) -> float:
+    a, links, pattern = satellite.allocation, satellite.links, satellite.payload.transmit
+    sinr, own = a.scratch[b], 0.0
+    for m in range(len(sinr)):
+        sinr[m] = _floor_w(satellite, b, u, m)
+    for beam in range(a.used):
+        axis = links.direction[satellite.served[beam, 0]]
+        gain = gain_between(pattern, axis, links.direction[u]) / peak_gain(pattern)
+        own = gain if beam == b else own
+        for m in range(len(sinr)):
+            sinr[m] += 0.0 if beam == b else gain * a.power_w[beam, m]
+    for m in range(len(sinr)):
+        sinr[m] = own * a.power_w[b, m] / sinr[m]
+    return rate_bps(satellite.payload, sinr)
+
+
+@kernel
+def transmit(satellite: Satellite) -> None:
+    """Send the enforced allocation."""
+    measure_rates(satellite)
+    for b in range(satellite.allocation.used):
+        for seat, u in enumerate(satellite.served[b]):
+            if u >= 0:
+                serve(satellite.queues, u, satellite.sent_bits[b, seat])
+    satellite.energy_w_slots += total_power_w(satellite.allocation)
+    satellite.cut_w_slots += satellite.cut_w
+    satellite.stage = s.SENT
+
+
+def margin_db(peak_load: float) -> float:
+    """How far the worst EPFD stayed under its limit; infinite if no flux reached any receiver."""
+    return -10 * math.log10(peak_load) if peak_load > 0 else math.inf
+
+
+def epfd_dbw_m2(load: np.ndarray, limit_w_m2: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(load * limit_w_m2)

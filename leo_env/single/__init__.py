@@ -1,0 +1,1 @@
+"""One satellite on its pass, facing the mean interference of its neighbours."""

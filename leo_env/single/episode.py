@@ -1,0 +1,123 @@
+"""A single-satellite episode: the Python around the compiled loop."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from leo_env import satellite as s
+from leo_env.errors import InputError
+from leo_env.observation import Observation
+from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S, gains
+from leo_env.radio.payload import make_payload
+from leo_env.satellite import Rules, make_satellite, set_members, set_receivers
+from leo_env.scenario import Scenario
+from leo_env.simulator import margin_db
+from leo_env.single import world
+from leo_env.single.scene import Scene
+from leo_env.single.trace import Trace
+from leo_env.traffic import ledger
+from leo_env.traffic.ground import make_ground
+from leo_env.traffic.queues import PROFILE_COLUMNS, clear, make_queues, schedule
+from leo_env.user_rules import apply_user_rule
+
+
+class Episode:
+    """One world, which `reset` starts afresh. `metrics` is None until the episode ends."""
+
+    def __init__(self, scenario: Scenario, rules: Rules, trace: bool = False) -> None:
+        self.scenario, self.rules, self._tracing = scenario, rules, trace
+        self._payload, self._ground = make_payload(scenario), make_ground(scenario)
+        # Drawing a scene now reports a bad file when the environment is made.
+        self.scene = Scene(scenario, self._payload, self._ground, 0)
+        queues = make_queues(scenario, 0)
+        self.satellite = make_satellite(scenario, rules, self._payload, self.scene.links, queues)
+        self.observation: Observation = self.satellite.observation
+        self.world = world.World(satellite=self.satellite, outcome=np.zeros(world.OUTCOME_COLUMNS))
+        self.running = False
+        self.metrics: dict[str, Any] | None = None
+        self.trace: Trace | None = None
+
+    def reset(self, seed: int) -> None:
+        self.running, self.metrics = False, None
+        self.scene = Scene(self.scenario, self._payload, self._ground, seed)
+        satellite, terminals = self.satellite, len(self.scene.present)
+        satellite.links, satellite.queues = self.scene.links, make_queues(self.scenario, terminals)
+        s.clear_totals(satellite)
+        self.world.peak_load = 0.0
+        self.world.backlog = np.zeros((terminals, PROFILE_COLUMNS))
+        self.world.outcome[:] = 0.0
+        self._handovers, self._neighbour_slots, self._range_km_slots = 0, 0, 0.0
+        self.trace = Trace(self.scene, satellite) if self._tracing else None
+        self.running = True
+        self.attend(self._open_slot())
+
+    def attend(self, stage: int) -> None:
+        """Do what the compiled loop stopped for, until an action is awaited or the episode ends."""
+        while stage > s.POWER_MATRIX and self.running:
+            if stage != s.SENT:
+                start_ns = time.perf_counter_ns()
+                apply_user_rule(self.satellite, self.rules)
+                self.satellite.decision_ns += time.perf_counter_ns() - start_ns
+                stage = world.resume(self.world)
+                continue
+            if self.trace:
+                self.trace.add_slot()
+            if self.satellite.queues.slot < self.scenario.slots:
+                stage = self._open_slot()
+            else:
+                self._finish()
+
+    def trace_arrays(self) -> dict[str, np.ndarray]:
+        if not (self.trace and self.metrics):
+            raise InputError("a trace needs the option trace=True and an episode that has ended")
+        return self.trace.arrays()
+
+    def describe_terminals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The gain at each terminal of a beam on each other one, and each one's bits a slot."""
+        links, pattern = self.scene.links, self._payload.transmit
+        coupling = gains(pattern, links.direction @ links.direction.T) / pattern[0, 1]
+        np.fill_diagonal(coupling, 0.0)
+        return coupling, links.nominal_bps * self.scenario.slot_s
+
+    def _open_slot(self) -> int:
+        scenario, slot = self.scenario, self.satellite.queues.slot
+        if slot % scenario.block_slots == 0:
+            self.world.pause_slot = min(slot + scenario.block_slots, scenario.slots)
+            self._open_block(self.world.pause_slot - slot)
+        if self.trace:
+            self.world.pause_slot = slot + 1
+        return world.next_slot(self.world)
+
+    def _open_block(self, slots: int) -> None:
+        scene, satellite = self.scene, self.satellite
+        block = scene.advance()
+        if len(block.handed_over):
+            clear(satellite.queues, block.handed_over, ledger.HANDED_OVER)
+        schedule(satellite.queues, block.bursts)
+        satellite.position_km = scene.satellite_km
+        set_members(satellite, scene.present)
+        receivers = scene.receivers
+        direction, exposure = receivers.exposure(np.arange(len(receivers)), scene.satellite_km)
+        set_receivers(satellite, direction, exposure, receivers.active)
+        self._handovers += len(block.handed_over)
+        self._neighbour_slots += slots * scene.neighbours
+        self._range_km_slots += slots * scene.links.range_km.sum() / len(scene.links.range_km)
+        if self.trace:
+            self.trace.add_block(block)
+
+    def _finish(self) -> None:
+        satellite, scenario, queues = self.satellite, self.scenario, self.satellite.queues
+        world.collect_reward(self.world)
+        clear(queues, np.arange(len(queues.head)), ledger.WAITING)
+        slots = scenario.slots
+        self.running = False
+        self.metrics = ledger.traffic_metrics(queues.ledger, scenario.slot_s, slots) | {
+            "power_w": satellite.energy_w_slots / slots,
+            "mean_cut_w": satellite.cut_w_slots / slots,
+            "epfd_margin_db": margin_db(self.world.peak_load),
+            "control_outage": satellite.control_outage_slots / (slots * len(queues.head)),
+            "handovers": self._handovers,
+            "neighbours": self._neighbour_slots / slots,
+            "propagation_ms": float(1e6 * self._range_km_slots / slots / SPEED_OF_LIGHT_M_S),
+        }

@@ -1,0 +1,67 @@
+"""A record of an episode, with all that is needed to check it with other tools."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from leo_env.satellite import Satellite
+from leo_env.simulator import epfd_dbw_m2
+from leo_env.single.scene import Block, Scene
+
+FORMAT_VERSION = 1
+
+
+class Trace:
+    def __init__(self, scene: Scene, satellite: Satellite) -> None:
+        self._scene, self._satellite = scene, satellite
+        self._ledger = satellite.queues.ledger
+        self._slots: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._bursts: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._terminal_km = scene.links.position_km.copy()
+        self._identity = np.arange(len(self._terminal_km))  # a newcomer gets a row of its own
+
+    def add_block(self, block: Block) -> None:
+        position_km = self._scene.links.position_km
+        new = (position_km != self._terminal_km[self._identity]).any(axis=1)
+        self._identity[new] = len(self._terminal_km) + np.arange(new.sum())
+        self._terminal_km = np.concatenate([self._terminal_km, position_km[new]])
+        slot, terminal, bits = block.bursts
+        self._bursts.append((slot, self._identity[terminal], bits))
+        for name in ("outcome", "end_slot"):
+            setattr(self._ledger, name, np.append(getattr(self._ledger, name), np.zeros_like(slot)))
+
+    def add_slot(self) -> None:
+        satellite, links = self._satellite, self._scene.links
+        terminals = np.where(satellite.served >= 0, self._identity[satellite.served], -1)
+        aimed = satellite.served[:, 0]
+        used = (aimed >= 0)[:, None]
+        for name, value in {
+            "satellite_km": satellite.position_km,
+            "served": terminals[:, 0],
+            "sharing": terminals[:, 1:],
+            "power_w": satellite.allocation.power_w,
+            "attenuation_db": links.attenuation_db[aimed] * used,
+            "neighbour_w": links.neighbour_w[aimed] * used,
+            "rate_bps": satellite.rate_bps,
+            "epfd_dbw_m2": epfd_dbw_m2(satellite.receiver_load, self._scene.receivers.limit_w_m2),
+        }.items():
+            self._slots[name].append(value.copy())
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        receivers, slots = self._scene.receivers, len(self._slots["served"])
+        slot, terminal, bits = map(np.concatenate, zip(*self._bursts, strict=True))
+        return {name: np.stack(rows) for name, rows in self._slots.items()} | {
+            "format_version": np.array(FORMAT_VERSION),
+            "scenario": np.array(self._scene.scenario.model_dump_json()),
+            "satellite": np.array(self._scene.satellite),
+            "start_s": np.array(self._scene.start_s),
+            "terminal_km": self._terminal_km,
+            "protected_km": receivers.position_km,
+            "protected_boresight": np.tile(receivers.boresight, (slots, 1, 1)),
+            "protected_active": np.tile(receivers.active, (slots, 1, 1)),
+            "burst_terminal": terminal,
+            "burst_slot": slot,
+            "burst_bits": bits,
+            "burst_outcome": self._ledger.outcome,
+            "burst_end_slot": self._ledger.end_slot,
+        }

@@ -1,0 +1,1 @@
+"""Terminals, arrivals and buffers."""

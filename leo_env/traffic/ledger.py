@@ -1,0 +1,66 @@
+"""The one account of latency: what became of every burst, and what it was charged."""
+
+import numpy as np
+
+from leo_env.compiled.kernel import kernel
+from leo_env.compiled.struct import Floats, Ints, Struct
+
+WAITING, DELIVERED, EXPIRED, REFUSED, HANDED_OVER = range(5)
+
+
+class Ledger(Struct):
+    bursts_by_charge: Ints  # a histogram over slots of latency, so memory stays flat
+    bursts_by_outcome: Ints
+    bits_by_outcome: Floats  # the sent part of a burst counts as delivered, whatever comes after
+    offered_bits: Floats  # for each terminal
+    delivered_bits: Floats
+    outcome: Ints  # for each burst, in order of arrival; kept only for a trace
+    end_slot: Ints
+
+
+def make_ledger(terminals: int, time_to_live_slots: int) -> Ledger:
+    return Ledger(
+        bursts_by_charge=np.zeros(time_to_live_slots + 1, int),
+        bursts_by_outcome=np.zeros(5, int),
+        bits_by_outcome=np.zeros(5),
+        offered_bits=np.zeros(terminals),
+        delivered_bits=np.zeros(terminals),
+    )
+
+
+@kernel
+def settle(ledger: Ledger, serial: int, outcome: int, slot: int, charge: int, bits: float) -> None:
+    """Record the end of a burst, with the bits that it had left."""
+    ledger.bursts_by_charge[charge] += 1
+    ledger.bursts_by_outcome[outcome] += 1
+    ledger.bits_by_outcome[outcome] += bits
+    if serial < len(ledger.outcome):
+        ledger.outcome[serial] = outcome
+        ledger.end_slot[serial] = -1 if outcome == WAITING else slot
+
+
+def latency_metrics(bursts_by_charge: np.ndarray, slot_s: float) -> dict[str, float]:
+    """The mean and percentiles of the charges; zero if there was no burst."""
+    cumulative, slot_ms = bursts_by_charge.cumsum(), slot_s * 1e3
+    bursts = int(cumulative[-1])
+    total_slots = int(bursts_by_charge @ np.arange(len(bursts_by_charge)))
+    metrics = {"mean_latency_ms": slot_ms * total_slots / max(bursts, 1)}
+    for percent in (50, 95, 99):
+        slots = cumulative.searchsorted(bursts * percent / 100)
+        metrics[f"p{percent}_latency_ms"] = slot_ms * float(slots)
+    return metrics | {"total_latency_s": slot_s * total_slots, "bursts": bursts}
+
+
+def traffic_metrics(ledger: Ledger, slot_s: float, slots: int) -> dict[str, float]:
+    """The metrics of an episode whose last bursts have been settled."""
+    metrics = latency_metrics(ledger.bursts_by_charge, slot_s)
+    dropped = ledger.bursts_by_outcome[EXPIRED] + ledger.bursts_by_outcome[REFUSED]
+    asked = ledger.offered_bits > 0
+    share = ledger.delivered_bits[asked] / ledger.offered_bits[asked]
+    return metrics | {
+        "throughput_gbps": float(ledger.bits_by_outcome[DELIVERED]) / (slots * slot_s * 1e9),
+        "offered_gbps": float(ledger.offered_bits.sum()) / (slots * slot_s * 1e9),
+        "drop_rate": float(dropped / max(metrics["bursts"], 1)),
+        # Jain's index over the share of its offered bits that each terminal received.
+        "fairness": float(share.mean() ** 2 / (share**2).mean()) if share.any() else 1.0,
+    }

@@ -1,0 +1,200 @@
+"""A first-in-first-out queue of bursts for each terminal, as linked lists in one pool."""
+
+import numpy as np
+
+from leo_env.compiled.kernel import kernel
+from leo_env.compiled.struct import Floats, Ints, Struct
+from leo_env.scenario import Scenario
+from leo_env.traffic.arrivals import Bursts
+from leo_env.traffic.ledger import DELIVERED, EXPIRED, REFUSED, WAITING, Ledger, make_ledger, settle
+
+NONE = -1
+# Columns of a queue's profile. FIRST_BITS and the two after it sum its first 1, 2 and 3 bursts.
+BURSTS, BACKLOG_BITS, WAIT_SLOTS, FIRST_BITS, PROFILE_COLUMNS = 0, 1, 2, 3, 6
+_AVERAGING_SLOTS = 50.0  # the memory of `average_bits`
+
+
+class Queues(Struct):
+    ledger: Ledger
+    slot: int
+    time_to_live_slots: int
+    # For each terminal.
+    head: Ints
+    tail: Ints
+    length: Ints
+    backlog_bits: Floats
+    average_bits: Floats  # delivered in a slot, lately
+    served_slot: Ints  # when it last had a beam
+    holder: Ints  # whose buffer it is in
+    # For each holder.
+    capacity_bits: Floats
+    held_bits: Floats
+    charge_slots: Ints  # latency run up since the slot began
+    # For each place in the pool.
+    following: Ints
+    bits_left: Floats
+    arrival_slot: Ints
+    serial: Ints
+    first_free: int
+    # The bursts of this block of slots.
+    due_slot: Ints
+    due_terminal: Ints
+    due_bits: Floats
+    next_due: int
+    arrived: int
+
+
+def make_queues(scenario: Scenario, terminals: int, holders: int = 1) -> Queues:
+    return Queues(
+        ledger=make_ledger(terminals, scenario.time_to_live_slots),
+        time_to_live_slots=scenario.time_to_live_slots,
+        **{name: np.full(terminals, NONE) for name in ("head", "tail", "served_slot")},
+        **{name: np.zeros(terminals) for name in ("length", "backlog_bits", "average_bits")},
+        holder=np.zeros(terminals, int),
+        capacity_bits=np.full(holders, scenario.buffer_gbit * 1e9),
+        held_bits=np.zeros(holders),
+        charge_slots=np.zeros(holders, int),
+        first_free=NONE,
+    )
+
+
+def schedule(queues: Queues, bursts: Bursts) -> None:
+    """Line up a block's arrivals, and make room for them: kernels cannot allocate."""
+    queues.due_slot, queues.due_terminal, queues.due_bits = bursts
+    queues.next_due = 0
+    size = len(queues.following)
+    missing = int(queues.length.sum()) + len(bursts.slot) - size
+    if missing > 0:
+        extra = max(missing, size // 2)
+        links = np.append(np.arange(size + 1, size + extra), queues.first_free)
+        queues.following, queues.first_free = np.append(queues.following, links), size
+        for name in ("bits_left", "arrival_slot", "serial"):
+            setattr(queues, name, np.resize(getattr(queues, name), size + extra))
+
+
+@kernel
+def admit(queues: Queues) -> None:
+    """Begin a slot: take in its arrivals, and refuse those that would overfill their buffer."""
+    ttl = queues.time_to_live_slots
+    while queues.next_due < len(queues.due_slot):
+        if queues.due_slot[queues.next_due] > queues.slot:
+            break
+        u, bits = queues.due_terminal[queues.next_due], queues.due_bits[queues.next_due]
+        holder = queues.holder[u]
+        queues.ledger.offered_bits[u] += bits
+        if queues.held_bits[holder] + bits > queues.capacity_bits[holder]:
+            settle(queues.ledger, queues.arrived, REFUSED, queues.slot, ttl, bits)
+            queues.charge_slots[holder] += ttl
+        else:
+            _push(queues, u, bits)
+            queues.charge_slots[holder] += 1
+        queues.next_due += 1
+        queues.arrived += 1
+
+
+@kernel
+def _push(queues: Queues, u: int, bits: float) -> None:
+    place = queues.first_free
+    queues.first_free = queues.following[place]
+    queues.following[place], queues.bits_left[place] = NONE, bits
+    queues.arrival_slot[place], queues.serial[place] = queues.slot, queues.arrived
+    if queues.head[u] == NONE:
+        queues.head[u] = place
+    else:
+        queues.following[queues.tail[u]] = place
+    queues.tail[u] = place
+    queues.length[u] += 1
+    _add_bits(queues, u, bits)
+
+
+@kernel
+def _add_bits(queues: Queues, u: int, bits: float) -> None:
+    queues.backlog_bits[u] += bits
+    queues.held_bits[queues.holder[u]] += bits
+
+
+@kernel
+def _pop(queues: Queues, u: int, outcome: int, slot: int) -> None:
+    """End the terminal's first burst in this slot."""
+    place = queues.head[u]
+    bits, charge = queues.bits_left[place], slot - queues.arrival_slot[place] + 1
+    settle(queues.ledger, queues.serial[place], outcome, slot, charge, bits)
+    queues.head[u] = queues.following[place]
+    queues.following[place], queues.first_free = queues.first_free, place
+    queues.length[u] -= 1
+    # An emptied queue gives up its rounding error too.
+    _add_bits(queues, u, -bits if queues.length[u] else -queues.backlog_bits[u])
+
+
+@kernel
+def serve(queues: Queues, u: int, bits: float) -> None:
+    """(5) and (6): send up to this many bits to the terminal."""
+    left = bits
+    while queues.head[u] != NONE and queues.bits_left[queues.head[u]] <= left:
+        left -= queues.bits_left[queues.head[u]]
+        _pop(queues, u, DELIVERED, queues.slot)
+    if queues.head[u] != NONE:
+        queues.bits_left[queues.head[u]] -= left
+        queues.ledger.bits_by_outcome[DELIVERED] += left
+        _add_bits(queues, u, -left)
+        left = 0.0
+    queues.ledger.delivered_bits[u] += bits - left
+    queues.average_bits[u] += (bits - left) / _AVERAGING_SLOTS
+    queues.served_slot[u] = queues.slot
+
+
+@kernel
+def close_slot(queues: Queues) -> None:
+    """End a slot: expire what is too old, and charge for what still waits."""
+    for u in range(len(queues.head)):
+        queues.average_bits[u] *= 1.0 - 1.0 / _AVERAGING_SLOTS
+        while queues.length[u] and wait_slots(queues, u) + 1 >= queues.time_to_live_slots:
+            _pop(queues, u, EXPIRED, queues.slot)
+        if queues.length[u]:
+            queues.charge_slots[queues.holder[u]] += queues.length[u]
+    queues.slot += 1
+
+
+@kernel
+def clear(queues: Queues, terminals: np.ndarray, outcome: int) -> None:
+    """After a slot has closed, end these terminals' bursts as WAITING or HANDED_OVER."""
+    for u in terminals:
+        if outcome != WAITING:  # they left with that slot, so they are not waiting after all
+            queues.charge_slots[queues.holder[u]] -= queues.length[u]
+        while queues.length[u]:
+            _pop(queues, u, outcome, queues.slot - (outcome != WAITING))
+        queues.average_bits[u] = 0.0
+
+
+@kernel
+def wait_slots(queues: Queues, u: int) -> int:
+    """τ of (7): how long the first burst has waited."""
+    return queues.slot - queues.arrival_slot[queues.head[u]] if queues.length[u] else 0
+
+
+@kernel
+def urgency(queues: Queues, u: int, least_bits: float) -> float:
+    """The most bursts that a bit can finish: the largest k / (bits in the first k bursts)."""
+    place, bursts, bits, best = queues.head[u], 0, least_bits, 0.0
+    while place != NONE and bursts < 32:  # deeper bursts only average the same sizes
+        bursts, bits = bursts + 1, bits + queues.bits_left[place]
+        best = max(best, bursts / bits)
+        place = queues.following[place]
+    return best
+
+
+@kernel
+def profile(queues: Queues, u: int, sent_bits: float, out: np.ndarray) -> None:
+    """Describe the terminal's queue as it would be after sending this many bits."""
+    place, bursts, ahead = queues.head[u], queues.length[u], -sent_bits
+    while place != NONE and ahead + queues.bits_left[place] <= 0.0:
+        ahead += queues.bits_left[place]
+        place, bursts = queues.following[place], bursts - 1
+    out[BURSTS] = bursts
+    out[BACKLOG_BITS] = max(queues.backlog_bits[u] - sent_bits, 0.0) if bursts else 0.0
+    out[WAIT_SLOTS] = queues.slot - queues.arrival_slot[place] if bursts else 0
+    for column in range(FIRST_BITS, PROFILE_COLUMNS):
+        if place != NONE:
+            ahead += queues.bits_left[place]
+            place = queues.following[place]
+        out[column] = max(ahead, 0.0)
