@@ -3,7 +3,7 @@
 # Files. The whole public catalogue is about 100 MB in its wordiest form, OMM XML.
 MAX_FILE_BYTES = 256 * 2**20  # also bounds a workbook once unpacked
 MAX_LINE_CHARACTERS = 100_000  # JSON and XML may be on one line of any length
-MAX_COLUMNS = 1_000
+MAX_CELLS = 50_000_000  # rows times columns
 MAX_OBJECTS = 200_000
 MAX_SITES = 1_000_000
 MAX_RECORDED_BURSTS = 5_000_000

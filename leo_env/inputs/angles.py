@@ -1,12 +1,13 @@
 """Latitudes and longitudes: decimal, or in degrees, minutes and seconds, with a hemisphere."""
 
 import re
+import unicodedata
 
 import numpy as np
 
 from leo_env.inputs.table import Table
 
-_DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?")
+_DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:E[+-]?\d+)?")
 _PART = r"(\d+(?:\.\d+)?)"
 _SEXAGESIMAL = re.compile(
     rf"(?P<before>[NSEW])? ?(?P<sign>[+-])? ?{_PART}"
@@ -33,7 +34,8 @@ def is_angle(cell: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    text = " ".join(cell.translate(_TYPED_MARKS).upper().split()).replace("''", '"')
+    text = unicodedata.normalize("NFKC", cell.translate(_TYPED_MARKS))  # full-width digits
+    text = " ".join(text.upper().split()).replace("''", '"')
     return _WORDS.sub("", re.sub("DEG(?:REES)?", "°", text))
 
 

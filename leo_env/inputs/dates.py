@@ -75,7 +75,7 @@ def _parse_loosely(text: str) -> datetime:
         raise ValueError(text)
     with warnings.catch_warnings(action="error"):  # dateutil only warns of an unknown zone
         # It also fills what is missing from a default, which two different defaults expose.
-        one, other = (parser.parse(text, datetime(2000 + n, n, n)) for n in (1, 3))
+        one, other = (parser.parse(text, default=datetime(2000 + n, n, n)) for n in (1, 3))
     if one != other:
         raise ValueError(text)
     return one

@@ -65,10 +65,11 @@ def _read_table(path: FilePath) -> Table:
     if isinstance(source, str) and not is_json(source):
         if omm.is_xml(source):
             return omm.read_xml(source, path)
-        if tle.is_tle(source):
-            return tle.read_tle(source, path)
         if omm.is_kvn(source):
             return omm.read_kvn(source, path)
+        # A table whose rows begin with an index and a catalogue number looks like TLE lines.
+        if tle.is_tle(source) and not re.search("mean_motion", source, re.IGNORECASE):
+            return tle.read_tle(source, path)
         if not re.search("mean.?motion|eccentricity", source, re.IGNORECASE):
             number, line = next(numbered_lines(source, path))
             raise InputError(

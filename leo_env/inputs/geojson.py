@@ -20,6 +20,7 @@ def is_geojson(text: str) -> bool:
 
 def read_geojson(text: str, path: FilePath, schema: Schema) -> Table:
     """A row for each point: its longitude, latitude and height, and its feature's properties."""
+    check_count(path, text.count('"Feature"'), schema.max_rows, schema.row_name)
     features = []
     for item in load_items(text, path, schema):
         crs = _member(item, "crs")

@@ -16,7 +16,9 @@ from leo_env.inputs.table import Table, check_count, shown
 from leo_env.inputs.text import FilePath
 
 PREAMBLE_LINES = 500  # how far down a header is looked for
-COMMENT = re.compile(r" *(?:#+|//|%+) *")
+# A spreadsheet's errors, such as #DIV/0!, are faulty values and not comments.
+COMMENT = re.compile(r" *(?!#N/A|#[A-Z/0]+[!?])(?:#+|//|%+) *")
+_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|average|mean):?", re.IGNORECASE)
 _RULE = re.compile(r"[-=:+|_ ]*")  # an empty row, or a line drawn under the header
 _MOMENT = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d")
 
@@ -62,6 +64,12 @@ def check_preamble(path: FilePath, above: list[Row], header: Row | None, schema:
     """Refuse to pass over lines at the top that are not just a title."""
     for row in above:
         if row.commented:
+            if header is None and any(q.resembles(" ".join(row.cells)) for q in schema.required):
+                warnings.warn(
+                    f"{path}, line {row.line}: this comment is not a header that fits the rows, "
+                    "so the columns are read by position",
+                    stacklevel=2,
+                )
             continue
         if header is None and width(row.cells) > 1:
             # Columns taken by position under a header that was not understood could be misread.
@@ -93,12 +101,15 @@ def assemble(
         columns = columns or [[] for _ in range(width(cells))]
         if len(cells) != len(columns):
             cells = _fit(f"{path}, line {line}", cells, len(columns), delimiter)
-        if not lines:
-            check_count(path, len(columns), limits.MAX_COLUMNS, "columns")
         lines.append(line)
         check_count(path, len(lines), schema.max_rows, schema.row_name)
+        check_count(path, len(lines) * len(columns), limits.MAX_CELLS, "cells")
         for column, cell in zip(columns, cells, strict=True):
             column.append(cell)
+    if len(lines) > 1 and _SUMMARY.fullmatch(next(filter(None, (c[-1] for c in columns)), "")):
+        warnings.warn(f"{path}, line {lines.pop()}: skipped a closing row of totals", stacklevel=2)
+        for column in columns:
+            column.pop()
     if not lines:
         where = f", line {header.line}" if header else ""
         raise InputError(f"{path}{where}: there are no rows of {schema.row_name}")

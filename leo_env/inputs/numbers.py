@@ -11,7 +11,7 @@ from leo_env.inputs.table import Table
 from leo_env.inputs.text import plain
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
-_SIGNS = str.maketrans("−–’", "--'")
+_SIGNS = str.maketrans("−–’\uff0d\uff0e", "--'-.")  # the last two are full-width
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 # The whole part may be grouped: 1,234,567, 12,34,567 as in India, 1 234 567 or 1'234'567.
 _WITH_DECIMAL_MARK = {

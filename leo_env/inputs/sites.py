@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from leo_env import limits
-from leo_env.inputs.angles import is_angle, read_degrees
+from leo_env.inputs.angles import read_degrees
 from leo_env.inputs.columns import Quantity
 from leo_env.inputs.geojson import is_geojson, read_geojson
-from leo_env.inputs.layout import Schema
-from leo_env.inputs.numbers import is_number, read_numbers
+from leo_env.inputs.layout import Schema, count_values
+from leo_env.inputs.numbers import read_numbers
 from leo_env.inputs.table import Table
 from leo_env.inputs.tabular import as_table, open_table
 from leo_env.inputs.text import FilePath
@@ -32,20 +32,22 @@ def _angle_units(positive: str, negative: str) -> dict[str, float]:
 
 _LATITUDE = Quantity(
     "latitude",
-    "geometrylatitude | latitude lat | decimallatitude sitelat sitelatitude latitud breite "
-    "breitengrad | y",
+    "| latitude lat | decimallatitude sitelat sitelatitude latitud breite breitengrad | y",
     _angle_units("north", "south"),
+    implied={"geometrylatitude": ""},  # a GeoJSON point outranks its feature's properties
 )
 _LONGITUDE = Quantity(
     "longitude",
-    "geometrylongitude | longitude lon lng long | decimallongitude sitelon sitelongitude longitud "
+    "| longitude lon lng long | decimallongitude sitelon sitelongitude longitud "
     "lange langengrad | x",
     _angle_units("east", "west"),
+    implied={"geometrylongitude": ""},
 )
 _HEIGHT = Quantity(
     "height",
-    "geometryz | height altitude alt elevation elev | hohe z",
+    "| height altitude alt elevation elev | hohe z",
     dict.fromkeys(("m", "metres", "meters"), 1.0) | {"km": 1e3, "ft": 0.3048, "feet": 0.3048},
+    implied={"geometryz": ""},
 )
 _WEIGHT = Quantity(
     "weight",
@@ -96,7 +98,8 @@ def bundled_cities() -> Sites:
 
 def _header_by_shape(table: Table) -> list[str]:
     """Names for a file without a header, if its columns can mean only one thing."""
-    numeric = [is_number(cells[0]) or is_angle(cells[0]) for cells in table.columns]
+    samples = [cells[:20] for cells in table.columns]
+    numeric = [2 * count_values(sample) > len(sample) for sample in samples]
     match numeric:
         case [_, _]:
             return ["latitude", "longitude"]

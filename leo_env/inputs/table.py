@@ -55,7 +55,7 @@ def from_records(
     keys = list(dict.fromkeys(key for record in records for key in record))
     if not keys:
         raise InputError(f"{path}: the file holds no data")
-    check_count(path, len(keys), limits.MAX_COLUMNS, "different keys")
+    check_count(path, len(keys) * len(records), limits.MAX_CELLS, "cells")
     columns: list[Sequence[str]] = [[record.get(key, "") for record in records] for key in keys]
     return Table(path, keys, columns, lambda row, column: place(row, keys[column]))
 

@@ -1,9 +1,11 @@
 """A table from a file of any tabular format, recognised from its content."""
 
+import re
+
 from leo_env.inputs.delimited import read_delimited
 from leo_env.inputs.jsonfile import is_json, load_items, table_of_objects
 from leo_env.inputs.layout import Schema
-from leo_env.inputs.table import Table
+from leo_env.inputs.table import Table, check_count
 from leo_env.inputs.text import FilePath, decode, read_bytes
 from leo_env.inputs.workbook import is_workbook, read_workbook
 
@@ -19,5 +21,9 @@ def as_table(source: Table | str, path: FilePath, schema: Schema) -> Table:
     if isinstance(source, Table):
         return source
     if is_json(source):
+        # Every row has the first key, so rows can be counted before they are parsed.
+        if key := re.search(r'"\w+"\s*:', source):
+            rows = min(source.count(key[0]), source.count("{"))
+            check_count(path, rows, schema.max_rows, schema.row_name)
         return table_of_objects(load_items(source, path, schema), source, path)
     return read_delimited(source, path, schema)

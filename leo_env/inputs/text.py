@@ -32,6 +32,8 @@ _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)[
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 _ODD_SPACE = re.compile("[\u00a0\u2007\u2009\u202f]")
 
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+
 
 def read_text(path: FilePath) -> str:
     """A file's text, with `\\n` line ends, plain spaces and no byte-order mark."""
@@ -75,6 +77,8 @@ def decode(content: bytes, path: FilePath) -> str:
     if "\0" in text:
         raise InputError(f"{path}: the file is binary, not text")
     text = plain(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "```" in text:
+        text = _CODE_FENCE.sub("", text)
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
     return text
@@ -123,11 +127,15 @@ def _decode_legacy(content: bytes, path: FilePath, marked: str | None, offset: i
     line = 1 + max(before.count("\n"), before.count("\r"))
     if marked:
         raise InputError(f"{path}, line {line}: the file is marked as {marked} but is not")
+    as_utf8 = content.decode("utf-8", errors="replace")
+    damaged = as_utf8.count("\ufffd")
+    mostly_utf8 = len(as_utf8) - len(as_utf8.encode("ascii", errors="ignore")) > 3 * damaged
     if b"\0" not in content:
+        taken = "damaged bytes are replaced" if mostly_utf8 else "it is read as Windows-1252"
         # Digits and separators are the same in every Windows code page, so only names can differ.
         warnings.warn(
-            f"{path}, line {line}: not UTF-8, so read as Windows-1252. Numbers are unaffected; "
+            f"{path}, line {line}: not UTF-8, so {taken}. Numbers are unaffected; "
             "if names look wrong, save the file as UTF-8.",
             stacklevel=2,
         )
-    return content.decode("cp1252", errors="replace")
+    return as_utf8 if mostly_utf8 else content.decode("cp1252", errors="replace")

@@ -65,12 +65,12 @@ def read_tle(text: str, path: FilePath) -> Table:
     check_count(path, data_lines // 2, limits.MAX_OBJECTS, "objects")
     title, sets = _group(text, path)
     records = [_record(name, first, second, path) for name, first, second in sets]
-    if unchecked := [line[0] for _, *lines in sets for line in lines if _lacks_checksum(line[1])]:
-        warnings.warn(
-            f"{path}, line {unchecked[0]}: no checksum, so damage would go unnoticed "
-            f"({len(unchecked):,} such lines)",
-            stacklevel=2,
-        )
+    for is_odd, remark in (
+        (_lacks_checksum, "no checksum, so damage would go unnoticed"),
+        (_has_tail, "the text after column 69 is not read"),
+    ):
+        if odd := [number for _, *lines in sets for number, line in lines if is_odd(line)]:
+            warnings.warn(f"{path}, line {odd[0]}: {remark} ({len(odd):,} in all)", stacklevel=2)
     # Hypatia starts its files with the number of planes and of satellites in each.
     stated = re.fullmatch(r"(\d{1,4})\s+(\d{1,4})", title)
     if stated and int(stated[1]) * int(stated[2]) != len(sets):
@@ -157,11 +157,18 @@ def _lacks_checksum(text: str) -> bool:
     return str(compute_checksum(text[:-1])) != text[-1]
 
 
+def _has_tail(text: str) -> bool:
+    """Whether a sound line goes on after its checksum, as the last of Hypatia's does."""
+    whole = len(text) > 69 and text.isascii() and _is_aligned(text)
+    return whole and text[68] == str(compute_checksum(text))
+
+
 def _fields(line: Line, path: FilePath) -> dict[str, str]:
     where, text = f"{path}, line {line[0]}", line[1].upper().replace("−", "-").replace("–", "-")
     if not text.isascii():
         raise InputError(f"{where}: a TLE line can hold only ASCII characters")
     kind, checked = text[0], not _lacks_checksum(text)
+    text = text[:69] if _has_tail(text) else text
     if checked and not (len(text) == 69 and _is_aligned(text)):
         pattern, template = _SQUEEZED[kind]
         if match := pattern.fullmatch(" ".join(text.split())):

@@ -1,6 +1,7 @@
 """Recorded traffic: a time and a size on each row, with an optional terminal."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from leo_env.inputs.columns import Quantity
 from leo_env.inputs.dates import read_dates
 from leo_env.inputs.layout import Schema
 from leo_env.inputs.numbers import is_number, read_numbers
-from leo_env.inputs.table import Table
+from leo_env.inputs.table import Table, check_count, shown
 from leo_env.inputs.tabular import as_table, open_table
 from leo_env.inputs.text import FilePath
 
@@ -30,6 +31,7 @@ _TIME = Quantity(
             "ns nsec nanoseconds": 1e-9,
             "min minutes": 60.0,
             "h hours": 3600.0,
+            "days": 86_400.0,
         }
     ),
     implied={unit: unit for unit in ("seconds", "milliseconds", "microseconds", "ms")},
@@ -60,6 +62,7 @@ _TERMINAL = Quantity(
 )
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _LARGEST_UNIX_TIME_S = 1e11
+_SERIAL_DAYS = 36_526, 54_789  # the years 2000 to 2050, as a spreadsheet counts them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,6 +129,11 @@ def _time_s(table: Table) -> np.ndarray:
     values = read_numbers(table, column)
     cause = "is too large to be in seconds; state the unit in a header, as in time_ms"
     table.require(column, np.abs(values) < (1e20 if unit else _LARGEST_UNIX_TIME_S), cause)
+    if not unit and values.min() > _SERIAL_DAYS[0] and values.max() < _SERIAL_DAYS[1]:
+        doubt = "could be seconds or a spreadsheet's date; name the column time_s or time_days"
+        if re.search("date|stamp", table.label(column), re.IGNORECASE):
+            raise table.error(0, column, doubt)
+        table.warn(f"{table.label(column)} is read as seconds, but {doubt}")
     # Subtracting before scaling keeps the precision of Unix times.
     return (values - values.min()) * factor
 
@@ -164,18 +172,28 @@ def _terminal(table: Table) -> np.ndarray | None:
         return None
     column, cells = found.position, table.columns[found.position]
     table.require(column, np.array([bool(cell) for cell in cells]), "is missing")
-    # Names keep their spelling; an address such as 10.100.200.100 is not a grouped number.
-    numbers: dict[str, int] = {}
-    by_appearance = [numbers.setdefault(cell, len(numbers)) for cell in cells]
-    named = [cell for cell in numbers if not is_number(cell) or cell.count(".") > 1]
-    if named:
-        if len(named) < len(numbers):
+    spellings = list(dict.fromkeys(cells))
+    # An address such as 10.100.200.100 is a name, not a grouped number.
+    if names := [cell for cell in spellings if not is_number(cell) or cell.count(".") > 1]:
+        if len(names) < len(spellings):
             table.warn(
-                f"{table.label(column)} mixes numbers with names such as {named[0]!r}, so all "
-                "are taken as names and numbered by first appearance"
+                f"{table.label(column)} mixes numbers with names such as {shown(names[0])}, so "
+                "all are taken as names and numbered by first appearance"
             )
-        return np.array(by_appearance, dtype=np.int64)
+        return _by_first_appearance(table, column, spellings)
     index = read_numbers(table, column)
     valid = (index >= 0) & (index < limits.MAX_TERMINALS) & (index % 1 == 0)
     table.require(column, valid, f"is not a terminal index from 0 to {limits.MAX_TERMINALS - 1:,}")
     return index.astype(np.int64)
+
+
+def _by_first_appearance(table: Table, column: int, spellings: list[str]) -> np.ndarray:
+    known: dict[str, tuple[int, str]] = {}
+    index = {}
+    for spelling in spellings:
+        key = " ".join(unicodedata.normalize("NFKC", spelling).casefold().split()).rstrip(".")
+        index[spelling], first = known.setdefault(key, (len(known), spelling))
+        if first != spelling and len(index) == len(known) + 1:
+            table.warn(f"names such as {shown(first)} and {shown(spelling)} are one terminal")
+    check_count(table.path, len(known), limits.MAX_TERMINALS, "terminals")
+    return np.array([index[cell] for cell in table.columns[column]], dtype=np.int64)
