@@ -1,5 +1,8 @@
 """A Gymnasium benchmark for scheduling the downlink of multi-beam LEO satellites."""
 
+import importlib
+from typing import Any
+
 import gymnasium
 
 from leo_env.allocation.association import PriorityRule
@@ -7,7 +10,8 @@ from leo_env.errors import InputError
 from leo_env.inputs.elements import read_elements
 from leo_env.inputs.sites import read_sites
 from leo_env.scenario import Scenario
-from leo_env.scenario_files import load_scenario
+from leo_env.scenario_files import describe_error, load_scenario
+from leo_env.single.bound import latency_bound
 from leo_env.user_rules import PowerProblem, WaitingTerminals
 
 __all__ = [
@@ -16,10 +20,28 @@ __all__ = [
     "PriorityRule",
     "Scenario",
     "WaitingTerminals",
+    "describe_error",
+    "fly",
+    "latency_bound",
     "load_scenario",
+    "parallel_env",
     "read_elements",
     "read_sites",
 ]
+
+# These need SciPy and PettingZoo, which the single-satellite environments start faster without.
+_ON_DEMAND = {
+    "fly": ("leo_env.constellation.autopilot", "fly"),
+    "parallel_env": ("leo_env.envs.parallel", "ConstellationEnv"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'leo_env' has no attribute {name!r}")
+    module, attribute = _ON_DEMAND[name]
+    return getattr(importlib.import_module(module), attribute)
+
 
 for _id, _name in {
     "LeoDownlink-v0": "Downlink",

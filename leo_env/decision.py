@@ -229,7 +229,7 @@ def set_power_matrix(satellite: Satellite, action: np.ndarray) -> None:
     a = satellite.allocation
     for b in range(len(a.power_w)):
         for m in range(a.power_w.shape[1]):
-            a.power_w[b, m] = max(0.5 * (action[b, m] + 1.0), 0.0) * a.cap_w
+            a.power_w[b, m] = min(max(0.5 * (action[b, m] + 1.0), 0.0), 1e9) * a.cap_w
     satellite.stage = s.READY
 
 

@@ -20,7 +20,7 @@ POWER, CARRIED, WEIGHT, MARGINAL = range(10, 14)
 # Columns of "channels".
 RECEIVERS, ROOM, RECEIVER_EAST, RECEIVER_NORTH = range(4)
 # Entries of "limits" and "status".
-BUDGET, MAX_CHANNELS, BURST_NATS = range(3)
+BUDGET, MAX_CHANNELS, BURST_NATS, EDGE_OVERHEAD_NATS, TOP_SINR = range(5)
 NEW_SLOT, PICKING, LINKING, WEIGHING = range(4)
 
 # What each squashed quantity is divided by.
@@ -42,7 +42,7 @@ class Shape(NamedTuple):
         """The observation's keys and their shapes."""
         interface, b, m, c = self
         messages = ("rain", "path_loss", "snr", "neighbour", "epfd", "interference", "power")
-        arrays: dict[str, tuple[int, ...]] = {"beams": (b, 14), "channels": (m, 4), "limits": (3,)}
+        arrays: dict[str, tuple[int, ...]] = {"beams": (b, 14), "channels": (m, 4), "limits": (5,)}
         arrays |= {"gains": (b, b)} | dict.fromkeys(messages, (b, m))
         if interface != SLOT:
             arrays |= {"edges": (b, m), "channel": (m,), "status": (4,)}

@@ -21,6 +21,8 @@ def observe_slot(satellite: Satellite) -> None:
     seen.limits[o.BUDGET] = squash(a.budget_w / a.cap_w / o.BUDGET_UNIT)
     seen.limits[o.MAX_CHANNELS] = a.max_channels / len(seen.channels)
     seen.limits[o.BURST_NATS] = squash(payload.burst_bits * payload.nats_per_bit / o.NATS_UNIT)
+    seen.limits[o.EDGE_OVERHEAD_NATS] = a.edge_overhead_nats
+    seen.limits[o.TOP_SINR] = squash(a.top_sinr / o.SNR_UNIT)
     for m, channel in enumerate(seen.channels):
         receivers, worst = 0, -1
         for r, exposure in enumerate(satellite.receiver_exposure):

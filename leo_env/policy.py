@@ -50,6 +50,11 @@ class CompiledAgent:
         return type(self).choose(self._observation, memory)
 
 
+def is_compiled(agent: Any) -> bool:
+    """Whether the agent's kernel is the whole of its `act`."""
+    return isinstance(agent, CompiledAgent) and type(agent).act is CompiledAgent.act
+
+
 _addresses: dict[tuple[Any, type], int] = {}
 
 

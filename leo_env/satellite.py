@@ -1,6 +1,6 @@
 """One satellite: its terminals, and the allocation that it is deciding."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from leo_env.allocation.association import PRIORITIES, PriorityRule, Waiting, ma
 from leo_env.allocation.graph import Graph, make_graph
 from leo_env.compiled.struct import Flags, Floats, Floats2, Ints, Ints2, Struct
 from leo_env.observation import Observation, Shape
+from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S
 from leo_env.radio.links import Links
 from leo_env.radio.payload import Payload
 from leo_env.scenario import Scenario
@@ -20,6 +21,14 @@ PICK, LINK, WEIGH, POWER_MATRIX, USER_ASSOCIATION, USER_POWER, READY, SENT = ran
 BY_KMEANS, BY_PRIORITY, BY_USER = range(3)
 POWER_RULES = ("proportional", "even", "dual", "weighted_dual")
 PROPORTIONAL, EVEN, DUAL, WEIGHTED_DUAL, USER_RULE = range(5)
+_TOTALS = (
+    "decision_ns",
+    "power_w_slots",
+    "beam_slots",
+    "inr_beam_slots",
+    "cut_w_slots",
+    "control_outage_slots",
+)
 
 
 class Rules(NamedTuple):
@@ -71,7 +80,9 @@ class Satellite(Struct):
     memory_address: int
     # Totals of the episode.
     decision_ns: int
-    energy_w_slots: float
+    power_w_slots: float
+    beam_slots: int
+    inr_beam_slots: float  # O / σ² at the served terminals, averaged over channels
     cut_w_slots: float
     control_outage_slots: int
 
@@ -84,6 +95,10 @@ def make_satellite(
     allocation.cap_w, allocation.budget_w = scenario.cap_w, scenario.budget_w
     allocation.max_channels = scenario.channels_per_beam
     allocation.edge_overhead_nats = payload.edge_overhead_nats
+    if len(payload.modcod_sinr):
+        allocation.top_sinr = (
+            1.05 * payload.modcod_sinr[-1]
+        )  # with room for unforeseen interference
     satellite = Satellite(
         payload=payload,
         links=links,
@@ -130,5 +145,23 @@ def set_receivers(
 
 
 def clear_totals(satellite: Satellite) -> None:
-    satellite.decision_ns = satellite.control_outage_slots = 0
-    satellite.energy_w_slots = satellite.cut_w_slots = 0.0
+    for name in _TOTALS:
+        setattr(satellite, name, 0)
+
+
+def totals(satellite: Satellite) -> dict[str, Any]:
+    return {name: getattr(satellite, name) for name in _TOTALS}
+
+
+def link_metrics(total: Mapping[str, float]) -> dict[str, float]:
+    """Means, from the sums over an episode of `totals` and of its blocks' geometry."""
+    slots, covered_slots = max(total["satellite_slots"], 1), max(total["covered_slots"], 1)
+    return {
+        "power_w": total["power_w_slots"] / slots,
+        "mean_cut_w": total["cut_w_slots"] / slots,
+        "control_outage": total["control_outage_slots"] / covered_slots,
+        "handovers": total["handovers"],
+        "neighbours": total["neighbour_slots"] / slots,
+        "neighbour_inr": total["inr_beam_slots"] / max(total["beam_slots"], 1),
+        "propagation_ms": float(1e6 * total["range_km_slots"] / covered_slots / SPEED_OF_LIGHT_M_S),
+    }

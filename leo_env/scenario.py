@@ -152,7 +152,7 @@ class Dishes(Receivers):
 class Scenario(Section):
     """Everything about a world that a scheduler cannot choose."""
 
-    format_version: Literal[1] = 1
+    format_version: Whole = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     name: Annotated[str, BeforeValidator(str)] = "custom"
     slots: Whole = Field(500, ge=1, le=limits.MAX_SLOTS)
     slot_s: Number = Field(0.002, ge=1e-5, le=10)
@@ -213,9 +213,10 @@ class Scenario(Section):
             )
         if self.channels * self.channel_mhz >= 2e3 * self.centre_ghz:
             raise ValueError("channels × channel_mhz reaches below 0 Hz from centre_ghz")
-        if self.bursts_per_slot > limits.MAX_BURSTS_PER_SLOT:
+        drawn = self.bursts_per_slot / self.traffic.on_share  # as if every terminal were on
+        if drawn > limits.MAX_BURSTS_PER_SLOT:
             raise ValueError(
-                f"traffic.load_gbps and traffic.mean_burst_mbit give {self.bursts_per_slot:,.0f} "
+                f"traffic.load_gbps and traffic.mean_burst_mbit give {drawn:,.0f} "
                 f"bursts a slot, over the limit of {limits.MAX_BURSTS_PER_SLOT:,}"
             )
         for kind in ("telescopes", "dishes"):

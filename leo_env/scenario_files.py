@@ -37,7 +37,11 @@ def load_scenario(
         settings, origin = _read(_locate(scenario)), f"scenario {scenario}"
     else:
         raise InputError(f"scenario must be a name, a path or a Scenario, not {scenario!r}")
+    if not isinstance(overrides or {}, Mapping):
+        raise InputError(f"overrides must map keys to values, not be {overrides!r}")
     for key, value in (overrides or {}).items():
+        if str(key).startswith("constellation.shells."):  # an item of the default needs its list
+            settings = _with({"constellation": {"shells": [{}]}}, [], settings)
         settings = _with(settings, str(key).split("."), value)
     version = settings.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -102,11 +106,15 @@ def _read(path: Path) -> dict[str, Any]:
     for section in settings.values():
         if isinstance(section, dict) and isinstance(section.get("file"), str):
             section["file"] = str(path.parent / Path(section["file"]).expanduser())
-    return {"name": path.stem, **settings}
+    return settings | {"name": settings.get("name") or path.stem}
 
 
 def _with(settings: Any, path: list[str], value: Any) -> Any:
     """A copy of nested `settings` with the value at `path` replaced, or merged if a mapping."""
+    if path and isinstance(settings, list | tuple) and path[0] in map(str, range(len(settings))):
+        return [
+            _with(x, path[1:], value) if str(i) == path[0] else x for i, x in enumerate(settings)
+        ]
     if path:
         section = dict(settings) if isinstance(settings, Mapping) else {}
         return section | {path[0]: _with(section.get(path[0]), path[1:], value)}

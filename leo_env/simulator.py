@@ -1,9 +1,5 @@
 """One slot: arrivals, decision, transmission, expiry. Every environment plays it from here."""
 
-import math
-
-import numpy as np
-
 from leo_env import satellite as s
 from leo_env.allocation.allocation import enforce, receiver_load, spread_interference, total_power_w
 from leo_env.compiled.calls import clock_ns
@@ -55,11 +51,16 @@ def measure_rates(satellite: Satellite) -> None:
 
 
 @kernel
-def _floor_w(satellite: Satellite, b: int, u: int, m: int) -> float:
-    links = satellite.links
+def _neighbour_w(satellite: Satellite, b: int, u: int, m: int) -> float:
     if len(satellite.neighbour_w):
-        return (satellite.payload.noise_w + satellite.neighbour_w[b, m]) / links.gain[u, m]
-    return links.floor_w[u, m]
+        return satellite.neighbour_w[b, m]
+    return satellite.links.neighbour_w[u, m]
+
+
+@kernel
+def _floor_w(satellite: Satellite, b: int, u: int, m: int) -> float:
+    noise_w = satellite.payload.noise_w + _neighbour_w(satellite, b, u, m)
+    return noise_w / satellite.links.gain[u, m]
 
 
 @kernel
@@ -93,23 +94,17 @@ def _rate_off_axis_bps(satellite: Satellite, b: int, u: int) -> float:
 
 
 @kernel
-def transmit(satellite: Satellite) -> None:
-    """Send the enforced allocation."""
-    measure_rates(satellite)
+def deliver(satellite: Satellite) -> None:
+    """Send what `measure_rates` found, and add the slot to the satellite's totals."""
+    channels = len(satellite.payload.carrier_hz)
     for b in range(satellite.allocation.used):
+        satellite.beam_slots += 1
+        for m in range(channels):
+            heard_w = _neighbour_w(satellite, b, satellite.served[b, 0], m)
+            satellite.inr_beam_slots += heard_w / (channels * satellite.payload.noise_w)
         for seat, u in enumerate(satellite.served[b]):
             if u >= 0:
                 serve(satellite.queues, u, satellite.sent_bits[b, seat])
-    satellite.energy_w_slots += total_power_w(satellite.allocation)
+    satellite.power_w_slots += total_power_w(satellite.allocation)
     satellite.cut_w_slots += satellite.cut_w
     satellite.stage = s.SENT
-
-
-def margin_db(peak_load: float) -> float:
-    """How far the worst EPFD stayed under its limit; infinite if no flux reached any receiver."""
-    return -10 * math.log10(peak_load) if peak_load > 0 else math.inf
-
-
-def epfd_dbw_m2(load: np.ndarray, limit_w_m2: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(load * limit_w_m2)

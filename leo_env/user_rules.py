@@ -1,5 +1,6 @@
 """The environments' options: built-in rules by name, and users' own as callables."""
 
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -62,6 +63,11 @@ def make_rules(
         _check_name("association", association, tuple(names))
     if not callable(power):
         _check_name("power", power, s.POWER_RULES)
+    if interface == JOINT and (association == "kmeans" or callable(association)):
+        raise InputError(
+            "the joint environment's agent chooses the terminals, so its association must be a "
+            f"priority rule for the shortlist: a PriorityRule or {', '.join(NAMED_RULES)}"
+        )
     if interface != JOINT:
         candidates = 0
     elif candidates is None:
@@ -79,10 +85,12 @@ def _check_name(option: str, name: Any, names: tuple[str, ...]) -> None:
 
 def apply_user_rule(satellite: Satellite, rules: Rules) -> None:
     """Carry the satellite past the stage USER_ASSOCIATION or USER_POWER."""
+    start_ns = time.perf_counter_ns()
     if satellite.stage == s.USER_ASSOCIATION and callable(rules.association):
         _associate(satellite, rules.association)
     elif satellite.stage == s.USER_POWER and callable(rules.power):
         _set_power(satellite, rules.power)
+    satellite.decision_ns += time.perf_counter_ns() - start_ns
 
 
 def _associate(satellite: Satellite, rule: Callable[[WaitingTerminals], Any]) -> None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from leo_env.compiled.kernel import kernel
+from leo_env.compiled.simd import add_product
 from leo_env.compiled.struct import Flags, Flags2, Floats, Floats2, Struct
 
 
@@ -20,6 +21,7 @@ class Allocation(Struct):
     budget_w: float
     max_channels: int
     edge_overhead_nats: float
+    top_sinr: float  # more than this carries no more
     need_nats: Floats  # what would empty the beam's backlog
     weight: Floats  # in the power rule's sum of rates
     floor_w: Floats2
@@ -37,7 +39,9 @@ class Allocation(Struct):
     full_worth: Floats  # the worth at which the beam would just meet its backlog
     cost: Floats2  # of one more watt
     noise_w: Floats2
-    ceiling_w: Floats2
+    most_w: Floats2
+    ceiling_w: Floats2  # the most, or what meets the backlog
+    sensitivity: Floats2  # the worth that a watt of interference takes
     scratch: Floats2
     every_beam: Floats
     every_channel: Flags
@@ -45,10 +49,11 @@ class Allocation(Struct):
 
 def make_allocation(beams: int, channels: int, receivers: int = 0) -> Allocation:
     """An empty allocation, whose limits the caller sets."""
-    per_edge = ("power_w", "interference_w", "cost", "noise_w", "ceiling_w", "scratch")
+    per_edge = "power_w interference_w cost noise_w most_w ceiling_w sensitivity scratch"
     allocation = Allocation(
-        **{name: np.zeros((beams, channels)) for name in per_edge},
+        **{name: np.zeros((beams, channels)) for name in per_edge.split()},
         **{name: np.zeros(beams) for name in ("need_nats", "weight", "marginal", "full_worth")},
+        top_sinr=math.inf,
         floor_w=np.ones((beams, channels)),
         coupling=np.zeros((beams, beams)),
         edges=np.zeros((beams, channels), bool),
@@ -67,21 +72,11 @@ def resize_receivers(allocation: Allocation, receivers: int) -> None:
 
 
 @kernel
-def couple(a: Allocation, source: np.ndarray, out: np.ndarray) -> None:
-    """out = coupling @ source, over the beams in use."""
-    for b in range(a.used):
-        for m in range(out.shape[1]):
-            out[b, m] = 0.0
-        for other in range(a.used):
-            coupling = a.coupling[b, other]
-            for m in range(out.shape[1]):
-                out[b, m] += coupling * source[other, m]
-
-
-@kernel
 def spread_interference(a: Allocation) -> None:
     """I of (2)."""
-    couple(a, a.power_w, a.interference_w)
+    a.interference_w[:] = 0.0
+    for b in range(a.used):
+        add_product(a.interference_w[b], a.coupling[b, : a.used], a.power_w)
 
 
 @kernel

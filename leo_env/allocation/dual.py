@@ -14,20 +14,20 @@ import numpy as np
 
 from leo_env.allocation.allocation import (
     Allocation,
-    couple,
+    carried_nats,
     edge_count,
     receiver_load,
     share_power,
     spread_interference,
 )
 from leo_env.compiled.kernel import kernel
+from leo_env.compiled.simd import add_product
 
 # A beam that fell a hair short of its backlog would wait a whole slot more.
 BACKLOG_MARGIN = 1.002
-_TOLERANCE = 1e-3
+_TOLERANCE = 2e-3
 _PRICED_ROUNDS = 24
-_SETTLING_ROUNDS = 16  # with the interference prices held
-_STEP = 0.7  # all beams move at once, and would overshoot one another
+_SETTLING_ROUNDS = 12
 
 
 @kernel
@@ -52,33 +52,115 @@ def solve_power(a: Allocation) -> None:
 @kernel
 def refine_power(a: Allocation) -> None:
     """Run to convergence from the last solution, after a change of weights or edges."""
-    for done in range(_PRICED_ROUNDS + _SETTLING_ROUNDS):
-        if done < _PRICED_ROUNDS:
-            _price_interference(a)
-        for b in range(a.used):
-            _fit_backlog(a, b)
-        for r in range(len(a.exposure)):
-            _price_receiver(a, r)
-        _price_budget(a)
-        change = _respond(a, _STEP if 0 < done < _PRICED_ROUNDS else 1.0)
-        spread_interference(a)
-        if change < _TOLERANCE:
-            break
+    for b in range(a.used):
+        for m in range(a.edges.shape[1]):
+            a.most_w[b, m] = a.cap_w * a.edges[b, m]
+    for _ in range(_PRICED_ROUNDS):
+        if _run_round(a, True) < _TOLERANCE:
+            return
+    # Beams that nearly coincide can keep the prices circling. Hold them, and settle the powers.
+    _hold_protected_channels(a)
+    for _ in range(_SETTLING_ROUNDS):
+        if _run_round(a, False) < _TOLERANCE:
+            return
+    _trim_to_backlogs(a)
 
 
 @kernel
-def _price_interference(a: Allocation) -> None:
-    """Set each edge's cost, from the other beams' loss of rate and the prices that stand."""
+def _run_round(a: Allocation, repricing: bool) -> float:
+    """The beams respond in turn, then the prices clear. Returns how much changed."""
+    change = 0.0
     for b in range(a.used):
         for m in range(a.edges.shape[1]):
-            noise_w = a.floor_w[b, m] + a.interference_w[b, m]
-            power_w = a.power_w[b, m]
-            a.scratch[b, m] = a.marginal[b] * power_w / (noise_w * (noise_w + power_w))
-    couple(a, a.scratch, a.cost)
-    _charge(a, a.every_beam, a.every_channel, a.budget_price)
+            a.noise_w[b, m] = a.floor_w[b, m] + a.interference_w[b, m]
+        _note_sensitivity(a, b)
+    for b in range(a.used):
+        _listen(a, b, repricing)
+        _fit_backlog(a, b)
+        change = max(change, _water_fill(a, b, a.marginal[b]))
+        _note_sensitivity(a, b)
+    receivers = len(a.exposure) if repricing else 0
+    for r in range(receivers):
+        _price_receiver(a, r)
+    _price_budget(a)
+    for b in range(a.used):
+        change = max(change, _water_fill(a, b, a.weight[b]))
+    spread_interference(a)
+    for r in range(receivers):
+        spare = 1.0 - receiver_load(a, r)
+        change = max(change, 0.3 * (abs(spare) if a.receiver_price[r] > 0.0 else -spare))
+    return change
+
+
+@kernel
+def _note_sensitivity(a: Allocation, b: int) -> None:
+    """What a watt of interference would cost this beam."""
+    for m in range(a.edges.shape[1]):
+        noise_w, power_w = a.noise_w[b, m], a.power_w[b, m]
+        a.sensitivity[b, m] = a.marginal[b] * power_w / (noise_w * (noise_w + power_w))
+
+
+@kernel
+def _listen(a: Allocation, b: int, repricing: bool) -> None:
+    """Bring the beam's noise, and the cost of its power, up to date with the other beams."""
+    for m in range(a.edges.shape[1]):
+        a.noise_w[b, m] = a.floor_w[b, m]
+    add_product(a.noise_w[b], a.coupling[b, : a.used], a.power_w)
+    if repricing:
+        a.cost[b] = a.budget_price
+        add_product(a.cost[b], a.coupling[b, : a.used], a.sensitivity)
+        for r, price in enumerate(a.receiver_price):
+            if price > 0.0:
+                for m in range(a.edges.shape[1]):
+                    a.cost[b, m] += price * a.exposure[r, b] * a.protected[r, m]
+
+
+@kernel
+def _water_fill(a: Allocation, b: int, worth: float) -> float:
+    """Set the beam's powers. Returns roughly the share by which its rate moved."""
+    shift, size = 0.0, 0.01 * a.need_nats[b]
+    for m in range(a.edges.shape[1]):
+        power_w = min(max(worth / a.cost[b, m] - a.noise_w[b, m], 0.0), a.ceiling_w[b, m])
+        nats_per_w = 1.0 / (a.noise_w[b, m] + power_w)
+        shift += abs(power_w - a.power_w[b, m]) * nats_per_w
+        size += power_w * nats_per_w
+        a.power_w[b, m] = power_w
+    return shift / size * (1.0 if a.full_worth[b] <= a.weight[b] else 0.2)
+
+
+@kernel
+def _planned_nats(a: Allocation, b: int) -> float:
+    return BACKLOG_MARGIN * a.need_nats[b] + a.edge_overhead_nats * edge_count(a, b)
+
+
+@kernel
+def _hold_protected_channels(a: Allocation) -> None:
     for r in range(len(a.exposure)):
-        if a.receiver_price[r] > 0.0:
-            _charge(a, a.exposure[r], a.protected[r], a.receiver_price[r])
+        load = receiver_load(a, r)
+        if a.receiver_price[r] > 0.0 or load > 1.0:
+            for b in range(a.used):
+                for m in range(a.edges.shape[1]):
+                    if a.protected[r, m]:
+                        a.most_w[b, m] = min(a.most_w[b, m], a.power_w[b, m] / max(load, 1.0))
+
+
+@kernel
+def _trim_to_backlogs(a: Allocation) -> None:
+    """Turn down the beams that carry more than their backlogs, which can only help the others."""
+    for _ in range(40):
+        worst = 1.0
+        for b in range(a.used):
+            excess = max(carried_nats(a, b) / _planned_nats(a, b), 1.0)
+            worst = max(worst, excess)
+            for m in range(a.edges.shape[1]):
+                noise_w = a.floor_w[b, m] + a.interference_w[b, m]
+                if excess > 1.0:
+                    a.power_w[b, m] = noise_w * math.expm1(
+                        math.log1p(a.power_w[b, m] / noise_w) / excess
+                    )
+        spread_interference(a)
+        if worst < 1.0 + _TOLERANCE:
+            return
 
 
 @kernel
@@ -93,14 +175,14 @@ def _fit_backlog(a: Allocation, b: int) -> None:
     """Find the worth at which the beam's water-filling just carries its backlog."""
     most, low, high = 1.0, math.inf, 0.0
     for m in range(a.edges.shape[1]):
-        noise_w = a.noise_w[b, m] = a.floor_w[b, m] + a.interference_w[b, m]
-        a.ceiling_w[b, m] = a.cap_w * a.edges[b, m]
+        noise_w = a.noise_w[b, m]
+        a.ceiling_w[b, m] = min(a.most_w[b, m], a.top_sinr * noise_w)
         a.scratch[b, m] = 1.0 / (a.cost[b, m] * noise_w)  # 1 + SINR, for each unit of worth
         if a.edges[b, m]:
-            most *= 1.0 + a.cap_w / noise_w
+            most *= 1.0 + a.ceiling_w[b, m] / noise_w
             low = min(low, a.cost[b, m] * noise_w)
             high = max(high, a.cost[b, m] * (noise_w + a.cap_w))
-    need_nats = BACKLOG_MARGIN * a.need_nats[b] + a.edge_overhead_nats * edge_count(a, b)
+    need_nats = _planned_nats(a, b)
     growth = math.exp(need_nats)
     if most <= growth:
         a.full_worth[b], a.marginal[b] = math.inf, a.weight[b]
@@ -131,7 +213,7 @@ def bracket(
 @kernel
 def _price_receiver(a: Allocation, r: int) -> None:
     """(8d)."""
-    if a.receiver_price[r] > 0.0 or receiver_load(a, r) > 0.5 or _may_bind(a, r):
+    if a.receiver_price[r] > 0.0 or _may_bind(a, r):
         old = a.receiver_price[r]
         a.receiver_price[r] = _clear(a, a.marginal, a.exposure[r], a.protected[r], 1.0, old, 0.0)
 
@@ -196,23 +278,3 @@ def next_price(
     if excess > 0.0 and high == math.inf:
         return (guess if slope > 0.0 else max(4.0 * price, unit)), max(price, low), high
     return bracket(price, guess, excess < 0.0, max(low, 1e-6 * min(high, price)), high)
-
-
-@kernel
-def _respond(a: Allocation, step: float) -> float:
-    """Move each beam towards its water-filling. Returns how far the worst was from it."""
-    worst, moved_w, total_w = 0.0, 0.0, 1e-300
-    for b in range(a.used):
-        a.marginal[b] = min(a.full_worth[b], a.weight[b])
-        shift, size = 0.0, 1e-300
-        for m in range(a.edges.shape[1]):
-            best_w = min(max(a.weight[b] / a.cost[b, m] - a.noise_w[b, m], 0.0), a.ceiling_w[b, m])
-            power_w = a.power_w[b, m]
-            shift += (best_w - power_w) / (a.noise_w[b, m] + power_w)
-            size += best_w / (a.noise_w[b, m] + best_w)
-            moved_w += abs(best_w - power_w)
-            total_w += best_w
-            a.power_w[b, m] = power_w + step * (best_w - power_w) if best_w > 0.0 else 0.0
-        if a.full_worth[b] <= a.weight[b]:
-            worst = max(worst, abs(shift) / size)
-    return max(worst, 0.1 * moved_w / total_w)

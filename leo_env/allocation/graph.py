@@ -11,6 +11,7 @@ import numpy as np
 from leo_env.allocation.allocation import Allocation
 from leo_env.allocation.dual import next_price
 from leo_env.compiled.kernel import kernel
+from leo_env.compiled.simd import add_product
 from leo_env.compiled.struct import Floats, Ints, Struct
 
 
@@ -109,11 +110,8 @@ def share_channel(graph: Graph, a: Allocation, share: np.ndarray) -> None:
 
 @kernel
 def _couple(graph: Graph, a: Allocation, source: np.ndarray, out: np.ndarray) -> None:
-    for b in range(a.used):
-        total = 0.0
-        for other in range(a.used):
-            total += a.coupling[b, other] * source[other]
-        out[b] = total
+    out[:] = 0.0
+    add_product(out[: a.used], source[: a.used], a.coupling)
 
 
 @kernel

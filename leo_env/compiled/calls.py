@@ -20,12 +20,15 @@ from leo_env.compiled.struct import Struct
 _WORD = ir.IntType(64)
 _POINTER = ir.IntType(8).as_pointer()
 _IMPORTING_PROCESS = os.getpid()
+_RANKS_HERE = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))  # set by torchrun
 _POOL = threading.Lock()  # Numba's fork-safe thread pool takes one caller at a time
 
 
 def address_of(function: Any, *arguments: Struct) -> int:
     """The C entry point of a kernel, compiled for these structs."""
-    result = function.get_compile_result(tuple(argument._numba_type_ for argument in arguments))
+    signature = tuple(argument._numba_type_ for argument in arguments)
+    function.compile(signature)
+    result = function.overloads[signature]
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name))
 
 
@@ -91,9 +94,6 @@ def _is_worker() -> bool:
     )
 
 
-_RANKS_HERE = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
-
-
 class Group:
     """Structs of one class, over which a kernel `(struct) -> int` runs in one parallel call."""
 
@@ -105,14 +105,14 @@ class Group:
     def __reduce__(self) -> tuple[Any, ...]:
         return Group, (self._structs,)
 
-    def run(self, task: Any) -> np.ndarray:
+    def run(self, task: Any, in_turn: bool = False) -> np.ndarray:
         """Run `task` on every struct, and return what each call returned."""
         results = np.empty(len(self._structs), np.int64)
         if not self._structs:
             return results
         if task not in self._tasks:
             self._tasks[task] = address_of(task, self._structs[0])
-        if len(results) == 1 or _is_worker():
+        if in_turn or len(results) == 1 or _is_worker():
             _run_serial(self._tasks[task], self._addresses, results)
             return results
         with _POOL:

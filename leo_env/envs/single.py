@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
+from leo_env.allocation.association import PriorityRule
 from leo_env.envs import spaces
 from leo_env.errors import InputError
 from leo_env.observation import EDGE, JOINT, SLOT
@@ -16,6 +17,7 @@ from leo_env.single import world
 from leo_env.single.episode import Episode
 from leo_env.user_rules import AssociationOption, PowerOption, make_rules
 
+_SHORTLIST = PriorityRule("shortest_first", avoidance=3.0, exponent=0.5)
 Arrays = dict[str, np.ndarray]
 Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
 
@@ -23,6 +25,12 @@ Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
 def episode_seed(seed: int | None, rng: np.random.Generator) -> int:
     """The seed given, or one drawn from above the seeds that are kept for evaluation."""
     return int(rng.integers(1_000_000, 2**62)) if seed is None else seed
+
+
+def check_render_mode(render_mode: str | None) -> str | None:
+    if render_mode not in (None, "rgb_array"):
+        raise InputError(f"render_mode is {render_mode!r}, but must be None or 'rgb_array'")
+    return render_mode
 
 
 class _SatelliteEnv(gym.Env):
@@ -37,11 +45,13 @@ class _SatelliteEnv(gym.Env):
         render_mode: str | None,
         **options: Any,
     ) -> None:
-        if render_mode not in (None, *self.metadata["render_modes"]):
-            raise InputError(f"render_mode is {render_mode!r}, but must be None or 'rgb_array'")
-        self.scenario, self.render_mode = load_scenario(scenario, overrides), render_mode
+        self.scenario, self.render_mode = (
+            load_scenario(scenario, overrides),
+            check_render_mode(render_mode),
+        )
         rules = make_rules(self.scenario, self.interface, **options)
         self.observation_space = spaces.observation_space(rules.shape)
+        self._actions = rules.shape.actions
         self.action_space = spaces.action_space(rules.shape)
         # A picture is drawn from the trace.
         self._episode = Episode(self.scenario, rules, trace or render_mode is not None)
@@ -72,6 +82,11 @@ class _SatelliteEnv(gym.Env):
         """The record of the episode that has ended. It needs the option `trace=True`."""
         return self._episode.trace_arrays()
 
+    @property
+    def rules_s(self) -> float:
+        """The time that the association and power rules have taken in this episode."""
+        return self._episode.satellite.decision_ns / 1e9
+
     def render(self) -> Any:
         if self.render_mode is None:
             return None
@@ -87,12 +102,7 @@ class _SatelliteEnv(gym.Env):
 class _DiscreteEnv(_SatelliteEnv):
     def step(self, action: Any) -> Step:
         episode = self._running()
-        try:
-            number = operator.index(action)
-        except TypeError:
-            number = -1
-        if not 0 <= number < len(episode.observation.action_mask):
-            raise InputError(f"action {action!r} is outside {self.action_space}")
+        number = discrete_action(action, self._actions)
         return self._conclude(episode, world.step(episode.world, number))
 
     def action_masks(self) -> np.ndarray:
@@ -134,6 +144,8 @@ class JointEnv(_DiscreteEnv):
     2. b and B build the graph, channel by channel.
     3. Under `weighted_dual` power, B + 1 + C + k multiplies the weight of the beam marked in
        "weighing" by `WEIGHT_LEVELS[k]`, for each beam in turn.
+
+    `association` is the priority rule that draws up the shortlist and sets the first weights.
     """
 
     interface = JOINT
@@ -142,12 +154,13 @@ class JointEnv(_DiscreteEnv):
         self,
         scenario: ScenarioSource = "paper",
         overrides: Mapping[str, Any] | None = None,
+        association: AssociationOption = _SHORTLIST,
         power: PowerOption = "weighted_dual",
         candidates: int | None = None,
         trace: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        options = {"association": "shortest_first", "power": power, "candidates": candidates}
+        options = {"association": association, "power": power, "candidates": candidates}
         super().__init__(scenario, overrides, trace, render_mode, **options)
 
 
@@ -157,6 +170,7 @@ class SlotEnv(_SatelliteEnv):
     Action: `Box(-1, 1, (B, M))`, each edge's power from none to the cap. The simulator cuts it to
     the limits, and reports the watts cut in `info["cut_w"]`.
     Observation: as `LeoDownlink-v0` without the graph, with the messages of `proportional` power.
+    The action sets the power, so the option `power` has no effect.
     """
 
     interface = SLOT
@@ -166,15 +180,28 @@ class SlotEnv(_SatelliteEnv):
         scenario: ScenarioSource = "paper",
         overrides: Mapping[str, Any] | None = None,
         association: AssociationOption = "kmeans",
+        power: PowerOption = "dual",
         trace: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        super().__init__(scenario, overrides, trace, render_mode, association=association)
+        super().__init__(
+            scenario, overrides, trace, render_mode, association=association, power=power
+        )
 
     def step(self, action: Any) -> Step:
         episode = self._running()
         matrix = power_matrix(action, episode.observation.power.shape)
         return self._conclude(episode, world.step_matrix(episode.world, matrix))
+
+
+def discrete_action(action: Any, actions: int) -> int:
+    try:
+        number = operator.index(action)
+    except TypeError:
+        number = -1
+    if not 0 <= number < actions:
+        raise InputError(f"action {action!r} is outside Discrete({actions})")
+    return number
 
 
 def power_matrix(action: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The vector form of the single-satellite environments: one parallel kernel call a step."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -113,7 +114,7 @@ class _VectorEnv(VectorEnv):
             raise InputError(f"{len(seed)} seeds were given for {self.num_envs} worlds")
         chosen = (options or {}).get("reset_mask", np.ones(self.num_envs, bool))
         for row in np.flatnonzero(chosen):
-            self._envs[row].reset(seed=seed[row])
+            self._envs[row].reset(seed=None if seed[row] is None else operator.index(seed[row]))
         self._batch.resting[chosen], self._started = False, True
         observations = self._fresh_observations()
         self._lane_group.run(_report)
@@ -169,9 +170,9 @@ class _VectorEnv(VectorEnv):
     def render(self) -> tuple[Any, ...] | None:
         return tuple(env.render() for env in self._envs) if self.render_mode else None
 
-    def traces(self) -> list[Arrays]:
-        """Each world's record, once its episode has ended. It needs the option `trace=True`."""
-        return [env.trace() for env in self._envs]
+    def trace(self, row: int) -> Arrays:
+        """One world's record, once its episode has ended. It needs the option `trace=True`."""
+        return self._envs[row].trace()
 
     def play(self, agents: Sequence[CompiledAgent], slots: int | None = None) -> list[Any]:
         """Let one compiled agent for each world play so many slots, or to the episodes' end.
@@ -198,8 +199,7 @@ class _VectorEnv(VectorEnv):
     def rehearse(self, agents: Sequence[CompiledAgent]) -> list[np.ndarray]:
         """Let the agents decide the current slot, measure the result, and take it all back.
 
-        Returns, for each world, a row for each terminal with the queue that would remain: bursts,
-        bits, the first burst's wait in slots, and the bits in its first one, two and three bursts.
+        Returns the `backlogs` that would remain.
         """
         if any(callable(e.rules.power) or callable(e.rules.association) for e in self._episodes):
             raise InputError("rehearse needs built-in association and power rules")
@@ -207,6 +207,14 @@ class _VectorEnv(VectorEnv):
         if not all(e.running and e.satellite.stage < USER_ASSOCIATION for e in self._episodes):
             raise InputError("rehearse needs every episode to be running")
         self._world_group.run(world.rehearse)
+        return self.backlogs()
+
+    def backlogs(self) -> list[np.ndarray]:
+        """Each world's queues after the service of the last slot of `play` or `rehearse`.
+
+        A terminal's row holds its bursts, its bits, its first burst's wait in slots, and the bits
+        in its first one, two and three bursts.
+        """
         return [episode.world.backlog.copy() for episode in self._episodes]
 
     def terminals(self) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -75,7 +75,7 @@ def receive_pattern(name: str, paper_peak_dbi: float, diameter_m: float, ghz: fl
     if name == "paper":
         return _table([(1, paper_peak_dbi, 0, 0), (40, paper_peak_dbi, 0, -25), (180, -5, 0, 0)])
     wavelengths = diameter_m * ghz * 1e9 / SPEED_OF_LIGHT_M_S
-    least = {"s465": 10, "s1428": 20, "ra1631": 100}[name]
+    least = {"s465": 10, "s1428": 20, "ra1631": 20}[name]
     if wavelengths < least:
         raise InputError(
             f"the {name} pattern needs a diameter of at least {least} wavelengths, "

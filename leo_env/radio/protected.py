@@ -54,6 +54,16 @@ class ProtectedReceivers:
                 self.active[np.ix_(rows, np.array(kind.channels, int))] = True
         if len(places[1]):
             self.boresight[self.is_dish] = _towards_arc(places[1], dishes.arc_longitude_deg)
+        # Near the poles the arc is below the horizon: a dish drawn there skims it, but one that a
+        # user placed or pointed is a mistake.
+        depth = np.minimum(earth.dot(self.boresight, self.zenith), 0)
+        if depth.any() and (dishes.file or dishes.arc_longitude_deg is not None):
+            latitude, longitude = earth.latitude_longitude_deg(self.position_km[depth.argmin()])
+            raise InputError(
+                f"the dish at latitude {latitude:.1f}°, longitude {longitude:.1f}° would point below "
+                "its horizon: change dishes.arc_longitude_deg or its place"
+            )
+        self.boresight = earth.unit(self.boresight - depth[:, None] * self.zenith)
 
     def __len__(self) -> int:
         return len(self.position_km)

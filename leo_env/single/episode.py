@@ -1,18 +1,18 @@
 """A single-satellite episode: the Python around the compiled loop."""
 
-import time
 from typing import Any
 
 import numpy as np
 
 from leo_env import satellite as s
+from leo_env.decision import begin_decision
 from leo_env.errors import InputError
 from leo_env.observation import Observation
-from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S, gains
+from leo_env.radio.antennas import gains
+from leo_env.radio.epfd import epfd_metrics, make_epfd_log
 from leo_env.radio.payload import make_payload
 from leo_env.satellite import Rules, make_satellite, set_members, set_receivers
 from leo_env.scenario import Scenario
-from leo_env.simulator import margin_db
 from leo_env.single import world
 from leo_env.single.scene import Scene
 from leo_env.single.trace import Trace
@@ -33,7 +33,11 @@ class Episode:
         queues = make_queues(scenario, 0)
         self.satellite = make_satellite(scenario, rules, self._payload, self.scene.links, queues)
         self.observation: Observation = self.satellite.observation
-        self.world = world.World(satellite=self.satellite, outcome=np.zeros(world.OUTCOME_COLUMNS))
+        self.world = world.World(
+            satellite=self.satellite,
+            epfd=make_epfd_log(self.scene.receivers.is_dish),
+            outcome=np.zeros(world.OUTCOME_COLUMNS),
+        )
         self.running = False
         self.metrics: dict[str, Any] | None = None
         self.trace: Trace | None = None
@@ -44,10 +48,10 @@ class Episode:
         satellite, terminals = self.satellite, len(self.scene.present)
         satellite.links, satellite.queues = self.scene.links, make_queues(self.scenario, terminals)
         s.clear_totals(satellite)
-        self.world.peak_load = 0.0
+        self.world.epfd, self.world.stop_slot = make_epfd_log(self.scene.receivers.is_dish), 0
         self.world.backlog = np.zeros((terminals, PROFILE_COLUMNS))
         self.world.outcome[:] = 0.0
-        self._handovers, self._neighbour_slots, self._range_km_slots = 0, 0, 0.0
+        self._totals: dict[str, float] = {}
         self.trace = Trace(self.scene, satellite) if self._tracing else None
         self.running = True
         self.attend(self._open_slot())
@@ -56,9 +60,7 @@ class Episode:
         """Do what the compiled loop stopped for, until an action is awaited or the episode ends."""
         while stage > s.POWER_MATRIX and self.running:
             if stage != s.SENT:
-                start_ns = time.perf_counter_ns()
                 apply_user_rule(self.satellite, self.rules)
-                self.satellite.decision_ns += time.perf_counter_ns() - start_ns
                 stage = world.resume(self.world)
                 continue
             if self.trace:
@@ -100,24 +102,27 @@ class Episode:
         receivers = scene.receivers
         direction, exposure = receivers.exposure(np.arange(len(receivers)), scene.satellite_km)
         set_receivers(satellite, direction, exposure, receivers.active)
-        self._handovers += len(block.handed_over)
-        self._neighbour_slots += slots * scene.neighbours
-        self._range_km_slots += slots * scene.links.range_km.sum() / len(scene.links.range_km)
+        for name, value in {
+            "handovers": len(block.handed_over),
+            "satellite_slots": slots,
+            "neighbour_slots": slots * scene.neighbours,
+            "covered_slots": slots * len(scene.present),
+            "range_km_slots": slots * scene.links.range_km[scene.present].sum(),
+        }.items():
+            self._totals[name] = self._totals.get(name, 0) + value
         if self.trace:
             self.trace.add_block(block)
 
     def _finish(self) -> None:
         satellite, scenario, queues = self.satellite, self.scenario, self.satellite.queues
         world.collect_reward(self.world)
+        begin_decision(
+            satellite
+        )  # the last observation shows what is left, for learners that bootstrap
         clear(queues, np.arange(len(queues.head)), ledger.WAITING)
-        slots = scenario.slots
         self.running = False
-        self.metrics = ledger.traffic_metrics(queues.ledger, scenario.slot_s, slots) | {
-            "power_w": satellite.energy_w_slots / slots,
-            "mean_cut_w": satellite.cut_w_slots / slots,
-            "epfd_margin_db": margin_db(self.world.peak_load),
-            "control_outage": satellite.control_outage_slots / (slots * len(queues.head)),
-            "handovers": self._handovers,
-            "neighbours": self._neighbour_slots / slots,
-            "propagation_ms": float(1e6 * self._range_km_slots / slots / SPEED_OF_LIGHT_M_S),
-        }
+        self.metrics = (
+            ledger.traffic_metrics(queues.ledger, scenario.slot_s, scenario.slots)
+            | epfd_metrics(self.world.epfd)
+            | s.link_metrics(self._totals | s.totals(satellite))
+        )

@@ -16,7 +16,7 @@ from leo_env.traffic.arrivals import Bursts, make_source
 from leo_env.traffic.ground import OpenGround, SiteGround, draw_in_footprint
 
 # SGP4 runs once a leg. Along one, the straight line strays from the orbit by about a metre.
-_LEG_BLOCKS = 10
+_LEG_S = 1.0
 _TRIES = 200
 
 
@@ -38,12 +38,14 @@ class Scene:
         self._sky = sky_of(scenario.constellation)
         self._elevation_deg = scenario.constellation.min_elevation_deg
         self._block_s = scenario.block_slots * scenario.slot_s
+        self._leg_blocks = max(1, round(_LEG_S / self._block_s))
         self.start_s, self.satellite, self.satellite_km = self._draw_pass(self._ground_rng)
 
         position_km, self._demand = ground.populate_footprint(self._ground_rng, self.satellite_km)
         self.links = make_links(len(position_km), scenario.channels)
         self.links.position_km, self.links.zenith = position_km, earth.zenith(position_km)
         self.present = np.arange(len(position_km))  # a site that leaves may have no successor
+        self._vacant = np.zeros(len(position_km), bool)
         self.receivers = ProtectedReceivers(
             scenario,
             payload,
@@ -57,10 +59,10 @@ class Scene:
 
     def advance(self) -> Block:
         scenario, links = self.scenario, self.links
-        if self._blocks % _LEG_BLOCKS == 0:
+        if self._blocks % self._leg_blocks == 0:
             self._begin_leg()
         before_km = self.satellite_km
-        along_km = self._leg_km + self._blocks % _LEG_BLOCKS * self._step_km
+        along_km = self._leg_km + self._blocks % self._leg_blocks * self._step_km
         self.satellite_km = along_km[0]
         handed_over = self.present[:0]
         if self._blocks:
@@ -75,13 +77,13 @@ class Scene:
         bursts = self._source.draw(first_slot, scenario.block_slots, self._demand)
         self._blocks += 1
         # The whole block is drawn, so that a shorter episode is the start of a longer one.
-        end = bursts.slot.searchsorted(scenario.slots)
-        return Block(Bursts(*(column[:end] for column in bursts)), handed_over)
+        kept = (bursts.slot < scenario.slots) & ~self._vacant[bursts.terminal]
+        return Block(Bursts(*(column[kept] for column in bursts)), handed_over)
 
     def _draw_pass(self, rng: np.random.Generator) -> tuple[float, int, np.ndarray]:
         """A time and a satellite that is usable throughout and, if need be, sees the ground."""
         scenario = self.scenario
-        duration_s = scenario.slots * scenario.slot_s + _LEG_BLOCKS * self._block_s
+        duration_s = scenario.slots * scenario.slot_s + self._leg_blocks * self._block_s
         for _ in range(_TRIES):
             time_s = rng.uniform(0, scenario.constellation.window_s)
             anchor_km = self._ground.anchor_km(rng)
@@ -112,7 +114,10 @@ class Scene:
 
     def _begin_leg(self) -> None:
         """Propagate the satellite (row 0) and its possible neighbours, and aim their beams."""
-        time_s, leg_s = self.start_s + self._blocks * self._block_s, _LEG_BLOCKS * self._block_s
+        time_s, leg_s = (
+            self.start_s + self._blocks * self._block_s,
+            self._leg_blocks * self._block_s,
+        )
         satellites = np.array([self.satellite])
         if self._forced_offset_km is None:
             reach_rad = earth.footprint_rad(self.satellite_km, self._elevation_deg)
@@ -126,7 +131,7 @@ class Scene:
         else:
             track_km = track_km[:, self._gap_rad(track_km[0]) < 2 * MAX_DRIFT_RAD_S * leg_s]
         track_km = track_km[:, np.isfinite(track_km[1, :, 0])]
-        self._leg_km, self._step_km = track_km[0], (track_km[1] - track_km[0]) / _LEG_BLOCKS
+        self._leg_km, self._step_km = track_km[0], (track_km[1] - track_km[0]) / self._leg_blocks
         others_km = self._leg_km[1:]
         target_km = self._ground.beam_targets_km(
             self._neighbour_rng, others_km, self.scenario.beams
@@ -165,5 +170,6 @@ class Scene:
         links.position_km[filled], links.zenith[filled] = position_km, earth.zenith(position_km)
         self._demand[filled], self._demand[empty] = demand, 0.0
         self._rain.replace(filled, position_km)
-        self.present = np.setdiff1d(np.arange(len(seen)), empty)
+        self._vacant[filled], self._vacant[empty] = False, True
+        self.present = np.flatnonzero(~self._vacant)
         return handed_over

@@ -9,11 +9,13 @@ import math
 import numpy as np
 
 from leo_env import satellite as s
+from leo_env.compiled.calls import clock_ns
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Floats2, Struct
 from leo_env.decision import act, begin_decision, let_policy_decide, set_power_matrix
+from leo_env.radio.epfd import EpfdLog, log_loads
 from leo_env.satellite import Satellite
-from leo_env.simulator import enforce_limits, measure_rates, open_slot, transmit
+from leo_env.simulator import deliver, enforce_limits, measure_rates, open_slot
 from leo_env.traffic.queues import admit, close_slot, profile
 
 REWARD, CUT_W, MASKED, OUTCOME_COLUMNS = range(4)
@@ -23,9 +25,9 @@ class World(Struct):
     satellite: Satellite
     pause_slot: int  # Python is needed before this slot opens
     stop_slot: int  # a compiled agent plays up to here
-    peak_load: float
+    epfd: EpfdLog
     outcome: Floats  # of the last step
-    backlog: Floats2  # each terminal's queue profile, for learners
+    backlog: Floats2  # each terminal's queue profile after service, for learners
 
 
 @kernel
@@ -35,10 +37,12 @@ def resume(world: World) -> int:
     if satellite.stage != s.READY:
         return satellite.stage
     enforce_limits(satellite)
-    transmit(satellite)
+    measure_rates(satellite)
+    if queues.slot + 1 == world.stop_slot:
+        _note_backlog(world)
+    deliver(satellite)
     close_slot(queues)
-    for load in satellite.receiver_load:
-        world.peak_load = max(world.peak_load, load)
+    log_loads(world.epfd, satellite.receiver_load)
     world.outcome[CUT_W] = satellite.cut_w
     return s.SENT if queues.slot >= world.pause_slot else next_slot(world)
 
@@ -61,7 +65,9 @@ def next_slot(world: World) -> int:
 def step(world: World, action: int) -> int:
     """One discrete action."""
     world.outcome[:] = 0.0
+    start_ns = clock_ns()
     act(world.satellite, action)
+    world.satellite.decision_ns += clock_ns() - start_ns
     world.outcome[MASKED] = world.satellite.masked
     return resume(world)
 
@@ -100,10 +106,16 @@ def rehearse(world: World) -> int:
     let_policy_decide(satellite)
     enforce_limits(satellite)
     measure_rates(satellite)
+    _note_backlog(world)
+    return begin_decision(satellite)
+
+
+@kernel
+def _note_backlog(world: World) -> None:
+    satellite = world.satellite
     for u in range(len(world.backlog)):
         profile(satellite.queues, u, 0.0, world.backlog[u])
     for b in range(satellite.allocation.used):
         for seat, u in enumerate(satellite.served[b]):
             if u >= 0:
                 profile(satellite.queues, u, satellite.sent_bits[b, seat], world.backlog[u])
-    return begin_decision(satellite)

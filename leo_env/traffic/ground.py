@@ -43,6 +43,10 @@ def draw_in_footprint(
     return found[:count]
 
 
+def _reach_rad(sigma_km: float) -> float:
+    return 5 * sigma_km / earth.MEAN_RADIUS_KM
+
+
 def make_ground(scenario: Scenario) -> "OpenGround | SiteGround":
     on_sites = scenario.terminals.file or scenario.terminals.by_population
     return SiteGround(scenario) if on_sites else OpenGround(scenario)
@@ -63,6 +67,22 @@ class OpenGround:
     def anchor_km(self, rng: np.random.Generator) -> np.ndarray | None:
         """A place that the satellite must see, or None if any satellite will do."""
         return None if self._region == Region() else draw_in_region(rng, self._region, 1)[0]
+
+    def outline(self) -> tuple[np.ndarray, float]:
+        """Places, and an angle within which one of them lies from any terminal."""
+        region, width = self._region, width_deg(self._region)
+        latitude, longitude = np.meshgrid(
+            np.linspace(
+                region.south_deg, region.north_deg, int(region.north_deg - region.south_deg) + 2
+            ),
+            region.west_deg + np.linspace(0, width, int(width) + 2),
+        )
+        slack_rad = np.radians(0.71) + _reach_rad(self._terminals.spread_km) * (self._share > 0)
+        return earth.place_km(latitude.ravel(), longitude.ravel()), slack_rad
+
+    def draw_places(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Places for protected receivers in a whole-constellation episode."""
+        return draw_in_region(rng, self._region, count)
 
     def populate_region(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         position_km = draw_in_region(rng, self._region, self._count)
@@ -137,6 +157,15 @@ class SiteGround:
 
     def anchor_km(self, rng: np.random.Generator) -> np.ndarray | None:
         return self._draw_km(rng, self._weight, 1)[0]
+
+    def outline(self) -> tuple[np.ndarray, float]:
+        return self.site_km, 0.0 if self._count is None else _reach_rad(self._spread_km)
+
+    def draw_places(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Near the sites, where the beams are."""
+        return earth.scatter(
+            rng, self._draw_km(rng, np.ones(len(self.site_km)), count), self._spread_km
+        )
 
     def populate_region(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         if self._count is None:

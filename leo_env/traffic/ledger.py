@@ -1,5 +1,7 @@
 """The one account of latency: what became of every burst, and what it was charged."""
 
+from typing import Any
+
 import numpy as np
 
 from leo_env.compiled.kernel import kernel
@@ -39,19 +41,23 @@ def settle(ledger: Ledger, serial: int, outcome: int, slot: int, charge: int, bi
         ledger.end_slot[serial] = -1 if outcome == WAITING else slot
 
 
-def latency_metrics(bursts_by_charge: np.ndarray, slot_s: float) -> dict[str, float]:
+def latency_metrics(bursts_by_charge: np.ndarray, slot_s: float) -> dict[str, Any]:
     """The mean and percentiles of the charges; zero if there was no burst."""
     cumulative, slot_ms = bursts_by_charge.cumsum(), slot_s * 1e3
     bursts = int(cumulative[-1])
     total_slots = int(bursts_by_charge @ np.arange(len(bursts_by_charge)))
-    metrics = {"mean_latency_ms": slot_ms * total_slots / max(bursts, 1)}
+    metrics: dict[str, Any] = {"mean_latency_ms": slot_ms * total_slots / max(bursts, 1)}
     for percent in (50, 95, 99):
         slots = cumulative.searchsorted(bursts * percent / 100)
         metrics[f"p{percent}_latency_ms"] = slot_ms * float(slots)
-    return metrics | {"total_latency_s": slot_s * total_slots, "bursts": bursts}
+    return metrics | {
+        "total_latency_s": slot_s * total_slots,
+        "bursts": bursts,
+        "latency_histogram": bursts_by_charge.copy(),
+    }
 
 
-def traffic_metrics(ledger: Ledger, slot_s: float, slots: int) -> dict[str, float]:
+def traffic_metrics(ledger: Ledger, slot_s: float, slots: int) -> dict[str, Any]:
     """The metrics of an episode whose last bursts have been settled."""
     metrics = latency_metrics(ledger.bursts_by_charge, slot_s)
     dropped = ledger.bursts_by_outcome[EXPIRED] + ledger.bursts_by_outcome[REFUSED]

@@ -163,7 +163,7 @@ def clear(queues: Queues, terminals: np.ndarray, outcome: int) -> None:
             queues.charge_slots[queues.holder[u]] -= queues.length[u]
         while queues.length[u]:
             _pop(queues, u, outcome, queues.slot - (outcome != WAITING))
-        queues.average_bits[u] = 0.0
+        queues.average_bits[u], queues.served_slot[u] = 0.0, NONE
 
 
 @kernel

@@ -103,6 +103,11 @@ def test_masks_and_a_partial_reset():
     assert_array_equal(mixed["edges"], [later["edges"][0], first["edges"][1], later["edges"][2]])
 
 
+def test_seeds_may_be_an_array():
+    envs = make_vec(SLOT)
+    assert_equal(envs.reset(seed=np.arange(4, 4 + WORLDS))[0], envs.reset(seed=4)[0])
+
+
 @pytest.mark.parametrize(
     ("env_id", "actions"),
     [

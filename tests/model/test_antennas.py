@@ -53,3 +53,8 @@ def test_s1428_at_four_degrees(diameter_m, relative_db):
 def test_s1428_for_each_size(wavelengths, expected_dbi):
     found_dbi = gain_dbi(dish("s1428", wavelengths), [0, 10, 20, 60, 100, 150])
     assert found_dbi == pytest.approx(expected_dbi, abs=0.005)
+
+
+def test_ra1631():
+    found_dbi = gain_dbi(dish("ra1631", 10 / 0.21), [1, 10, 100])
+    assert found_dbi == pytest.approx([37.8297, 4, -7], abs=1e-4)

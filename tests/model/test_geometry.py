@@ -42,7 +42,7 @@ def station(tmp_path):
     return {"constellation.file": path}, EarthSatellite(*TLE, ts=load.timescale(builtin=True))
 
 
-@pytest.mark.parametrize("slot_s", [0.002])
+@pytest.mark.parametrize("slot_s", [0.002, 5])
 def test_positions_match_skyfield(station, slot_s):
     overrides, satellite = station
     every = 50 if slot_s < 0.1 else 1

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import leo_env
 from leo_env.inputs.sites import bundled_cities
 from leo_env.orbits import earth
 from leo_env.radio.antennas import gains, receive_pattern
@@ -120,6 +121,12 @@ def test_dishes_point_at_the_arc_and_stay_protected(tmp_path, arc_deg):
     epfd_w_m2 = eirp_w * pickup / peak / (4e6 * np.pi * sight_km @ sight_km) * 0.04 / 250
     assert_allclose(reference.ratio(trace["epfd_dbw_m2"][:, 0]), epfd_w_m2, rtol=1e-6)
     assert trace["epfd_dbw_m2"].max() == pytest.approx(-200)
+
+
+def test_a_dish_cannot_point_below_its_horizon(tmp_path):
+    dishes = {"file": sites_file(tmp_path, "lat,lon\n45,7\n"), "arc_longitude_deg": -170}
+    with pytest.raises(leo_env.InputError, match="horizon"):
+        play(SLOT, "tiny", {"dishes": dishes})
 
 
 def test_the_isotropic_reference_is_stricter_by_the_peak_gain():

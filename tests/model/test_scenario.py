@@ -66,6 +66,11 @@ def test_a_bad_value_gives_one_line_naming_it(overrides, message):
     assert "\n" not in str(raised.value)
 
 
+def test_the_limit_on_bursts_counts_those_drawn_for_on_off_traffic():
+    with pytest.raises(leo_env.InputError, match="bursts a slot"):
+        leo_env.load_scenario("paper", {"traffic": {"load_gbps": 5e5, "on_share": 0.001}})
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

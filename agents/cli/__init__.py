@@ -1,0 +1,1 @@
+"""The two Hydra applications."""

@@ -1,0 +1,137 @@
+"""What both Hydra applications share: validated settings, run folders and plain errors."""
+
+import contextlib
+import os
+import shlex
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import hydra
+import pydantic
+import yaml
+from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from agents.evaluation.results import flatten
+from agents.files import new_folder, write_atomically
+from agents.settings import RunSettings
+from leo_env import InputError, describe_error, load_scenario
+
+Config = TypeVar("Config", bound=RunSettings)
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+_CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+def launch(name: str, defaults: dict[str, Any], job: Callable[[DictConfig], None]) -> None:
+    """Run `job` under Hydra, with conf/NAME.yaml laid over `defaults`."""
+    ConfigStore.instance().store(f"{name}_defaults", defaults)
+    os.environ["LEO_ENV_COMMAND"] = _command_line()  # a launcher's workers have their own argv
+    with plain_errors():
+        sys.argv[1:] = map(_with_scenario_files, sys.argv[1:])
+        hydra.main(str(_CONF), name, version_base="1.3")(job)()
+
+
+def _command_line() -> str:
+    script = Path(sys.argv[0]).name
+    return shlex.join([*["python"] * script.endswith(".py"), script, *sys.argv[1:]])
+
+
+def command_line() -> str:
+    return os.environ.get("LEO_ENV_COMMAND", "")
+
+
+def _with_scenario_files(argument: str) -> str:
+    """Let `scenario=` name files, by making each an option of Hydra's group."""
+    key, _, value = argument.partition("=")
+    if key != "scenario":
+        return argument
+    choices = value.split(",")
+    for index, choice in enumerate(choices):
+        if choice.strip("'\"").lower().endswith((".yaml", ".yml")):
+            settings = load_scenario(choice.strip("'\"")).model_dump(mode="json")
+            choices[index] = f"file_{index}"
+            ConfigStore.instance().store(choices[index], settings, group="scenario")
+    return "scenario=" + ",".join(choices)
+
+
+@contextlib.contextmanager
+def plain_errors() -> Iterator[None]:
+    """Bad input ends the program with one message, and a warning takes one line."""
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)
+
+
+@contextlib.contextmanager
+def on_stop_signals(handler: Callable[..., Any]) -> Iterator[None]:
+    """Handle Ctrl-C and SIGTERM, where this thread is allowed to."""
+    main = threading.current_thread() is threading.main_thread()
+    before = {
+        number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM) if main
+    }
+    try:
+        yield
+    finally:
+        for number, previous in before.items():
+            signal.signal(number, previous)
+
+
+def _validate(model: type[Config], settings: Any, origin: str = "") -> Config:
+    try:
+        return model.model_validate(settings)
+    except pydantic.ValidationError as error:
+        raise InputError(origin + describe_error(error, model)) from None
+
+
+def read_config(model: type[Config], composed: DictConfig, may_change: set[str]) -> Config:
+    """The validated settings. On `resume` they are the run's own, but for those that may change."""
+    try:
+        given = _validate(model, OmegaConf.to_container(composed, resolve=True))
+    except OmegaConfBaseException as error:
+        raise InputError(str(error).splitlines()[0]) from None
+    if not given.resume:
+        return given
+    path = Path(given.resume).expanduser() / "config.yaml"
+    if given.output and Path(given.output).resolve() != path.parent.resolve():
+        raise InputError("a resumed run stays in its folder: leave out output")
+    try:
+        stored = yaml.safe_load(path.read_bytes())
+    except (OSError, yaml.YAMLError) as error:
+        cause = getattr(error, "strerror", "it is damaged")
+        raise InputError(f"resume: {path} cannot be read: {cause}") from None
+    stored = _validate(model, stored, f"{path}: ").model_dump(mode="json")
+    asked = given.model_dump(mode="json")
+    old, new = flatten(stored), flatten(asked)
+    for override in HydraConfig.get().overrides.task:
+        key = override.partition("=")[0].lstrip("+~")
+        compared = key if key in new else f"{key}.name"  # a group, such as scenario=metro
+        if key in may_change:
+            stored[key] = asked[key]
+        elif key not in ("resume", "output") and old.get(compared) != new.get(compared):
+            raise InputError(f"{key} cannot change on resume: the run has {old.get(compared)!r}")
+    return _validate(model, stored | {"resume": str(path.parent)})
+
+
+def open_folder(config: RunSettings, kind: str) -> Path:
+    """The run's folder, with its resolved settings in it. A sweep's jobs get numbered folders."""
+    output, run = config.output, HydraConfig.get()
+    if run.mode == RunMode.MULTIRUN:
+        output = str(Path(output or run.sweep.dir) / f"job_{run.job.num}")
+    folder = Path(config.resume) if config.resume else new_folder(output, kind)
+    settings = config.model_dump(mode="json", exclude={"output", "resume"})
+    write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False))
+    return folder

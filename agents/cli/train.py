@@ -1,0 +1,32 @@
+"""`leo-train`."""
+
+import os
+import threading
+from pathlib import Path
+
+import gymnasium as gym
+from hydra.core.config_store import ConfigStore
+from omegaconf import DictConfig
+
+from agents.cli import app
+from agents.training.config import Ppo, Reinforce, TrainConfig
+
+
+def _job(composed: DictConfig) -> None:
+    stop = threading.Event()
+    with app.plain_errors(), app.on_stop_signals(lambda *_: stop.set()):
+        config = app.read_config(TrainConfig, composed, may_change={"iterations", "device"})
+        gym.make(
+            "LeoDownlink-v0", scenario=config.scenario
+        )  # bad files fail before a folder is made
+        leader = int(os.environ.get("RANK", "0")) == 0
+        folder = app.open_folder(config, "train") if leader else Path()
+        from agents.training.run import train  # PyTorch is slow to import
+
+        train(config, folder, app.command_line(), stop.is_set)
+
+
+def main() -> None:
+    for name, settings in {"reinforce": Reinforce(), "ppo": Ppo()}.items():
+        ConfigStore.instance().store(f"{name}_defaults", settings.model_dump(), group="agent")
+    app.launch("train", TrainConfig().model_dump(mode="json", exclude={"agent"}), _job)

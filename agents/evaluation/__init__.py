@@ -1,0 +1,1 @@
+"""Playing policies on common seeds, and comparing them."""

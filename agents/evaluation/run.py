@@ -1,0 +1,113 @@
+"""An evaluation: every policy meets the same seeds, and each finished episode is kept."""
+
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.table import Table
+
+from agents.console import console, progress_bar
+from agents.evaluation.config import EvaluateConfig
+from agents.evaluation.results import STORE, Results, write_csv
+from agents.evaluation.statistics import summarise
+from agents.evaluation.table import by_scenario, table_cells
+from agents.files import replacing
+from agents.fly import fly
+from agents.play import Played, play
+from agents.policies import BOUND, load_agent
+from leo_env import InputError, Scenario, latency_bound
+
+_SAVE_EVERY_S = 1.0
+
+
+def load_agents(config: EvaluateConfig) -> dict[str, Any]:
+    """Each policy's agent; None for the bound."""
+    if config.constellation and (BOUND in config.policies or config.trace):
+        raise InputError(
+            "the policy bound and trace=true are for one satellite, not constellation=true"
+        )
+    return {name: None if name == BOUND else load_agent(name) for name in config.policies}
+
+
+def episodes_of(
+    agent: Any, scenario: Scenario, seeds: list[int], trace: bool = False
+) -> Iterator[Played]:
+    if agent is None:
+        return (Played(seed, latency_bound(scenario, seed), None) for seed in seeds)
+    return play(agent, scenario, seeds, trace)
+
+
+def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Results:
+    """Play what the folder does not hold yet."""
+    scenario, stems = config.scenario, _file_stems(config.policies)
+    results = Results.load(folder / STORE) if (folder / STORE).exists() else Results()
+    try:
+        with progress_bar() as bar:
+            for name, agent in agents.items():
+                wanted = range(config.seed, config.seed + config.episodes)
+                seeds = [seed for seed in wanted if (scenario.name, name, seed) not in results]
+                task = bar.add_task(
+                    name, total=config.episodes, completed=config.episodes - len(seeds)
+                )
+                episodes = episodes_of(agent, scenario, seeds, config.trace)
+                if config.constellation:
+                    episodes = (fly(agent, scenario, seed, bar) for seed in seeds)
+                saved_s = -np.inf
+                for played in episodes:
+                    if played.trace:
+                        _save_trace(
+                            folder / "traces" / f"{stems[name]}_{played.seed}.npz", played.trace
+                        )
+                    results.add(scenario, name, played.seed, played.metrics)
+                    bar.advance(task)
+                    if time.monotonic() > saved_s + _SAVE_EVERY_S:
+                        results.save(folder)
+                        saved_s = time.monotonic()
+                results.save(folder)
+    finally:
+        if len(results):
+            results.save(folder)
+    return results
+
+
+def _file_stems(policies: tuple[str, ...]) -> dict[str, str]:
+    """A name for each policy's traces that is safe, and distinct even where case is not."""
+    stems: dict[str, str] = {}
+    for policy in policies:
+        stem = re.sub(r"[^\w.-]+", "_", policy)[-150:].strip("._") or "policy"
+        while stem.lower() in map(str.lower, stems.values()):
+            stem += "_"
+        stems[policy] = stem
+    return stems
+
+
+def _save_trace(path: Path, trace: dict[str, Any]) -> None:
+    path.parent.mkdir(exist_ok=True)
+    with replacing(path) as file:
+        np.savez_compressed(file, **trace)
+
+
+def publish(results: Results, folder: Path, command: str, reference: str | None) -> None:
+    """Print the table, and write the summary and the report."""
+    from agents.evaluation.report import write_report  # Matplotlib is slow to import
+
+    summary = summarise(results, reference)
+    write_csv(folder / "summary.csv", summary)
+    write_report(folder / "report.html", results, summary, command)
+    for scenario, rows in by_scenario(summary).items():
+        headings, *cells = table_cells(rows)
+        # A narrow terminal drops the last columns, which the report still has.
+        widths = np.cumsum(
+            [3 + max(map(len, column)) for column in zip(headings, *cells, strict=True)]
+        )
+        shown = max(3, int(np.searchsorted(widths, console.width)))
+        table = Table(title=f"{scenario}, {max(row['episodes'] for row in rows)} episodes")
+        for index, heading in enumerate(headings[:shown]):
+            table.add_column(heading, justify="right" if index else "left", overflow="fold")
+        for row in cells:
+            table.add_row(*row[:shown])
+        console.print(table, soft_wrap=False)
+    console.print(f"Report: {folder / 'report.html'}")

@@ -1,0 +1,69 @@
+"""Means over seeds with 95% bootstrap intervals. Ratios are paired: both sides meet the same seeds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.evaluation.results import Results, Row
+
+_RESAMPLES = 10_000
+_NOT_AVERAGED = ("scenario", "policy", "seed")
+
+
+class Interval(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def mean_interval(values: np.ndarray) -> Interval:
+    return ratio_interval(values, np.ones(len(values)))
+
+
+def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
+    """The ratio of two means, with the percentile interval from resampling seeds."""
+    count = len(numerator)
+    resamples = min(_RESAMPLES, max(1000, 10**7 // count))
+    draws = np.random.default_rng(0).integers(count, size=(resamples, count))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratios = numerator[draws].sum(1) / denominator[draws].sum(1)
+        low, high = np.percentile(ratios, [2.5, 97.5]) if count > 1 else (np.nan, np.nan)
+        return Interval(float(numerator.sum() / denominator.sum()), float(low), float(high))
+
+
+def paired(first: list[Row], second: list[Row], metric: str = "mean_latency_ms") -> np.ndarray:
+    """A metric of two policies on the seeds that both played, shaped (2, seeds)."""
+    other = {row["seed"]: row[metric] for row in second}
+    return np.array([(row[metric], other[row["seed"]]) for row in first if row["seed"] in other]).T
+
+
+def summarise(results: Results, reference: str | None = None) -> list[Row]:
+    """A row for each scenario and policy, ranked by mean latency within a scenario.
+
+    Ratios are against `reference`, or else `full_reuse`, or else the first policy.
+    """
+    groups, summary = results.groups(), []
+    for scenario in results.scenarios:
+        played = {policy: rows for (label, policy), rows in groups.items() if label == scenario}
+        against = next(name for name in (reference, "full_reuse", *played) if name in played)
+        rows = [_summarise(rows, played[against]) for rows in played.values()]
+        summary += sorted(rows, key=lambda row: row["mean_latency_ms"])
+    return summary
+
+
+def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
+    first = episodes[0]
+    columns = {
+        name: np.array([episode[name] for episode in episodes], float)
+        for name, value in first.items()
+        if name not in _NOT_AVERAGED and not isinstance(value, list)
+    }
+    latency, pairs = mean_interval(columns.pop("mean_latency_ms")), paired(episodes, reference)
+    ratio = ratio_interval(*pairs) if pairs.size else Interval(np.nan, np.nan, np.nan)
+    row = {"scenario": first["scenario"], "policy": first["policy"], "episodes": len(episodes)}
+    row |= zip(("mean_latency_ms", "latency_low_ms", "latency_high_ms"), latency, strict=True)
+    row |= {"reference": reference[0]["policy"]}
+    row |= zip(("ratio", "ratio_low", "ratio_high"), ratio, strict=True)
+    for name, values in columns.items():
+        row[name] = float(values.min() if name == "epfd_margin_db" else values.mean())
+    return row

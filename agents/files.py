@@ -1,0 +1,44 @@
+"""Writing results so that nothing is lost: whole files or none, and no folder overwritten."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import BinaryIO
+
+from leo_env import InputError
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file to write, which takes the place of `path` only once it is complete and on disk."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def new_folder(output: str | None, kind: str) -> Path:
+    """Create `output`, which must hold nothing yet, or a dated folder under outputs/."""
+    dated = f"outputs/{kind}/{datetime.now():%Y-%m-%d_%H-%M-%S}_{os.getpid()}"
+    folder = Path(output or dated).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(not entry.name.endswith(".partial") for entry in folder.iterdir()):
+            raise InputError(
+                f"output folder {folder} is not empty: choose another, or carry on with resume={folder}"
+            )
+    except OSError as error:
+        raise InputError(f"output folder {folder} cannot be made: {error.strerror}") from None
+    return folder

@@ -1,0 +1,21 @@
+"""Playing any agent on every satellite of a constellation."""
+
+from typing import Any
+
+from rich.progress import Progress
+
+import leo_env
+from agents.play import Played, fresh_copy, venue
+
+
+def fly(agent: Any, scenario: leo_env.Scenario, seed: int, bar: Progress) -> Played:
+    task = bar.add_task("  slots", total=scenario.slots)
+    metrics = leo_env.fly(
+        lambda row: fresh_copy(agent, seed + row),
+        scenario,
+        seed,
+        *venue(agent),
+        lambda: bar.advance(task),
+    )
+    bar.remove_task(task)
+    return Played(seed, metrics, None)

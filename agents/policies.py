@@ -1,0 +1,98 @@
+"""From a policy's name, path or `module.Class` to an agent."""
+
+import importlib
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from agents.graph import checkpoint
+from agents.graph.agent import ENV_IDS
+from agents.scripted import plans
+from agents.scripted.chance import Random
+from agents.scripted.greedy import Greedy
+from agents.scripted.local_search import LocalSearch
+from agents.scripted.plans import Planned
+from leo_env import InputError
+
+BOUND = "bound"
+
+# The numbers are tuned on training seeds by `python -m experiments.tune`.
+SCRIPTED: dict[str, Callable[[], Any]] = {
+    "full_reuse": partial(Planned, plans.EVERY_CHANNEL, power="proportional"),
+    "full_reuse_even": partial(Planned, plans.EVERY_CHANNEL, power="even"),
+    "single_channel": partial(Planned, plans.ONE_CHANNEL, power="proportional"),
+    "four_colour": partial(Planned, plans.FOUR_COLOURS, cell_deg=2.0, power="even"),
+    "all_edges": partial(Planned, plans.EVERY_CHANNEL, power="dual"),
+    "random": Random,
+    "greedy": partial(Greedy, exponent=1.0, headroom=1.5),
+    **{
+        rule: partial(Greedy, exponent, headroom, association=rule, power="weighted_dual")
+        for rule, (exponent, headroom) in {
+            "round_robin": (1.0, 1.5),
+            "proportional_fair": (1.0, 1.5),
+            "max_weight": (1.0, 1.5),
+            "m_lwdf": (1.0, 1.5),
+            "shortest_first": (1.0, 1.5),
+        }.items()
+    },
+    "local_search": partial(
+        LocalSearch,
+        headroom=1.5,
+        moves=20,
+        avoidance=3,
+        finish_bonus=0.5,
+        curvature=0.7,
+        congestion=0.2,
+    ),
+}
+_UNTRAINED = {f"{kind}_untrained": partial(checkpoint.untrained, kind) for kind in ENV_IDS}
+
+
+def load_agent(policy: str) -> Any:
+    """The agent for a built-in name, a checkpoint's path, a run's folder, or `module.Class`."""
+    built_in = SCRIPTED | _UNTRAINED
+    if policy in built_in:
+        return built_in[policy]()
+    if policy in ENV_IDS:
+        return checkpoint.load_policy(checkpoint.SHIPPED / f"{policy}.safetensors")
+    path = Path(policy).expanduser()
+    if path.is_dir():
+        path = (
+            path / "policy.zip" if (path / "policy.zip").exists() else path / "policy.safetensors"
+        )
+    if path.suffix == ".zip":
+        from agents.sb3 import load_sb3  # imports PyTorch
+
+        return load_sb3(path)
+    if path.suffix == ".safetensors" or path.exists() or len(path.parts) > 1:
+        return checkpoint.load_policy(path)
+    if "." in policy.strip("."):
+        return _import_agent(policy)
+    raise InputError(
+        f"unknown policy {policy!r}: give a checkpoint's path, module.Class, or one of "
+        + ", ".join([*ENV_IDS, *built_in, BOUND])
+    )
+
+
+def _import_agent(policy: str) -> Any:
+    module_name, _, class_name = policy.rpartition(".")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.insert(0, str(Path.cwd()))
+    try:
+        module = importlib.import_module(module_name)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(
+            f"policy {policy!r} cannot be imported from this folder: {error}"
+        ) from None
+    factory = getattr(module, class_name, None)
+    if not callable(factory):
+        raise InputError(f"policy {policy!r}: the module {module_name} has no class {class_name}")
+    try:
+        agent = factory()
+    except TypeError as error:
+        raise InputError(f"policy {policy!r} cannot be made without arguments: {error}") from None
+    if not callable(getattr(agent, "act", None)):
+        raise InputError(f"policy {policy!r} has no method act(observation)")
+    return agent

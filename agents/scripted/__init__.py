@@ -1,0 +1,1 @@
+"""Schedulers made by hand."""

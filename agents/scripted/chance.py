@@ -1,0 +1,24 @@
+"""The policy `random`."""
+
+from agents.dice import Dice, make_dice, uniform
+from leo_env.fast import CompiledAgent, Observation, Shape, kernel
+
+
+@kernel
+def _choose(seen: Observation, dice: Dice) -> int:
+    action, allowed = 0, 0
+    for candidate in range(len(seen.action_mask)):
+        if seen.action_mask[candidate] > 0.0:
+            allowed += 1
+            if uniform(dice) * allowed < 1.0:
+                action = candidate
+    return action
+
+
+class Random(CompiledAgent):
+    """Takes any allowed action with equal chance."""
+
+    choose = _choose
+
+    def make_memory(self, shape: Shape, seed: int) -> Dice:
+        return make_dice(seed)

@@ -1,0 +1,254 @@
+"""`local_search`: terminals, edges and power weights, each improved against the power rule itself.
+
+It keeps its own copy of the allocation, built from the observation, and keeps any move that
+lowers an estimate of the latency that the queues still owe.
+"""
+
+import math
+
+import numpy as np
+
+from agents.dice import Dice, make_dice, uniform
+from agents.edge_value import burst_nats, marked, rows_in_use
+from agents.scripted import model
+from agents.scripted.model import Model, make_model
+from agents.scripted.plans import follow
+from leo_env.fast import (
+    CompiledAgent,
+    Floats,
+    Ints,
+    Observation,
+    Shape,
+    Struct,
+    carried_nats,
+    kernel,
+    refine_power,
+    solve_power,
+    spread_interference,
+    unsquash,
+)
+from leo_env.fast import columns as o
+
+_UNCHANGED = len(o.WEIGHT_LEVELS) // 2
+_CLASH = 0.5  # interference over noise at which two beams are rivals for a channel
+
+
+class Search(Struct):
+    model: Model
+    dice: Dice
+    moves: int
+    avoidance: float
+    finish_bonus: float
+    curvature: float
+    congestion: float
+    best: float
+    picked: int
+    level: Ints
+    overlap: Floats
+
+
+@kernel
+def _owed(search: Search, row: np.ndarray, sent: float, slots_per_burst: float) -> float:
+    """Latency still owed by a queue after `sent` mean bursts' worth has gone."""
+    bursts, backlog = round(unsquash(row[o.BURSTS])), unsquash(row[o.BACKLOG])
+    third, owed = unsquash(row[o.THIRD]), 0.0
+    for k in range(min(bursts, 12)):
+        # Only the first three sizes are known, so the others are taken as equal.
+        ahead = (
+            unsquash(row[o.FIRST + k])
+            if k < 3
+            else third + (backlog - third) * (k - 2) / (bursts - 3)
+        )
+        if ahead > sent:
+            owed += search.finish_bonus + ((ahead - sent) * slots_per_burst) ** search.curvature
+    return owed + search.congestion * max(backlog - sent, 0.0) * slots_per_burst
+
+
+@kernel
+def _saving(search: Search, seen: Observation) -> float:
+    """The latency that the model's allocation saves."""
+    a, burst, saving = search.model.allocation, burst_nats(seen), 0.0
+    for b in range(a.used):
+        c = search.model.candidate[b]
+        nats = carried_nats(a, b)
+        for m in range(len(seen.channels)):
+            nats -= a.edge_overhead_nats * (a.power_w[b, m] > 0.0)
+        row, slots_per_burst = seen.terminals[c], burst / search.model.nominal_nats[c]
+        saving += search.model.owed[c] - _owed(search, row, max(nats, 0.0) / burst, slots_per_burst)
+    return saving
+
+
+@kernel
+def _try(search: Search, seen: Observation) -> bool:
+    """Let the powers adapt to a move, and return whether it is the best so far."""
+    refine_power(search.model.allocation)
+    saving = _saving(search, seen)
+    better = saving > search.best + 1e-6
+    search.best = saving if better else search.best
+    return better
+
+
+@kernel
+def _settle(search: Search, seen: Observation) -> None:
+    if _try(search, seen):
+        model.save(search.model)
+    else:
+        model.restore(search.model)
+
+
+@kernel
+def _start(search: Search, seen: Observation, candidates: int) -> None:
+    """Shortest first, shunning terminals near those chosen; then edges by gain against harm."""
+    state, a = search.model, search.model.allocation
+    model.load_limits(state, seen, candidates)
+    search.overlap[:] = 1.0
+    for c in range(candidates):
+        state.owed[c] = _owed(
+            search, seen.terminals[c], 0.0, burst_nats(seen) / state.nominal_nats[c]
+        )
+    a.used = 0
+    while a.used < min(candidates, len(seen.beams)):
+        best, best_worth = 0, -1.0
+        for c in range(candidates):
+            worth = (
+                unsquash(seen.terminals[c, o.PRIORITY]) * state.nominal_nats[c] / search.overlap[c]
+            )
+            if search.overlap[c] < math.inf and worth > best_worth:
+                best, best_worth = c, worth
+        for c in range(candidates):
+            search.overlap[c] += search.avoidance * seen.terminal_gains[best, c]
+        search.overlap[best] = math.inf
+        a.used += 1
+        model.aim(state, seen, a.used - 1, best)
+    model.construct_edges(state)
+    solve_power(a)
+    search.best = _saving(search, seen)
+    model.save(state)
+    model.open_edges(state)
+    _settle(search, seen)
+
+
+@kernel
+def _seize(search: Search, b: int, m: int) -> bool:
+    """Give channel m to beam b at its rivals' expense. Returns whether that changes anything."""
+    a, changed = search.model.allocation, False
+    power = a.budget_w / (a.used * a.edges.shape[1])
+    for other in range(a.used):
+        if a.coupling[b, other] * a.power_w[other, m] > _CLASH * a.floor_w[b, m]:
+            power = max(power, a.power_w[other, m])
+            a.edges[other, m], a.power_w[other, m], changed = False, 0.0, True
+    if changed or not a.edges[b, m]:
+        model.grant(search.model, b, m, min(power, a.cap_w))
+        return True
+    return False
+
+
+@kernel
+def _swap(search: Search, seen: Observation, b: int, c: int) -> bool:
+    """Turn beam b to a terminal that has none."""
+    a = search.model.allocation
+    for other in range(a.used):
+        if search.model.candidate[other] == c:
+            return False
+    model.aim(search.model, seen, b, c)
+    model.open_edges(search.model)
+    return True
+
+
+@kernel
+def _plan_edges(search: Search, seen: Observation) -> None:
+    candidates, a = rows_in_use(seen.terminals), search.model.allocation
+    search.picked = a.used = 0
+    if candidates == 0:
+        return
+    _start(search, seen, candidates)
+    channels, moves = len(seen.channels), 0
+    for _ in range(4 * search.moves):
+        b = int(uniform(search.dice) * a.used)
+        if candidates > a.used and uniform(search.dice) < 0.3:
+            for _ in range(3):  # lean towards a beam that has little power to lose
+                other = int(uniform(search.dice) * a.used)
+                b = (
+                    other
+                    if carried_nats(a, other) * a.weight[other] < carried_nats(a, b) * a.weight[b]
+                    else b
+                )
+            moved = _swap(search, seen, b, int(uniform(search.dice) * candidates))
+        elif a.full_worth[b] > a.weight[b]:
+            m, moved = int(uniform(search.dice) * channels), False
+            for k in range(1 + int(uniform(search.dice) ** 2 * channels)):
+                moved |= _seize(search, b, (m + k) % channels)
+        else:
+            moved = False
+        if moved:
+            spread_interference(a)
+            _settle(search, seen)
+            moves += 1
+            if moves == search.moves:
+                break
+    model.close_contested_edges(search.model, _CLASH)
+
+
+@kernel
+def _plan_weights(search: Search, seen: Observation) -> None:
+    """Each trial starts from the solution that the environment now holds, as its own will."""
+    state, a = search.model, search.model.allocation
+    for b in range(a.used):
+        for m in range(len(seen.channels)):
+            a.edges[b, m] = seen.edges[b, m] > 0.0
+        a.weight[b] = unsquash(seen.beams[b, o.WEIGHT])
+    solve_power(a)
+    model.save(state)
+    search.best, search.level[:] = _saving(search, seen), _UNCHANGED
+    for b in range(a.used):
+        enough, kept = unsquash(seen.beams[b, o.MARGINAL]), _UNCHANGED
+        for level in range(len(o.WEIGHT_LEVELS)):
+            # Past the first level that meets the backlog, with one to spare, nothing changes.
+            if level == _UNCHANGED or (level > 1 and o.WEIGHT_LEVELS[level - 2] >= enough):
+                continue
+            if level < _UNCHANGED and o.WEIGHT_LEVELS[level] >= enough:
+                continue
+            search.level[b] = level
+            for other in range(a.used):
+                a.weight[other] *= o.WEIGHT_LEVELS[search.level[other]]
+            kept = level if _try(search, seen) else kept
+            model.restore(state)
+        search.level[b] = kept
+
+
+@kernel
+def _choose(seen: Observation, search: Search) -> int:
+    move_on = len(seen.beams)
+    if seen.status[o.NEW_SLOT] > 0.0:
+        _plan_edges(search, seen)
+    if seen.status[o.LINKING] > 0.0:
+        return follow(search.model.allocation.edges, seen)
+    if seen.status[o.WEIGHING] > 0.0:
+        b = marked(seen.weighing)
+        if b == 0:
+            _plan_weights(search, seen)
+        return move_on + 1 + len(seen.terminals) + search.level[b]
+    if search.picked == search.model.allocation.used:
+        return move_on
+    search.picked += 1
+    return move_on + 1 + search.model.candidate[search.picked - 1]
+
+
+class LocalSearch(CompiledAgent):
+    """A burst that is x slots of service from its end is taken to owe finish_bonus + x ** curvature,
+    and each slot of backlog to cost other terminals `congestion`."""
+
+    env_id = "LeoDownlinkJoint-v0"
+    choose = _choose
+
+    def __init__(self, headroom: float, **settings: float) -> None:
+        self.headroom, self.settings = headroom, settings
+
+    def make_memory(self, shape: Shape, seed: int) -> Search:
+        return Search(
+            model=make_model(shape, self.headroom),
+            dice=make_dice(seed),
+            level=np.zeros(shape.beams, int),
+            overlap=np.zeros(shape.candidates),
+            **self.settings,
+        )

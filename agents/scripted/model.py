@@ -1,0 +1,193 @@
+"""A scheduler's own copy of the allocation, built from the joint environment's observation.
+
+Powers are in units of the cap. Each channel stands in for the receivers that use it.
+"""
+
+import math
+
+import numpy as np
+
+from agents.edge_value import budget_in_caps, burst_nats, floor_in_caps, quick_log
+from agents.scripted.plans import channel_limit
+from leo_env.fast import (
+    Allocation,
+    Floats,
+    Ints,
+    Observation,
+    Shape,
+    Struct,
+    kernel,
+    make_allocation,
+    spread_interference,
+    unsquash,
+)
+from leo_env.fast import columns as o
+
+
+class Model(Struct):
+    allocation: Allocation
+    saved: Allocation
+    candidate: Ints  # each beam's row of "terminals"
+    saved_candidate: Ints
+    nominal_nats: Floats  # each candidate's rate under even full reuse, with no other beam near
+    owed: Floats  # each candidate's latency if it is not served
+    headroom: float
+    left: Floats
+
+
+def make_model(shape: Shape, headroom: float) -> Model:
+    allocation, saved = (make_allocation(shape.beams, shape.channels, shape.channels) for _ in "ab")
+    allocation.protected, allocation.cap_w = np.eye(shape.channels), 1.0
+    return Model(
+        allocation=allocation,
+        saved=saved,
+        **{name: np.zeros(shape.beams) for name in ("candidate", "saved_candidate", "left")},
+        **{name: np.zeros(shape.candidates) for name in ("nominal_nats", "owed")},
+        headroom=headroom,
+    )
+
+
+@kernel
+def load_limits(model: Model, seen: Observation, candidates: int) -> None:
+    a, channels = model.allocation, len(seen.channels)
+    a.budget_w, a.max_channels = budget_in_caps(seen), channel_limit(seen)
+    a.edge_overhead_nats = seen.limits[o.EDGE_OVERHEAD_NATS]
+    a.top_sinr = o.SNR_UNIT * unsquash(seen.limits[o.TOP_SINR])
+    even_power = min(a.budget_w / a.edges.size, 1.0)
+    for c in range(candidates):
+        snr = even_power / floor_in_caps(seen.terminal_snr[c, channels // 2])
+        model.nominal_nats[c] = channels * math.log1p(snr) + 1e-12
+
+
+@kernel
+def aim(model: Model, seen: Observation, b: int, c: int) -> None:
+    """Point beam b, with no edges yet, at candidate c."""
+    a = model.allocation
+    model.candidate[b] = c
+    a.need_nats[b] = burst_nats(seen) * unsquash(seen.terminals[c, o.BACKLOG])
+    a.weight[b] = a.marginal[b] = math.sqrt(unsquash(seen.terminals[c, o.PRIORITY]))
+    for m in range(len(seen.channels)):
+        a.floor_w[b, m] = floor_in_caps(seen.terminal_snr[c, m])
+        a.exposure[m, b] = unsquash(seen.terminal_epfd[c, m])
+        a.edges[b, m], a.power_w[b, m] = False, 0.0
+    for other in range(a.used):
+        a.coupling[b, other] = a.coupling[other, b] = seen.terminal_gains[c, model.candidate[other]]
+
+
+@kernel
+def _held(a: Allocation, b: int) -> int:
+    return a.edges[b].sum()
+
+
+@kernel
+def construct_edges(model: Model) -> None:
+    """Fill each channel in turn with the edge of best gain less harm, all at one power."""
+    a = model.allocation
+    power = min(2.0 * a.budget_w / (a.used * a.edges.shape[1]), 1.0)
+    for b in range(a.used):
+        model.left[b] = model.headroom * a.need_nats[b]
+        for m in range(a.edges.shape[1]):
+            a.interference_w[b, m] = 0.0
+    for m in range(a.edges.shape[1]):
+        for _ in range(a.used):
+            best = _best_edge(model, m, power)
+            if best < 0:
+                break
+            a.edges[best, m] = True
+            for b in range(a.used):
+                a.interference_w[b, m] += a.coupling[best, b] * power
+        for b in range(a.used):
+            if a.edges[b, m]:
+                model.left[b] -= math.log1p(power / (a.floor_w[b, m] + a.interference_w[b, m]))
+
+
+@kernel
+def _best_edge(model: Model, m: int, power: float) -> int:
+    a, best, best_net = model.allocation, -1, 0.0
+    for b in range(a.used):
+        if a.edges[b, m] or model.left[b] <= 0.0 or _held(a, b) == a.max_channels:
+            continue
+        own = min(power, 1.0 / (a.used * a.exposure[m, b]))
+        rate = math.log1p(own / (a.floor_w[b, m] + a.interference_w[b, m]))
+        net = a.weight[b] ** 2 * min(rate, model.left[b])
+        for other in range(a.used):
+            if a.edges[other, m]:
+                noise = a.floor_w[other, m] + a.interference_w[other, m]
+                louder = noise + a.coupling[b, other] * own
+                net -= a.weight[other] ** 2 * quick_log(
+                    (1.0 + power / noise) / (1.0 + power / louder)
+                )
+        if net > best_net:
+            best, best_net = b, net
+    return best
+
+
+@kernel
+def open_edges(model: Model) -> None:
+    """Offer every beam all the channels that it may hold, the quietest first, at no power."""
+    a = model.allocation
+    spread_interference(a)
+    for b in range(a.used):
+        for _ in range(a.max_channels - _held(a, b)):
+            quietest, least = 0, math.inf
+            for m in range(a.edges.shape[1]):
+                if not a.edges[b, m] and a.floor_w[b, m] + a.interference_w[b, m] < least:
+                    quietest, least = m, a.floor_w[b, m] + a.interference_w[b, m]
+            a.edges[b, quietest] = True
+
+
+@kernel
+def grant(model: Model, b: int, m: int, power: float) -> None:
+    """Put this power on an edge, giving up the beam's weakest if it may hold no more."""
+    a = model.allocation
+    if not a.edges[b, m] and _held(a, b) == a.max_channels:
+        weakest, least = 0, math.inf
+        for other in range(a.edges.shape[1]):
+            if a.edges[b, other] and a.power_w[b, other] < least:
+                weakest, least = other, a.power_w[b, other]
+        a.edges[b, weakest], a.power_w[b, weakest] = False, 0.0
+    a.edges[b, m], a.power_w[b, m] = True, power
+
+
+@kernel
+def close_contested_edges(model: Model, clash: float) -> None:
+    """Drop unpowered edges beside a rival, so that the environment's own solve ends near ours."""
+    a = model.allocation
+    for b in range(a.used):
+        for m in range(a.edges.shape[1]):
+            if a.power_w[b, m] == 0.0 and a.interference_w[b, m] > clash * a.floor_w[b, m]:
+                a.edges[b, m] = False
+
+
+@kernel
+def _copy(source: np.ndarray, out: np.ndarray) -> None:
+    for index in range(source.size):
+        out.flat[index] = source.flat[index]
+
+
+@kernel
+def _copy_state(source: Allocation, out: Allocation) -> None:
+    out.budget_price = source.budget_price
+    _copy(source.edges, out.edges)
+    _copy(source.power_w, out.power_w)
+    _copy(source.interference_w, out.interference_w)
+    _copy(source.floor_w, out.floor_w)
+    _copy(source.coupling, out.coupling)
+    _copy(source.exposure, out.exposure)
+    _copy(source.need_nats, out.need_nats)
+    _copy(source.weight, out.weight)
+    _copy(source.marginal, out.marginal)
+    _copy(source.full_worth, out.full_worth)
+    _copy(source.receiver_price, out.receiver_price)
+
+
+@kernel
+def save(model: Model) -> None:
+    _copy_state(model.allocation, model.saved)
+    _copy(model.candidate, model.saved_candidate)
+
+
+@kernel
+def restore(model: Model) -> None:
+    _copy_state(model.saved, model.allocation)
+    _copy(model.saved_candidate, model.candidate)

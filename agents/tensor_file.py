@@ -1,0 +1,56 @@
+"""Arrays with a JSON header in a safetensors file, versioned and checksummed. No code is loaded."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from agents.files import write_atomically
+from leo_env import InputError
+
+FORMAT_VERSIONS = {"policy": 1, "run": 1}
+Tensors = dict[str, np.ndarray]
+
+
+def _checksum(tensors: Tensors) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(tensors):
+        digest.update(name.encode() + tensors[name].tobytes())
+    return digest.hexdigest()
+
+
+def write_tensors(path: Path, kind: str, tensors: Tensors, header: dict[str, Any]) -> None:
+    tensors = {name: np.array(value, order="C") for name, value in tensors.items()}
+    metadata = {key: json.dumps(value, sort_keys=True) for key, value in header.items()}
+    metadata |= {"format": f"leo-env {kind}", "format_version": str(FORMAT_VERSIONS[kind])}
+    write_atomically(
+        path, safetensors.numpy.save(tensors, metadata | {"sha256": _checksum(tensors)})
+    )
+
+
+def read_tensors(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file")
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            metadata = dict(file.metadata() or {})
+            if metadata.pop("format", None) != f"leo-env {kind}":
+                raise InputError(f"{path}: it is not a leo-env {kind} file")
+            version = int(metadata["format_version"])
+            if version > FORMAT_VERSIONS[kind]:
+                raise InputError(
+                    f"{path}: its format version is {version}, newer than the "
+                    f"{FORMAT_VERSIONS[kind]} that this leo-env reads; upgrade leo-env"
+                )
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        if metadata.pop("sha256") != _checksum(tensors):
+            raise InputError(f"{path}: the file is damaged: its checksum does not match")
+        return tensors, {key: json.loads(value) for key, value in metadata.items()}
+    except InputError:
+        raise
+    except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the file is damaged or unreadable: {error}") from None

@@ -1,0 +1,42 @@
+"""The random mix of worlds that the shipped policies are trained on."""
+
+from typing import Any
+
+import numpy as np
+
+from leo_env import Scenario, load_scenario
+
+# Beams and channels. The sizes on which generalisation is measured are left out.
+SIZES = ((16, 8), (16, 8), (16, 8), (16, 8), (12, 6), (20, 10), (10, 5), (26, 12))
+
+
+def draw_mix(rng: np.random.Generator, worlds: int) -> list[Scenario]:
+    """Worlds of one size, each with its own ground, load, rain and protected receivers."""
+    beams, channels = SIZES[rng.integers(len(SIZES))]
+    return [_draw_world(rng, beams, channels) for _ in range(worlds)]
+
+
+def _draw_world(rng: np.random.Generator, beams: int, channels: int) -> Scenario:
+    held = min(channels, 8) if rng.random() < 0.8 else int(rng.integers(2, channels))
+    settings: dict[str, Any] = {
+        "beams": beams,
+        "channels": channels,
+        "max_channels_per_beam": held,
+        "terminals.count": int(rng.choice([60, 100, 100, 100, 150, 300])),
+        "telescopes.count": int(rng.choice([0, 1, 1, 1, 2, 3])),
+        "rain.mu": rng.uniform(-5.9, -3.8),
+    }
+    # Roughly what a satellite of this size carries over even ground, relative to the paper's.
+    capacity = channels / 8 * (beams / 16) ** 0.6 * (held / channels) ** 0.6
+    base = rng.choice(
+        ["paper", "hotspots", "starlink", "oneweb", "paper_low_snr"],
+        p=[0.3, 0.56, 0.06, 0.04, 0.04],
+    )
+    load_gbps = capacity * load_scenario(base).traffic.load_gbps
+    if base == "hotspots":
+        clusters, share = int(rng.choice([1, 2, 2, 3, 3, 4])), rng.uniform(0.7, 0.95)
+        settings["terminals.clusters"], settings["terminals.clustered_share"] = clusters, share
+        settings["terminals.spread_km"] = rng.uniform(12, 28)
+        load_gbps = min(10.5 * clusters / share * channels / 8, 55 * capacity)
+    settings["traffic.load_gbps"] = load_gbps * rng.uniform(0.7, 1.15)
+    return load_scenario(base, settings)

@@ -1,0 +1,55 @@
+"""Data-parallel training under torchrun: every process plays its own worlds, and gradients are averaged."""
+
+import os
+import socket
+from typing import Any
+
+import torch
+import torch.distributed as dist
+
+from leo_env import InputError
+
+
+class Ranks:
+    def __init__(self, device: str) -> None:
+        self.count, self.rank = (
+            int(os.environ.get("WORLD_SIZE", "1")),
+            int(os.environ.get("RANK", "0")),
+        )
+        self.device = _usable(device)
+        if self.count > 1:
+            if os.environ.get("MASTER_ADDR") in ("127.0.0.1", "localhost"):
+                # Gloo would otherwise listen on the address of the machine's name.
+                loopback = [name for _, name in socket.if_nameindex() if name in ("lo", "lo0")]
+                os.environ.setdefault("GLOO_SOCKET_IFNAME", loopback[0])
+            dist.init_process_group("gloo")  # the gradients are too small for NCCL to matter
+
+    def average_gradients(self, module: torch.nn.Module) -> None:
+        if self.count > 1:
+            gradients = [p.grad for p in module.parameters() if p.grad is not None]
+            flat = torch.cat([gradient.ravel() for gradient in gradients]).cpu()
+            dist.all_reduce(flat)
+            for gradient, part in zip(
+                gradients, flat.split([g.numel() for g in gradients]), strict=True
+            ):
+                gradient.copy_(part.view_as(gradient) / self.count)
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every process's value, in order of rank."""
+        values = [value] * self.count
+        if self.count > 1:
+            dist.all_gather_object(values, value)
+        return values
+
+    def close(self) -> None:
+        if self.count > 1:
+            dist.destroy_process_group()
+
+
+def _usable(name: str) -> torch.device:
+    if name == "cuda":
+        name = f"cuda:{os.environ.get('LOCAL_RANK', '0')}"
+    try:
+        return torch.zeros(1, device=name).device
+    except (RuntimeError, AssertionError) as error:
+        raise InputError(f"device {name!r} cannot be used: {str(error).splitlines()[0]}") from None

@@ -1,0 +1,13 @@
+# The commands keep their own folders and logs, so Hydra writes none.
+defaults:
+  - _self_
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    dir: outputs/sweep/${now:%Y-%m-%d_%H-%M-%S}
+    subdir: .

@@ -1,0 +1,1 @@
+"""A whole constellation over its ground, with the physics of the single satellite."""

@@ -1,0 +1,72 @@
+"""The network management centre: what each satellite is told as a block of slots begins."""
+
+import numpy as np
+
+from leo_env.constellation.air import Air, Node
+from leo_env.constellation.coverage import pairs_within
+from leo_env.orbits import earth
+from leo_env.radio.antennas import gains
+from leo_env.radio.links import Links
+from leo_env.radio.protected import ProtectedReceivers
+from leo_env.satellite import set_receivers
+
+
+def report_interference(air: Air, links: Links) -> None:
+    """A terminal's known interference is the mean that it heard in the last block that served it."""
+    served = air.heard_slots > 0
+    links.neighbour_w[served] = air.heard_w[served] / air.heard_slots[served, None]
+    air.heard_w[served], air.heard_slots[served] = 0.0, 0
+
+
+def introduce_neighbours(nodes: list[Node], air: Air, min_elevation_deg: float) -> None:
+    """Satellites are neighbours when their footprints overlap."""
+    rows = np.array([node.row for node in nodes])
+    position_km = air.satellite_km[rows]
+    radius_rad, direction = (
+        earth.footprint_rad(position_km, min_elevation_deg),
+        earth.unit(position_km),
+    )
+    first, second = pairs_within(position_km, position_km, 2 * radius_rad.max())
+    apart_rad = np.arccos(np.minimum(earth.dot(direction[first], direction[second]), 1))
+    overlap = (apart_rad < radius_rad[first] + radius_rad[second]) & (first != second)
+    for node, part in zip(nodes, _spans(first[overlap], len(nodes)), strict=True):
+        node.neighbours = rows[second[overlap][part]] if part.stop > part.start else rows[:0]
+
+
+def share_limits(nodes: list[Node], air: Air, receivers: ProtectedReceivers) -> None:
+    """Split each receiver's limit among the satellites above its horizon, so the sum stays under it."""
+    position_km = air.satellite_km[[node.row for node in nodes]]
+    horizon_rad = 1.02 * earth.footprint_rad(position_km, 0).max()
+    owner, receiver = pairs_within(position_km, receivers.position_km, horizon_rad)
+    direction, exposure = receivers.exposure(receiver, position_km[owner])
+    owner, receiver, direction, exposure = (
+        x[exposure > 0] for x in (owner, receiver, direction, exposure)
+    )
+    spans, demand = _spans(owner, len(nodes)), np.empty(len(owner))
+    for node, part in zip(nodes, spans, strict=True):
+        if part.stop > part.start:
+            # The most that it could put there: its whole budget, at its worst-placed terminal.
+            satellite = node.satellite
+            closest = (direction[part] @ satellite.links.direction[satellite.members].T).max(axis=1)
+            worst_gain = gains(satellite.payload.transmit, closest)
+            demand[part] = exposure[part] * worst_gain * satellite.allocation.budget_w
+    share, order = np.empty(len(owner)), np.argsort(receiver, kind="stable")
+    for part in _spans(receiver[order], len(receivers)):
+        share[order[part]] = max_min_shares(demand[order[part]])
+    for node, part in zip(nodes, spans, strict=True):
+        node.receivers, node.shares = receiver[part], share[part]
+        active = receivers.active[receiver[part]]
+        set_receivers(node.satellite, direction[part], exposure[part] / share[part], active)
+
+
+def max_min_shares(demand: np.ndarray) -> np.ndarray:
+    """Shares that sum to 1: small demands are met in full, and the rest split what is left evenly."""
+    rising = np.sort(demand)
+    level = (1 - (rising.cumsum() - rising)) / np.arange(len(demand), 0, -1)
+    share = np.minimum(demand, level[np.argmax(rising > level)]) if rising.sum() > 1 else demand
+    return share / (share.sum() or 1)
+
+
+def _spans(sorted_keys: np.ndarray, count: int) -> list[slice]:
+    bounds = sorted_keys.searchsorted(np.arange(count + 1)).tolist()
+    return list(map(slice, bounds, bounds[1:]))

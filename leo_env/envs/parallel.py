@@ -1,0 +1,147 @@
+"""The whole constellation, on PettingZoo's parallel API."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+from pettingzoo import ParallelEnv
+
+from leo_env.constellation.coverage import Coverage
+from leo_env.constellation.flight import Flight
+from leo_env.decision import set_power_matrix
+from leo_env.envs import spaces
+from leo_env.envs.single import Arrays, check_render_mode, episode_seed, power_matrix
+from leo_env.errors import InputError
+from leo_env.observation import SLOT, Observation
+from leo_env.scenario_files import ScenarioSource, load_scenario
+from leo_env.traffic.ground import make_ground
+from leo_env.user_rules import AssociationOption, make_rules
+
+
+class ConstellationEnv(ParallelEnv):
+    """A step is one slot of every satellite whose footprint touches the ground during the episode.
+
+    Agents: "satellite_N", where N is the row in the constellation. All live from start to end.
+    Actions and observations: as `LeoDownlinkSlot-v0`. A satellite without terminals sees
+    read-only zeros, and needs no action.
+    Reward: minus the seconds of latency run up by the satellite's terminals, and an equal share of
+    that of the terminals in outage, so all rewards sum to minus the total latency.
+    Episode end: a truncation after `scenario.slots` slots, with the metrics in every `info`.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+        "name": "leo_constellation_v0",
+        "render_modes": ["rgb_array"],
+        "render_fps": 25,
+    }
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "paper",
+        overrides: Mapping[str, Any] | None = None,
+        association: AssociationOption = "kmeans",
+        render_mode: str | None = None,
+    ) -> None:
+        self.scenario, self.render_mode = (
+            load_scenario(scenario, overrides),
+            check_render_mode(render_mode),
+        )
+        self._rules = make_rules(self.scenario, SLOT, association)
+        self._ground = make_ground(self.scenario)
+        self._coverage = Coverage(self.scenario, self._ground)
+        self.possible_agents = [f"satellite_{row}" for row in self._coverage.satellites]
+        self._rows = {agent: row for row, agent in enumerate(self.possible_agents)}
+        self.agents: list[str] = []
+        self._spaces: dict[str, tuple[gym.Space, gym.Space]] = {}
+        self._idle = Observation(self._rules.shape).copy()
+        for array in self._idle.values():
+            array.flags.writeable = False
+        self._rng = np.random.default_rng()
+        self._flight: Flight | None = None
+
+    def _spaces_of(self, agent: str) -> tuple[gym.Space, gym.Space]:
+        if agent not in self._spaces:  # made on demand, as there may be thousands
+            shape = self._rules.shape
+            self._spaces[agent] = spaces.observation_space(shape), spaces.action_space(shape)
+        return self._spaces[agent]
+
+    def observation_space(self, agent: str) -> gym.Space:
+        return self._spaces_of(agent)[0]
+
+    def action_space(self, agent: str) -> gym.Space:
+        return self._spaces_of(agent)[1]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Arrays], dict[str, dict[str, Any]]]:
+        self._rng = self._rng if seed is None else np.random.default_rng(seed)
+        seed = episode_seed(seed, self._rng)
+        self._flight = Flight(self.scenario, self._rules, self._ground, self._coverage, seed)
+        self._flight.open_slot()
+        self.agents = list(self.possible_agents)
+        return self._observe(self._flight), self._infos(self._flight)
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
+        flight, agents = self._flight, self.agents
+        if flight is None or not agents:
+            raise gym.error.ResetNeeded("no episode is running: call reset first")
+        matrices = self._check(actions, flight)
+        for row, node in flight.nodes.items():
+            set_power_matrix(node.satellite, matrices[row])
+        charge_slots = flight.close_slot()
+        rewards = -self.scenario.slot_s * (charge_slots[:-1] + charge_slots[-1] / len(agents))
+        infos, ended = self._infos(flight), flight.metrics is not None
+        if ended:
+            self.agents = []
+        else:
+            flight.open_slot()
+        flags = dict.fromkeys(agents, False), dict.fromkeys(agents, ended)
+        return (
+            self._observe(flight),
+            dict(zip(agents, rewards.tolist(), strict=True)),
+            *flags,
+            infos,
+        )
+
+    def _check(self, actions: Mapping[str, Any], flight: Flight) -> dict[int, np.ndarray]:
+        matrices, shape = {}, (self.scenario.beams, self.scenario.channels)
+        for agent, action in actions.items():
+            if agent not in self._rows:
+                raise InputError(f"an action was given for {agent!r}, which is not an agent")
+            try:
+                matrices[self._rows[agent]] = power_matrix(action, shape)
+            except InputError as error:
+                raise InputError(f"{agent}: {error}") from None
+        for row in flight.nodes.keys() - matrices.keys():
+            raise InputError(f"{self.possible_agents[row]} has terminals, so it needs an action")
+        return matrices
+
+    def _observe(self, flight: Flight) -> dict[str, Arrays]:
+        return {
+            agent: flight.nodes[row].satellite.observation.copy()
+            if row in flight.nodes
+            else dict(self._idle)
+            for agent, row in self._rows.items()
+        }
+
+    def _infos(self, flight: Flight) -> dict[str, dict[str, Any]]:
+        infos = {
+            agent: {"terminals": 0, "cut_w": 0.0} | (flight.metrics or {}) for agent in self._rows
+        }
+        for row, node in flight.nodes.items():
+            satellite = node.satellite
+            infos[self.possible_agents[row]] |= {
+                "terminals": len(satellite.members),
+                "cut_w": satellite.cut_w,
+            }
+        return infos
+
+    def render(self) -> np.ndarray | None:
+        if self.render_mode is None:
+            return None
+        if self._flight is None:
+            raise gym.error.ResetNeeded("there is nothing to draw: call reset first")
+        from leo_env.render.constellation import paint_map  # Matplotlib is slow to import
+
+        return paint_map(self._flight)

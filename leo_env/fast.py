@@ -1,0 +1,52 @@
+"""The public names for writing an agent as a kernel, as the built-in agents are."""
+
+from leo_env import observation as columns
+from leo_env.allocation.allocation import (
+    Allocation,
+    carried_nats,
+    make_allocation,
+    spread_interference,
+)
+from leo_env.allocation.dual import refine_power, solve_power
+from leo_env.compiled.kernel import kernel
+from leo_env.compiled.simd import add_product
+from leo_env.compiled.struct import (
+    Flags,
+    Flags2,
+    Floats,
+    Floats2,
+    Ints,
+    Ints2,
+    Singles,
+    Singles2,
+    Struct,
+)
+from leo_env.observation import Observation, Shape, squash, unsquash
+from leo_env.policy import CompiledAgent, is_compiled
+
+__all__ = [
+    "Allocation",
+    "CompiledAgent",
+    "Flags",
+    "Flags2",
+    "Floats",
+    "Floats2",
+    "Ints",
+    "Ints2",
+    "Observation",
+    "Shape",
+    "Singles",
+    "Singles2",
+    "Struct",
+    "add_product",
+    "carried_nats",
+    "columns",
+    "is_compiled",
+    "kernel",
+    "make_allocation",
+    "refine_power",
+    "solve_power",
+    "spread_interference",
+    "squash",
+    "unsquash",
+]

@@ -1,0 +1,79 @@
+"""A latency that no scheduler can beat on a seed.
+
+Each terminal is given the whole satellite to itself: the most power on its best N channels, with
+no interference from other beams and no EPFD limit. Its queue is first-in-first-out with fixed
+deadlines, so more service never delays a burst. A burst that a full buffer might refuse would then
+delay no other, so here it does not either, and it is itself served at once.
+"""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from leo_env.radio.payload import Payload, make_payload, rate_bps
+from leo_env.scenario import Scenario
+from leo_env.scenario_files import ScenarioSource, load_scenario
+from leo_env.single.scene import Scene
+from leo_env.traffic.ground import make_ground
+from leo_env.traffic.ledger import latency_metrics
+
+
+def latency_bound(scenario: ScenarioSource, seed: int) -> dict[str, Any]:
+    """The latency metrics of that ideal. Each burst's charge, and so each percentile, is a bound."""
+    scenario = load_scenario(scenario)
+    payload, ttl = make_payload(scenario), scenario.time_to_live_slots
+    scene = Scene(scenario, payload, make_ground(scenario), seed)
+    bursts, slot_bits = [], []
+    leaves: list[deque[int]] = [deque() for _ in scene.present]  # when each place is handed over
+    for first_slot in range(0, scenario.slots, scenario.block_slots):
+        block = scene.advance()
+        bursts += zip(*(column.tolist() for column in block.bursts), strict=True)
+        slot_bits.append(_best_slot_bits(scenario, payload, scene))
+        for u in block.handed_over:
+            leaves[u].append(first_slot)
+
+    by_terminal = np.transpose(slot_bits).tolist()
+    bursts_by_charge = np.zeros(ttl + 1, int)
+    free_at = np.zeros(len(leaves))  # in slots, with the used part of a slot as a fraction
+    recent: deque[tuple[int, float]] = deque()
+    recent_bits = 0.0
+    for slot, u, bits in bursts:
+        recent.append((slot, bits))
+        recent_bits += bits
+        while recent[0][0] <= slot - ttl:
+            recent_bits -= recent.popleft()[1]
+        while leaves[u] and leaves[u][0] <= slot:
+            leaves[u].popleft()
+        deadline = min(slot + ttl, leaves[u][0] if leaves[u] else scenario.slots)
+        admitted = recent_bits <= scenario.buffer_gbit * 1e9
+        start = max(slot, free_at[u]) if admitted else slot
+        end = _finish_time(start, bits, deadline, by_terminal[u], scenario.block_slots)
+        free_at[u] = min(end, deadline) if admitted else free_at[u]
+        still_waiting = end > deadline == scenario.slots and deadline < slot + ttl
+        bursts_by_charge[max(math.ceil(min(end, deadline) - 1e-9) - slot, 1) + still_waiting] += 1
+    return latency_metrics(bursts_by_charge, scenario.slot_s)
+
+
+def _best_slot_bits(scenario: Scenario, payload: Payload, scene: Scene) -> list[float]:
+    best_bits = np.zeros(len(scene.links.floor_w))
+    floor_w = np.sort(scene.links.floor_w, axis=1)[:, : scenario.channels_per_beam]
+    for u in scene.present[scene.links.reachable[scene.present]]:
+        best_bits[u] = scenario.slot_s * rate_bps(
+            payload, min(scenario.cap_w, scenario.budget_w) / floor_w[u]
+        )
+    return best_bits.tolist()
+
+
+def _finish_time(
+    start: float, bits: float, deadline: int, slot_bits: list[float], block_slots: int
+) -> float:
+    """When the bits have been sent, or infinity if that is not by the deadline."""
+    while start < deadline:
+        block = int(start // block_slots)
+        until = min((block + 1) * block_slots, deadline)
+        if bits <= slot_bits[block] * (until - start):
+            return start + bits / slot_bits[block]
+        start, bits = until, bits - slot_bits[block] * (until - start)
+    return math.inf
