@@ -23,28 +23,30 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
     "full_reuse": partial(Planned, plans.EVERY_CHANNEL, power="proportional"),
     "full_reuse_even": partial(Planned, plans.EVERY_CHANNEL, power="even"),
     "single_channel": partial(Planned, plans.ONE_CHANNEL, power="proportional"),
-    "four_colour": partial(Planned, plans.FOUR_COLOURS, cell_deg=2.0, power="even"),
+    "four_colour": partial(Planned, plans.FOUR_COLOURS, cell_deg=0.5, power="even"),
     "all_edges": partial(Planned, plans.EVERY_CHANNEL, power="dual"),
     "random": Random,
-    "greedy": partial(Greedy, exponent=1.0, headroom=1.5),
+    "greedy": partial(Greedy, exponent=0.75, headroom=4),
     **{
         rule: partial(Greedy, exponent, headroom, association=rule, power="weighted_dual")
         for rule, (exponent, headroom) in {
-            "round_robin": (1.0, 1.5),
-            "proportional_fair": (1.0, 1.5),
-            "max_weight": (1.0, 1.5),
-            "m_lwdf": (1.0, 1.5),
-            "shortest_first": (1.0, 1.5),
+            "round_robin": (0.25, 4),
+            "proportional_fair": (0.5, 4),
+            "max_weight": (0.125, 1.5),
+            "m_lwdf": (0.75, 4),
+            "shortest_first": (0.5, 4),
         }.items()
     },
     "local_search": partial(
         LocalSearch,
-        headroom=1.5,
         moves=20,
+        edge_exponent=0.5,
+        headroom=4,
         avoidance=3,
         finish_bonus=0.5,
         curvature=0.7,
-        congestion=0.2,
+        congestion=0.25,
+        crowding=1,
     ),
 }
 _UNTRAINED = {f"{kind}_untrained": partial(checkpoint.untrained, kind) for kind in ENV_IDS}

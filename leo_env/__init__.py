@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium
 
-from leo_env.allocation.association import PriorityRule
+from leo_env.allocation.association import PRIORITY_RULES, PriorityRule
 from leo_env.errors import InputError
 from leo_env.inputs.elements import read_elements
 from leo_env.inputs.sites import read_sites
@@ -15,6 +15,7 @@ from leo_env.single.bound import latency_bound
 from leo_env.user_rules import PowerProblem, WaitingTerminals
 
 __all__ = [
+    "PRIORITY_RULES",
     "InputError",
     "PowerProblem",
     "PriorityRule",

@@ -101,7 +101,7 @@ class Observation(Struct):
 
     def copy(self) -> dict[str, np.ndarray]:
         """The arrays by name, which no later step overwrites."""
-        record = self.flat.copy().view(self.record.dtype).reshape(())
+        record = np.ndarray((), self.record.dtype, self.flat.copy())
         return {name: record[name] for name in self.names}
 
     def load(self, observation: dict[str, np.ndarray]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from leo_env.compiled.calls import address_of
 from leo_env.compiled.struct import Struct
 from leo_env.errors import InputError
-from leo_env.observation import SLOT, Observation, Shape
+from leo_env.observation import EDGE, JOINT, Observation, Shape
 from leo_env.satellite import Satellite
 
 
@@ -35,8 +35,10 @@ class CompiledAgent:
     def memory(self, shape: Shape) -> Any:
         """The memory for this episode, made on first use."""
         if self._observation is None or self._observation.shape != shape:
-            if shape.interface == SLOT:
-                raise InputError("a compiled agent needs an environment with discrete actions")
+            if shape.interface != (JOINT if "Joint" in self.env_id else EDGE):
+                raise InputError(
+                    f"{type(self).__name__} plays in {self.env_id}, not in this environment"
+                )
             self._memory, self._observation = (
                 self.make_memory(shape, self._seed),
                 Observation(shape),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leo_env import satellite as s
-from leo_env.allocation.association import NAMED_RULES, PriorityRule
+from leo_env.allocation.association import PRIORITY_RULES, PriorityRule
 from leo_env.decision import serve_chosen
 from leo_env.errors import InputError
 from leo_env.observation import JOINT, Shape
@@ -58,7 +58,7 @@ def make_rules(
     power: PowerOption = "dual",
     candidates: int | None = None,
 ) -> Rules:
-    names = {"kmeans": None, **NAMED_RULES}
+    names = {"kmeans": None, **PRIORITY_RULES}
     if not (callable(association) or isinstance(association, PriorityRule)):
         _check_name("association", association, tuple(names))
     if not callable(power):
@@ -66,7 +66,7 @@ def make_rules(
     if interface == JOINT and (association == "kmeans" or callable(association)):
         raise InputError(
             "the joint environment's agent chooses the terminals, so its association must be a "
-            f"priority rule for the shortlist: a PriorityRule or {', '.join(NAMED_RULES)}"
+            f"priority rule for the shortlist: a PriorityRule or {', '.join(PRIORITY_RULES)}"
         )
     if interface != JOINT:
         candidates = 0

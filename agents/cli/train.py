@@ -19,6 +19,10 @@ def _job(composed: DictConfig) -> None:
         gym.make(
             "LeoDownlink-v0", scenario=config.scenario
         )  # bad files fail before a folder is made
+        if config.device != "cpu":
+            from agents.training.ranks import usable_device
+
+            usable_device(config.device)
         leader = int(os.environ.get("RANK", "0")) == 0
         folder = app.open_folder(config, "train") if leader else Path()
         from agents.training.run import train  # PyTorch is slow to import

@@ -26,6 +26,7 @@ class Mind(Struct):
     options: Options
     dice: Dice
     exploration: Floats  # for each head, the chance that a decision is sampled and kept
+    temperature: float
     widest: int  # the most options that a decision can have
 
 
@@ -60,16 +61,16 @@ def _choose(seen: Observation, mind: Mind) -> int:
         and uniform(mind.dice) < chance
         and listed.end + mind.widest <= len(listed.score)
     ):
-        best = _sample(listed, listed.score[best], mind.dice)
+        best = _sample(listed, listed.score[best], mind.temperature, mind.dice)
         listed.chosen[best], listed.start = 1, listed.end
     return listed.action[best]
 
 
 @kernel
-def _sample(listed: Options, largest: float, dice: Dice) -> int:
+def _sample(listed: Options, largest: float, temperature: float, dice: Dice) -> int:
     chosen, total = listed.start, 0.0
     for row in range(listed.start, listed.end):
-        odds = math.exp(listed.score[row] - largest)
+        odds = math.exp((listed.score[row] - largest) / temperature)
         total += odds
         chosen = row if uniform(dice) * total < odds else chosen
     return chosen
@@ -81,7 +82,7 @@ class GraphAgent(CompiledAgent):
     choose = _choose
 
     def __init__(self, kind: str, weights: Weights, kept_decisions: int = 0) -> None:
-        self.env_id, self.weights, self._kept_decisions = ENV_IDS[kind], weights, kept_decisions
+        self.env_id, self.weights, self.kept_decisions = ENV_IDS[kind], weights, kept_decisions
 
     def make_memory(self, shape: Shape, seed: int) -> Mind:
         graph = make_slot_graph(shape)
@@ -92,8 +93,9 @@ class GraphAgent(CompiledAgent):
             graph=graph,
             activations=decoder.make_activations(len(graph.node_features), hidden),
             values=make_edge_values(shape, _EXPONENT, _HEADROOM),
-            options=options.make_options(widest * (1 + self._kept_decisions)),
+            options=options.make_options(widest * (1 + self.kept_decisions)),
             dice=make_dice(seed),
             exploration=np.zeros(options.HEADS),
+            temperature=1.0,
             widest=widest,
         )

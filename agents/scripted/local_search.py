@@ -25,6 +25,7 @@ from leo_env.fast import (
     refine_power,
     solve_power,
     spread_interference,
+    squash,
     unsquash,
 )
 from leo_env.fast import columns as o
@@ -38,18 +39,24 @@ class Search(Struct):
     dice: Dice
     moves: int
     avoidance: float
+    edge_exponent: float
+    headroom: float
     finish_bonus: float
     curvature: float
     congestion: float
+    crowding: float
     best: float
     picked: int
     level: Ints
     overlap: Floats
+    toll: Floats  # what a slot of each candidate's backlog costs the others
 
 
 @kernel
-def _owed(search: Search, row: np.ndarray, sent: float, slots_per_burst: float) -> float:
-    """Latency still owed by a queue after `sent` mean bursts' worth has gone."""
+def _owed(search: Search, seen: Observation, c: int, nats: float) -> float:
+    """Latency still owed by a candidate's queue after it has been sent this much."""
+    row, sent = seen.terminals[c], nats / burst_nats(seen)
+    slots_per_burst = burst_nats(seen) / search.model.nominal_nats[c]
     bursts, backlog = round(unsquash(row[o.BURSTS])), unsquash(row[o.BACKLOG])
     third, owed = unsquash(row[o.THIRD]), 0.0
     for k in range(min(bursts, 12)):
@@ -61,27 +68,25 @@ def _owed(search: Search, row: np.ndarray, sent: float, slots_per_burst: float) 
         )
         if ahead > sent:
             owed += search.finish_bonus + ((ahead - sent) * slots_per_burst) ** search.curvature
-    return owed + search.congestion * max(backlog - sent, 0.0) * slots_per_burst
+    return owed + search.toll[c] * max(backlog - sent, 0.0) * slots_per_burst
 
 
 @kernel
 def _saving(search: Search, seen: Observation) -> float:
     """The latency that the model's allocation saves."""
-    a, burst, saving = search.model.allocation, burst_nats(seen), 0.0
+    a, saving = search.model.allocation, 0.0
     for b in range(a.used):
         c = search.model.candidate[b]
         nats = carried_nats(a, b)
         for m in range(len(seen.channels)):
             nats -= a.edge_overhead_nats * (a.power_w[b, m] > 0.0)
-        row, slots_per_burst = seen.terminals[c], burst / search.model.nominal_nats[c]
-        saving += search.model.owed[c] - _owed(search, row, max(nats, 0.0) / burst, slots_per_burst)
+        saving += search.model.owed[c] - _owed(search, seen, c, max(nats, 0.0))
     return saving
 
 
 @kernel
 def _try(search: Search, seen: Observation) -> bool:
-    """Let the powers adapt to a move, and return whether it is the best so far."""
-    refine_power(search.model.allocation)
+    """Whether the model's allocation is the best so far."""
     saving = _saving(search, seen)
     better = saving > search.best + 1e-6
     search.best = saving if better else search.best
@@ -90,6 +95,8 @@ def _try(search: Search, seen: Observation) -> bool:
 
 @kernel
 def _settle(search: Search, seen: Observation) -> None:
+    """Solve for the powers as the environment will, and keep the move only if it helped."""
+    solve_power(search.model.allocation)
     if _try(search, seen):
         model.save(search.model)
     else:
@@ -103,9 +110,13 @@ def _start(search: Search, seen: Observation, candidates: int) -> None:
     model.load_limits(state, seen, candidates)
     search.overlap[:] = 1.0
     for c in range(candidates):
-        state.owed[c] = _owed(
-            search, seen.terminals[c], 0.0, burst_nats(seen) / state.nominal_nats[c]
-        )
+        rivals = 0.0
+        for other in range(candidates):
+            rivals += squash(10.0 * seen.terminal_gains[c, other]) * unsquash(
+                seen.terminals[other, o.BURSTS]
+            )
+        search.toll[c] = search.congestion + search.crowding * math.sqrt(rivals)
+        state.owed[c] = _owed(search, seen, c, 0.0)
     a.used = 0
     while a.used < min(candidates, len(seen.beams)):
         best, best_worth = 0, -1.0
@@ -120,27 +131,24 @@ def _start(search: Search, seen: Observation, candidates: int) -> None:
         search.overlap[best] = math.inf
         a.used += 1
         model.aim(state, seen, a.used - 1, best)
-    model.construct_edges(state)
+    model.construct_edges(state, search.headroom, search.edge_exponent)
     solve_power(a)
     search.best = _saving(search, seen)
     model.save(state)
-    model.open_edges(state)
+    for b in range(a.used):
+        model.open_edges(state, b, _CLASH)
     _settle(search, seen)
 
 
 @kernel
 def _seize(search: Search, b: int, m: int) -> bool:
     """Give channel m to beam b at its rivals' expense. Returns whether that changes anything."""
-    a, changed = search.model.allocation, False
-    power = a.budget_w / (a.used * a.edges.shape[1])
+    a, changed = search.model.allocation, not search.model.allocation.edges[b, m]
     for other in range(a.used):
         if a.coupling[b, other] * a.power_w[other, m] > _CLASH * a.floor_w[b, m]:
-            power = max(power, a.power_w[other, m])
-            a.edges[other, m], a.power_w[other, m], changed = False, 0.0, True
-    if changed or not a.edges[b, m]:
-        model.grant(search.model, b, m, min(power, a.cap_w))
-        return True
-    return False
+            a.edges[other, m], changed = False, True
+    model.grant(search.model, b, m)
+    return changed
 
 
 @kernel
@@ -151,7 +159,8 @@ def _swap(search: Search, seen: Observation, b: int, c: int) -> bool:
         if search.model.candidate[other] == c:
             return False
     model.aim(search.model, seen, b, c)
-    model.open_edges(search.model)
+    spread_interference(a)
+    model.open_edges(search.model, b, _CLASH)
     return True
 
 
@@ -163,9 +172,13 @@ def _plan_edges(search: Search, seen: Observation) -> None:
         return
     _start(search, seen, candidates)
     channels, moves = len(seen.channels), 0
-    for _ in range(4 * search.moves):
-        b = int(uniform(search.dice) * a.used)
-        if candidates > a.used and uniform(search.dice) < 0.3:
+    for _ in range(6 * search.moves):
+        b, m, kind = (
+            int(uniform(search.dice) * a.used),
+            int(uniform(search.dice) * channels),
+            uniform(search.dice),
+        )
+        if candidates > a.used and kind < 0.2:
             for _ in range(3):  # lean towards a beam that has little power to lose
                 other = int(uniform(search.dice) * a.used)
                 b = (
@@ -174,19 +187,25 @@ def _plan_edges(search: Search, seen: Observation) -> None:
                     else b
                 )
             moved = _swap(search, seen, b, int(uniform(search.dice) * candidates))
+            if moved:
+                _seize(search, b, m)
+        elif kind > 0.6:  # share a contested channel, or leave it
+            moved = a.interference_w[b, m] > _CLASH * a.floor_w[b, m]
+            if moved and a.edges[b, m]:
+                a.edges[b, m] = False
+            elif moved:
+                model.grant(search.model, b, m)
         elif a.full_worth[b] > a.weight[b]:
-            m, moved = int(uniform(search.dice) * channels), False
+            moved = False
             for k in range(1 + int(uniform(search.dice) ** 2 * channels)):
                 moved |= _seize(search, b, (m + k) % channels)
         else:
             moved = False
         if moved:
-            spread_interference(a)
             _settle(search, seen)
             moves += 1
             if moves == search.moves:
                 break
-    model.close_contested_edges(search.model, _CLASH)
 
 
 @kernel
@@ -211,6 +230,7 @@ def _plan_weights(search: Search, seen: Observation) -> None:
             search.level[b] = level
             for other in range(a.used):
                 a.weight[other] *= o.WEIGHT_LEVELS[search.level[other]]
+            refine_power(a)
             kept = level if _try(search, seen) else kept
             model.restore(state)
         search.level[b] = kept
@@ -236,19 +256,20 @@ def _choose(seen: Observation, search: Search) -> int:
 
 class LocalSearch(CompiledAgent):
     """A burst that is x slots of service from its end is taken to owe finish_bonus + x ** curvature,
-    and each slot of backlog to cost other terminals `congestion`."""
+    and each slot of backlog to cost others congestion + crowding × √(bursts that wait nearby)."""
 
     env_id = "LeoDownlinkJoint-v0"
     choose = _choose
 
-    def __init__(self, headroom: float, **settings: float) -> None:
-        self.headroom, self.settings = headroom, settings
+    def __init__(self, **settings: float) -> None:
+        self.settings = settings
 
     def make_memory(self, shape: Shape, seed: int) -> Search:
         return Search(
-            model=make_model(shape, self.headroom),
+            model=make_model(shape),
             dice=make_dice(seed),
             level=np.zeros(shape.beams, int),
+            toll=np.zeros(shape.candidates),
             overlap=np.zeros(shape.candidates),
             **self.settings,
         )

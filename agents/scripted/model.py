@@ -18,7 +18,6 @@ from leo_env.fast import (
     Struct,
     kernel,
     make_allocation,
-    spread_interference,
     unsquash,
 )
 from leo_env.fast import columns as o
@@ -31,19 +30,21 @@ class Model(Struct):
     saved_candidate: Ints
     nominal_nats: Floats  # each candidate's rate under even full reuse, with no other beam near
     owed: Floats  # each candidate's latency if it is not served
-    headroom: float
-    left: Floats
+    left: Floats  # these two serve `construct_edges`
+    worth: Floats
 
 
-def make_model(shape: Shape, headroom: float) -> Model:
+def make_model(shape: Shape) -> Model:
     allocation, saved = (make_allocation(shape.beams, shape.channels, shape.channels) for _ in "ab")
     allocation.protected, allocation.cap_w = np.eye(shape.channels), 1.0
     return Model(
         allocation=allocation,
         saved=saved,
-        **{name: np.zeros(shape.beams) for name in ("candidate", "saved_candidate", "left")},
+        **{
+            name: np.zeros(shape.beams)
+            for name in ("candidate", "saved_candidate", "left", "worth")
+        },
         **{name: np.zeros(shape.candidates) for name in ("nominal_nats", "owed")},
-        headroom=headroom,
     )
 
 
@@ -80,83 +81,79 @@ def _held(a: Allocation, b: int) -> int:
 
 
 @kernel
-def construct_edges(model: Model) -> None:
-    """Fill each channel in turn with the edge of best gain less harm, all at one power."""
-    a = model.allocation
-    power = min(2.0 * a.budget_w / (a.used * a.edges.shape[1]), 1.0)
+def construct_edges(model: Model, headroom: float, exponent: float) -> None:
+    """Fill each channel in turn with the edge of best gain less harm, much as `greedy` does."""
+    a, channels = model.allocation, model.allocation.edges.shape[1]
+    a.interference_w[:] = 0.0
     for b in range(a.used):
-        model.left[b] = model.headroom * a.need_nats[b]
-        for m in range(a.edges.shape[1]):
-            a.interference_w[b, m] = 0.0
-    for m in range(a.edges.shape[1]):
-        for _ in range(a.used):
-            best = _best_edge(model, m, power)
+        model.worth[b], model.left[b] = a.weight[b] ** (2.0 * exponent), a.need_nats[b]
+    for m in range(channels):
+        for members in range(1, a.used + 1):
+            share = min(a.budget_w / (channels * members), 1.0)
+            best, power = _best_edge(model, m, share, members, headroom)
             if best < 0:
                 break
-            a.edges[best, m] = True
+            # An edge taken only for headroom gets no power here, and so keeps nobody out.
+            useful_sinr = math.expm1(max(model.left[best], 0.0))
+            noise = a.floor_w[best, m] + a.interference_w[best, m]
+            a.edges[best, m], a.power_w[best, m] = True, min(power, noise * useful_sinr)
+            spent = a.power_w[: a.used, m].sum()
             for b in range(a.used):
-                a.interference_w[b, m] += a.coupling[best, b] * power
+                a.power_w[b, m] *= min(a.budget_w / (channels * spent), 1.0) if spent else 0.0
+            for b in range(a.used):
+                a.interference_w[b, m] = 0.0
+                for other in range(a.used):
+                    a.interference_w[b, m] += a.coupling[b, other] * a.power_w[other, m]
         for b in range(a.used):
-            if a.edges[b, m]:
-                model.left[b] -= math.log1p(power / (a.floor_w[b, m] + a.interference_w[b, m]))
+            model.left[b] -= math.log1p(
+                a.power_w[b, m] / (a.floor_w[b, m] + a.interference_w[b, m])
+            )
 
 
 @kernel
-def _best_edge(model: Model, m: int, power: float) -> int:
-    a, best, best_net = model.allocation, -1, 0.0
+def _best_edge(
+    model: Model, m: int, share: float, members: int, headroom: float
+) -> tuple[int, float]:
+    a, best, best_net, best_power = model.allocation, -1, 0.0, 0.0
     for b in range(a.used):
-        if a.edges[b, m] or model.left[b] <= 0.0 or _held(a, b) == a.max_channels:
+        usable = model.left[b] + (headroom - 1.0) * a.need_nats[b]
+        if a.edges[b, m] or usable <= 1e-9 or _held(a, b) == a.max_channels:
             continue
-        own = min(power, 1.0 / (a.used * a.exposure[m, b]))
-        rate = math.log1p(own / (a.floor_w[b, m] + a.interference_w[b, m]))
-        net = a.weight[b] ** 2 * min(rate, model.left[b])
+        noise = a.floor_w[b, m] + a.interference_w[b, m]
+        own = min(share, 1.0 / (members * a.exposure[m, b]), noise * math.expm1(usable))
+        net = model.worth[b] * math.log1p(own / noise)
         for other in range(a.used):
             if a.edges[other, m]:
-                noise = a.floor_w[other, m] + a.interference_w[other, m]
+                noise, power = a.floor_w[other, m] + a.interference_w[other, m], a.power_w[other, m]
                 louder = noise + a.coupling[b, other] * own
-                net -= a.weight[other] ** 2 * quick_log(
+                net -= model.worth[other] * quick_log(
                     (1.0 + power / noise) / (1.0 + power / louder)
                 )
         if net > best_net:
-            best, best_net = b, net
-    return best
+            best, best_net, best_power = b, net, own
+    return best, best_power
 
 
 @kernel
-def open_edges(model: Model) -> None:
-    """Offer every beam all the channels that it may hold, the quietest first, at no power."""
+def open_edges(model: Model, b: int, clash: float) -> None:
+    """Give the beam the channels on which interference is under `clash` times its noise."""
     a = model.allocation
-    spread_interference(a)
-    for b in range(a.used):
-        for _ in range(a.max_channels - _held(a, b)):
-            quietest, least = 0, math.inf
-            for m in range(a.edges.shape[1]):
-                if not a.edges[b, m] and a.floor_w[b, m] + a.interference_w[b, m] < least:
-                    quietest, least = m, a.floor_w[b, m] + a.interference_w[b, m]
-            a.edges[b, quietest] = True
+    for m in range(a.edges.shape[1]):
+        if a.interference_w[b, m] < clash * a.floor_w[b, m] and _held(a, b) < a.max_channels:
+            a.edges[b, m] = True
 
 
 @kernel
-def grant(model: Model, b: int, m: int, power: float) -> None:
-    """Put this power on an edge, giving up the beam's weakest if it may hold no more."""
+def grant(model: Model, b: int, m: int) -> None:
+    """Add an edge, giving up the beam's weakest if it may hold no more."""
     a = model.allocation
     if not a.edges[b, m] and _held(a, b) == a.max_channels:
         weakest, least = 0, math.inf
         for other in range(a.edges.shape[1]):
             if a.edges[b, other] and a.power_w[b, other] < least:
                 weakest, least = other, a.power_w[b, other]
-        a.edges[b, weakest], a.power_w[b, weakest] = False, 0.0
-    a.edges[b, m], a.power_w[b, m] = True, power
-
-
-@kernel
-def close_contested_edges(model: Model, clash: float) -> None:
-    """Drop unpowered edges beside a rival, so that the environment's own solve ends near ours."""
-    a = model.allocation
-    for b in range(a.used):
-        for m in range(a.edges.shape[1]):
-            if a.power_w[b, m] == 0.0 and a.interference_w[b, m] > clash * a.floor_w[b, m]:
-                a.edges[b, m] = False
+        a.edges[b, weakest] = False
+    a.edges[b, m] = True
 
 
 @kernel

@@ -107,7 +107,7 @@ def _choose(seen: Observation, plan: Plan) -> int:
 class Planned(CompiledAgent):
     choose = _choose
 
-    def __init__(self, pattern: int, cell_deg: float = 2.0, **env_options: Any) -> None:
+    def __init__(self, pattern: int, cell_deg: float = 0.0, **env_options: Any) -> None:
         self.pattern, self.cell_deg, self.env_options = pattern, cell_deg, env_options
 
     def make_memory(self, shape: Shape, seed: int) -> Plan:

@@ -1,8 +1,8 @@
 """The settings of a training run, typed and validated. Their defaults are written here only."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from agents.settings import RunSettings, Settings
 
@@ -13,13 +13,15 @@ FIRST_VALIDATION_SEED = (
 
 class Reinforce(Settings):
     name: Literal["graph", "graph_joint"] = "graph"
-    hidden: int = Field(32, ge=2, le=256, multiple_of=2)
-    learning_rate: float = Field(2e-3, gt=0, le=1)
-    entropy_bonus: float = Field(0.0, ge=0)
-    worlds: int = Field(32, ge=1, le=4096)
-    slots: int = Field(96, ge=1, le=10_000)  # of each world in an iteration, at most
+    hidden: int = Field(48, ge=2, le=256, multiple_of=2)
+    learning_rate: float = Field(1e-3, gt=0, le=1)
+    critic_learning_rate: float = Field(2e-3, gt=0, le=1)
+    temperature: float = Field(0.5, gt=0)  # of sampled decisions
+    entropy_bonus: float = Field(0.05, ge=0)
+    worlds: int = Field(16, ge=1, le=4096)  # each played twice
+    slots: int = Field(200, ge=1, le=10_000)  # of each world in an iteration, at most
     attempts: int = Field(8, ge=2, le=256)  # at the same slot, for one update
-    update_every: int = Field(3, ge=1)  # slots
+    update_every: int = Field(8, ge=1)  # slots
 
 
 class Ppo(Settings):
@@ -43,3 +45,9 @@ class TrainConfig(RunSettings):
     iterations: int = Field(40, ge=0)
     validation: Validation = Validation()
     device: str = "cpu"
+
+    @model_validator(mode="after")
+    def _ppo_has_one_size(self) -> Self:
+        if self.mix and isinstance(self.agent, Ppo):
+            raise ValueError("agent=ppo learns one size of satellite, so it cannot use mix=true")
+        return self

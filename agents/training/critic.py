@@ -1,7 +1,8 @@
 """A learned value of the queues that a slot leaves behind: the latency that they will still run up.
 
 It lets REINFORCE judge a slot by what the simulator measured in it plus that value, with no noisy
-look-ahead. Only differences within one world matter, so it never learns a world's average.
+look-ahead. Only differences between queues matter, so it learns from twin worlds, which meet the
+same arrivals but decide a little differently: the world's own level and its luck both cancel.
 """
 
 import math
@@ -15,7 +16,9 @@ from leo_env import Scenario
 from leo_env.fast import kernel, squash
 
 _FEATURES, _HIDDEN = 24, 64
-_DISCOUNT, _TRACE_DECAY = 0.97, 0.7
+# In a busy town, a slot of backlog delays others for a hundred slots. A critic that looks less far
+# teaches the policy to trade throughput for quick finishes, and latency rises.
+_DISCOUNT, _TRACE_DECAY = 0.997, 0.9
 _BURSTS, _BITS, _WAIT, _FIRST = range(4)  # columns of the environment's queue profiles
 
 
@@ -58,7 +61,8 @@ def _describe(
     time_to_live_slots: int,
     out: np.ndarray,
 ) -> None:
-    """Features of each waiting terminal. The last column is a first guess at its value."""
+    """Features of each waiting terminal. The last two are rough sizes of its parts of the value:
+    the delay that its backlog brings others, and its own."""
     all_slots, all_bursts = 0.0, 0.0
     for u in waiting:
         all_slots += min(queues[u, _BITS] * slots_per_bit[u], 8.0)
@@ -82,14 +86,15 @@ def _describe(
         f[12], f[13] = math.log1p(queued), math.log1p(shorter)
         f[14], f[15] = math.log1p(len(waiting) / beams), math.log1p(all_slots / beams)
         f[16] = math.log1p(all_bursts / beams)
-        f[-1] = 0.75 * bursts * (f[0] + f[3])
+        f[-2] = min(slots, 20.0) * (1.0 + math.sqrt(queued))
+        f[-1] = 0.4 * bursts * (min(queues[u, _FIRST] * slots_per_bit[u], 20.0) + min(slots, 20.0))
         f[17] = math.log1p(f[-1])
 
 
 def describe(ground: Ground, queues: np.ndarray) -> np.ndarray:
     waiting = np.flatnonzero(queues[:, _BURSTS])
-    rows = np.empty((len(waiting), _FEATURES + 1), np.float32)
-    rows[:, 18:-1] = ground.features[waiting]
+    rows = np.empty((len(waiting), _FEATURES + 2), np.float32)
+    rows[:, 18:_FEATURES] = ground.features[waiting]
     _describe(
         queues,
         waiting,
@@ -112,7 +117,7 @@ class Critic(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        last = nn.Linear(_HIDDEN, 1, bias=False)
+        last = nn.Linear(_HIDDEN, 3, bias=False)
         nn.init.zeros_(last.weight)
         self.layers = nn.Sequential(
             nn.Linear(_FEATURES, _HIDDEN), nn.SiLU(), nn.Linear(_HIDDEN, _HIDDEN), nn.SiLU(), last
@@ -122,21 +127,21 @@ class Critic(nn.Module):
         device = next(self.parameters()).device
         rows = torch.from_numpy(np.concatenate(states)).to(device)
         owner = np.repeat(np.arange(len(states)), [len(state) for state in states])
-        guess = rows[:, -1]
-        values = guess + (1 + guess) * self.layers(rows[:, :-1])[:, 0]
+        features, others, own = rows[:, :_FEATURES], rows[:, -2], rows[:, -1]
+        level, others_factor, own_factor = self.layers(features).unbind(1)
+        values = level + (0.3 + others_factor) * others + (1 + own_factor) * own
         return values.new_zeros(len(states)).index_add(
             0, torch.from_numpy(owner).to(device), values
         )
 
     def loss(self, states: list[list[np.ndarray]], costs: np.ndarray) -> Tensor:
-        """The TD(λ) error over whole episodes, given as (worlds, slots)."""
+        """The TD(λ) error of the difference between twins: episodes 0 and 1, 2 and 3, and so on."""
         values = self([state for episode in states for state in episode]).view(costs.shape)
-        values = values - values.mean(1, keepdim=True)
-        costs, known = costs - costs.mean(1, keepdims=True), values.detach().cpu().numpy()
+        values, costs = values[::2] - values[1::2], costs[::2] - costs[1::2]
+        known = values.detach().cpu().numpy()
         targets = known.copy()
         for slot in reversed(range(costs.shape[1] - 1)):
             later = _TRACE_DECAY * targets[:, slot + 1] + (1 - _TRACE_DECAY) * known[:, slot + 1]
             targets[:, slot] = _DISCOUNT * (costs[:, slot + 1] + later)
-        errors = values - torch.from_numpy(targets - targets.mean(1, keepdims=True)).to(values)
-        # Scaled for each world, or the overloaded ones would drown the rest.
-        return (errors.pow(2).mean(1) / (1 + errors.detach().pow(2).mean(1))).mean()
+        errors = (values - torch.from_numpy(targets).to(values)).pow(2).mean(1)
+        return (errors / (1 + errors.detach())).mean()  # or the overloaded would drown the rest

@@ -16,7 +16,7 @@ class Ranks:
             int(os.environ.get("WORLD_SIZE", "1")),
             int(os.environ.get("RANK", "0")),
         )
-        self.device = _usable(device)
+        self.device = usable_device(device)
         if self.count > 1:
             if os.environ.get("MASTER_ADDR") in ("127.0.0.1", "localhost"):
                 # Gloo would otherwise listen on the address of the machine's name.
@@ -46,7 +46,7 @@ class Ranks:
             dist.destroy_process_group()
 
 
-def _usable(name: str) -> torch.device:
+def usable_device(name: str) -> torch.device:
     if name == "cuda":
         name = f"cuda:{os.environ.get('LOCAL_RANK', '0')}"
     try:

@@ -16,9 +16,10 @@ import torch
 from agents.dice import make_dice
 from agents.graph import options
 from agents.graph.agent import GraphAgent, Mind
+from agents.graph.batch import gather
 from agents.graph.checkpoint import save_policy
 from agents.graph.decoder import Weights, set_weights
-from agents.graph.network import Graphs, OptionRows, PolicyNetwork, log_probabilities
+from agents.graph.network import PolicyNetwork, log_probabilities
 from agents.play import make_worlds
 from agents.training import critic
 from agents.training.config import Reinforce
@@ -27,10 +28,11 @@ from leo_env.fast import Shape
 
 # The chance of sampling a decision, for each head. Sampling few keeps the attempts close to the
 # decoding that ships, and their differences attributable; so does one kind of decision at a time.
-_EXPLORATION = {options.SELECT_BEAM: 0.12, options.PICK_TERMINAL: 0.3, options.SET_WEIGHT: 0.3}
+_EXPLORATION = {options.SELECT_BEAM: 0.24, options.PICK_TERMINAL: 0.5, options.SET_WEIGHT: 0.5}
 _FOCUS = {"graph": [1.0, 0.0, 0.0], "graph_joint": [0.5, 0.1, 0.4]}
+_DRIFT = 0.1  # the same chance in the slots that are really played
 _KEPT_DECISIONS = 32  # in one attempt, on average
-_CRITIC_WORLDS = 4  # in one of its updates
+_CRITIC_WORLDS, _CRITIC_PASSES = 4, 3  # worlds in one of its updates; passes over an iteration
 
 
 class Learner:
@@ -70,17 +72,20 @@ class Learner:
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
     ) -> dict[str, float]:
-        """Learn from one episode of each scenario. `progress` runs from 0 to 1 over a run."""
+        """Learn from twin episodes of each scenario. `progress` runs from 0 to 1 over a run."""
         settings = self._settings
-        for optimiser in self.optimisers.values():
-            optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - 0.97 * progress)
+        rates = {"policy": settings.learning_rate, "critic": settings.critic_learning_rate}
+        for name, rate in rates.items():
+            self.optimisers[name].param_groups[0]["lr"] = rate * (1 - 0.97 * progress)
+        seeds = np.repeat(rng.integers(2_000_000, 2**62, len(scenarios)), 2).tolist()
+        scenarios = [scenario for scenario in scenarios for _twin in range(2)]
         agents = [self.agent(_KEPT_DECISIONS * settings.attempts) for _ in scenarios]
         worlds = make_worlds(agents[0], scenarios)
-        observations, _ = worlds.reset(seed=rng.integers(2_000_000, 2**62, len(agents)).tolist())
+        observations, _ = worlds.reset(seed=seeds)
         shape = Shape.of({name: rows[0] for name, rows in observations.items()})
         minds = [agent.memory(shape) for agent in agents]
         for mind in minds:
-            mind.dice = make_dice(rng.integers(2**62))
+            mind.dice, mind.temperature = make_dice(rng.integers(2**62)), settings.temperature
         grounds = [critic.survey(s, *t) for s, t in zip(scenarios, worlds.terminals(), strict=True)]
 
         log: dict[str, list[float]] = defaultdict(list)
@@ -91,6 +96,8 @@ class Learner:
                 for name, value in self._update_policy(minds, *attempts).items():
                     log[name].append(value)
                 self.agent()
+            for mind in minds:  # so that twins differ
+                mind.options.start, mind.exploration[:] = 0, _DRIFT
             metrics = worlds.play(agents, slots=1)
             backlogs = worlds.backlogs()
             states.append(list(map(critic.describe, grounds, backlogs)))
@@ -114,19 +121,18 @@ class Learner:
         """Each attempt's advantage, and the option rows that it kept: both (attempts, worlds)."""
         heads = rng.choice(list(_EXPLORATION), len(minds), p=_FOCUS[self.kind])
         for mind, head in zip(minds, heads, strict=True):
-            mind.options.start, mind.exploration[head] = 0, _EXPLORATION[head]
+            mind.options.start, mind.exploration[:] = 0, 0
+            mind.exploration[head] = _EXPLORATION[head]
         states, costs, ends = [], [], []
         for _ in range(self._settings.attempts):
             backlogs = worlds.rehearse(agents)
             states += map(critic.describe, grounds, backlogs)
             costs.append(list(map(critic.bursts_left, backlogs)))
             ends.append([mind.options.start for mind in minds])
-        for mind in minds:
-            mind.exploration[:] = 0
         with torch.no_grad():
             latency = costs + self.critic(states).cpu().numpy().reshape(np.shape(costs))
         spread = latency.std(0)
-        advantage = (latency.mean(0) - latency) / (spread + spread.mean() + 1e-6)
+        advantage = (latency.mean(0) - latency) / (spread + np.sqrt((spread**2).mean()) + 1e-6)
         return advantage, np.diff(ends, axis=0, prepend=0)
 
     def _update_policy(
@@ -136,7 +142,10 @@ class Learner:
         row_advantage = torch.from_numpy(np.repeat(advantage.T.ravel(), row_counts.T.ravel()))
         loss = entropy = torch.zeros((), device=self._device)
         if len(decision):
-            log_p = log_probabilities(self.policy.score(self.policy.encode(graphs), rows), decision)
+            log_p = log_probabilities(
+                self.policy.score(self.policy.encode(graphs), rows) / self._settings.temperature,
+                decision,
+            )
             loss = -(row_advantage.to(log_p) * log_p)[chosen].sum() / advantage.size
             entropy = -(log_p.exp() * log_p).sum() / chosen.sum()
         norm = self._step("policy", loss - self._settings.entropy_bonus * entropy)
@@ -144,7 +153,7 @@ class Learner:
 
     def _update_critic(self, states: list[list[np.ndarray]], costs: np.ndarray) -> list[float]:
         losses = []
-        for first in 2 * list(range(0, len(states), _CRITIC_WORLDS)):
+        for first in _CRITIC_PASSES * list(range(0, len(states), _CRITIC_WORLDS)):
             worlds = slice(first, first + _CRITIC_WORLDS)
             loss = self.critic.loss(states[worlds], costs[worlds])
             self._step("critic", loss)
@@ -161,43 +170,3 @@ class Learner:
         norm = torch.nn.utils.clip_grad_norm_(module.parameters(), 1.0)
         self.optimisers[name].step()
         return float(norm)
-
-
-def gather(
-    minds: list[Mind], device: torch.device, current: bool = False
-) -> tuple[Graphs, OptionRows, torch.Tensor, torch.Tensor]:
-    """The minds' graphs and kept options (or `current` ones) as one batch.
-
-    Also returns each option's decision, numbered from 0, and whether it was the one chosen.
-    """
-    columns: dict[str, list[np.ndarray]] = defaultdict(list)
-    nodes = rows = 0
-    for mind in minds:
-        graph, listed = mind.graph, mind.options
-        kept = slice(listed.start, listed.end) if current else slice(listed.start)
-        if kept.stop == (kept.start or 0):
-            continue
-        columns["node_features"].append(graph.node_features[: graph.nodes])
-        columns["link_features"].append(graph.link_features[: graph.links])
-        for name in ("source", "target"):
-            columns[name].append(getattr(graph, name)[: graph.links] + nodes)
-        for name in ("node", "context"):
-            columns[name].append(getattr(listed, name)[kept] + nodes)
-        for name in ("head", "features", "prior", "chosen"):
-            columns[name].append(getattr(listed, name)[kept])
-        columns["decision"].append(listed.decision[kept] + rows)
-        nodes, rows = nodes + graph.nodes, rows + kept.stop
-    batch: dict[str, torch.Tensor] = defaultdict(lambda: torch.zeros(0))
-    batch.update(
-        {
-            name: torch.from_numpy(np.concatenate(parts)).to(device)
-            for name, parts in columns.items()
-        }
-    )
-    links = torch.stack([batch["source"], batch["target"]])
-    return (
-        Graphs(batch["node_features"], links, batch["link_features"]),
-        OptionRows(*(batch[name] for name in OptionRows._fields)),
-        batch["decision"].unique_consecutive(return_inverse=True)[1],
-        batch["chosen"].bool(),
-    )

@@ -47,7 +47,6 @@ def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[]
     if monitor and best is None:
         monitor.validate(learner, 0)
 
-    scenarios: list[Scenario] = []
     with progress_bar(visible=leader) as bar:
         task = bar.add_task("training", total=config.iterations, completed=done)
         while done < config.iterations and not any(ranks.gather(stopping())):

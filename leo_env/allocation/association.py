@@ -38,12 +38,12 @@ class PriorityRule:
 
 
 # Tuned on training seeds by `python -m experiments.tune`.
-NAMED_RULES = {
+PRIORITY_RULES = {
     "shortest_first": PriorityRule("shortest_first", 3.0, 0.5),
-    "round_robin": PriorityRule("round_robin", 3.0, 0.5),
-    "proportional_fair": PriorityRule("proportional_fair", 3.0, 0.5),
-    "max_weight": PriorityRule("max_weight", 3.0, 0.5),
-    "m_lwdf": PriorityRule("m_lwdf", 3.0, 0.5),
+    "round_robin": PriorityRule("round_robin", 3.0, 0.125),
+    "proportional_fair": PriorityRule("proportional_fair", 30.0, 0.5),
+    "max_weight": PriorityRule("max_weight", 30.0, 0.125),
+    "m_lwdf": PriorityRule("m_lwdf", 30.0, 0.75),
 }
 
 

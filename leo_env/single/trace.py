@@ -17,6 +17,7 @@ class Trace:
         self._ledger = satellite.queues.ledger
         self._slots: dict[str, list[np.ndarray]] = defaultdict(list)
         self._bursts: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._accounts: list[tuple[int, int]] = []
         self._terminal_km = scene.links.position_km.copy()
         self._identity = np.arange(len(self._terminal_km))  # a newcomer gets a row of its own
 
@@ -32,6 +33,7 @@ class Trace:
 
     def add_slot(self) -> None:
         satellite, links = self._satellite, self._scene.links
+        self._accounts.append((satellite.queues.arrived, int(satellite.queues.charge_slots[0])))
         terminals = np.where(satellite.served >= 0, self._identity[satellite.served], -1)
         aimed = satellite.served[:, 0]
         used = (aimed >= 0)[:, None]
@@ -46,6 +48,24 @@ class Trace:
             "epfd_dbw_m2": epfd_dbw_m2(satellite.receiver_load, self._scene.receivers.limit_w_m2),
         }.items():
             self._slots[name].append(value.copy())
+
+    def last_beams_km(self) -> np.ndarray:
+        """Where the beams that had power in the last slot were aimed."""
+        if not self._slots:
+            return np.zeros((0, 3))
+        return self._terminal_km[self._slots["served"][-1][self.last_power_w().any(axis=1)]]
+
+    def last_power_w(self) -> np.ndarray:
+        return (
+            self._slots["power_w"][-1]
+            if self._slots
+            else np.zeros_like(self._satellite.allocation.power_w)
+        )
+
+    def running_totals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bursts arrived, and the slots of latency charged, by the end of each slot."""
+        arrived, charge_slots = np.reshape(self._accounts, (-1, 2)).T
+        return arrived, charge_slots.cumsum()
 
     def arrays(self) -> dict[str, np.ndarray]:
         receivers, slots = self._scene.receivers, len(self._slots["served"])

@@ -1,0 +1,34 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+VENV := .venv/bin
+RUN := outputs/demo/$(shell date +%Y-%m-%d_%H-%M-%S)
+
+.PHONY: run test lint wheel results benchmarks
+
+run: .venv/installed
+	$(VENV)/python train.py scenario=hotspots iterations=30 output=$(RUN)/train
+	$(VENV)/python evaluate.py scenario=hotspots output=$(RUN)/evaluate \
+		'policies=[$(RUN)/train,graph,graph_joint,greedy,all_edges,full_reuse,single_channel]'
+
+test: .venv/installed
+	$(VENV)/python -m pytest
+
+lint: .venv/installed
+	$(VENV)/ruff check .
+	$(VENV)/ruff format --check .
+	$(VENV)/mypy
+
+wheel: .venv/installed
+	bash scripts/check_wheel.sh
+
+results: .venv/installed
+	for each in results exhaustive paper_figures constellation training animation; do \
+		$(VENV)/python -m experiments.$$each || exit; done
+
+benchmarks: .venv/installed
+	$(VENV)/pip install -c constraints.txt -e ".[benchmarks]"
+	$(VENV)/python -m benchmarks
+
+.venv/installed: pyproject.toml constraints.txt
+	test -x $(VENV)/pip || $(PYTHON) -m venv .venv
+	$(VENV)/pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@

@@ -1,0 +1,51 @@
+"""One self-contained HTML page for a set of results."""
+
+import base64
+import io
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from agents.evaluation import charts
+from agents.evaluation.results import Results, Row
+from agents.evaluation.table import by_scenario, table_cells
+from agents.files import write_atomically
+
+
+def write_report(path: Path, results: Results, summary: list[Row], command: str) -> None:
+    groups, sections = results.groups(), []
+    for label, rows in by_scenario(summary).items():
+        scenario = results.scenarios[label]
+        policies = {row["policy"]: groups[label, row["policy"]] for row in rows}
+        figures: dict[str, Figure | None] = {
+            "Latency of all bursts": charts.latency_chart(policies, scenario["slot_s"])
+        }
+        if any("drop_rate" in row for row in rows):
+            figures["Drops, fairness and protection"] = charts.side_effects_chart(rows)
+        figures[
+            "EPFD at the geostationary dishes: an engineering estimate, not a compliance finding"
+        ] = charts.epfd_chart(policies, scenario["dishes"])
+        seeds = sorted({episode["seed"] for episodes in policies.values() for episode in episodes})
+        images = {title: _data_url(figure) for title, figure in figures.items() if figure}
+        sections.append(
+            {
+                "label": label,
+                "seeds": seeds,
+                "slots": scenario["slots"],
+                "cells": table_cells(rows),
+                "images": images,
+            }
+        )
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True
+    )
+    write_atomically(
+        path, pages.get_template("report.html").render(sections=sections, command=command)
+    )
+
+
+def _data_url(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130)
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

@@ -1,0 +1,104 @@
+"""Steps a second, over whole episodes of `paper` with their resets. Choosing actions is not timed."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from agents.policies import load_agent
+from benchmarks.timing import HEADINGS, faster, seconds_each
+from experiments.publish import publish
+from leo_env import load_scenario
+from tests.reference import ReferenceSlotEnv
+
+_WORLDS = 256
+
+
+def replay(env: gym.Env, actions: list[Any]) -> Callable[[], int]:
+    def run() -> int:
+        env.reset(seed=0)
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return run
+
+
+def sampled(env: gym.Env, steps: int) -> Callable[[], int]:
+    env.action_space.seed(0)
+    return replay(env, [env.action_space.sample() for _ in range(steps)])
+
+
+def greedy_actions() -> list[int]:
+    env, agent, actions = gym.make("LeoDownlink-v0"), load_agent("greedy"), []
+    observation, truncated = env.reset(seed=0)[0], False
+    while not truncated:
+        actions.append(agent.act(observation))
+        observation, _, _, truncated, _ = env.step(actions[-1])
+    return actions
+
+
+def vector_episode(actions: Iterable[np.ndarray] | None) -> Callable[[], int]:
+    """Steps until half of the worlds have ended. With no actions, it takes the first one allowed."""
+    envs = gym.make_vec("LeoDownlink-v0", _WORLDS, vectorization_mode="vector_entry_point")
+    source = itertools.cycle(actions or ())
+
+    def run() -> int:
+        observations, steps, ended = envs.reset(seed=0)[0], 0, 0
+        while ended < _WORLDS // 2:
+            action = next(source) if actions else observations["action_mask"].argmax(axis=1)
+            observations, _, _, truncated, _ = envs.step(action)
+            steps, ended = steps + _WORLDS, ended + np.count_nonzero(truncated)
+        return steps
+
+    return run
+
+
+def numpy_episode() -> Callable[[], int]:
+    """The reference is handed its geometry and arrivals, and makes no observation."""
+    scenario = load_scenario("paper", {"rain.enabled": False, "constellation.neighbours": 0})
+    env: Any = gym.make("LeoDownlinkSlot-v0", scenario=scenario, trace=True).unwrapped
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(scenario.slots)]
+    env.reset(seed=0)
+    for action in actions:
+        env.step(action)
+    trace = env.trace()
+    return lambda: len(list(map(ReferenceSlotEnv(trace, scenario).step, actions)))
+
+
+def stepping() -> None:
+    import mobile_env  # noqa: F401  (registers its environments)
+
+    s = seconds_each(
+        cart_pole=sampled(gym.make("CartPole-v1"), 100_000),
+        greedy=replay(gym.make("LeoDownlink-v0"), greedy_actions()),
+        random=sampled(gym.make("LeoDownlink-v0"), 100_000),
+        vector=vector_episode(None),
+        vector_random=vector_episode(
+            list(np.random.default_rng(0).integers(17, size=(997, _WORLDS)))
+        ),
+        slot=sampled(gym.make("LeoDownlinkSlot-v0"), 10_000),
+        numpy=numpy_episode(),
+        mobile=sampled(gym.make("mobile-large-central-v0"), 100),
+    )
+    cart_pole = "`CartPole-v1`", s["cart_pole"]
+    rows = [
+        faster("`LeoDownlink-v0`, `greedy`'s actions", s["greedy"], *cart_pole, "at least 0.5"),
+        faster("`LeoDownlink-v0`, random actions", s["random"], *cart_pole, "at least 0.5"),
+        faster("256 worlds, every edge", s["vector"], *cart_pole, "at least 8"),
+        faster("256 worlds, random actions", s["vector_random"], *cart_pole, "at least 8"),
+        faster("`LeoDownlinkSlot-v0`", s["slot"], "the NumPy statement", s["numpy"], "at least 10"),
+        faster(
+            "`LeoDownlinkSlot-v0`",
+            s["slot"],
+            "`mobile-large-central-v0`",
+            s["mobile"],
+            "at least 300",
+        ),
+    ]
+    publish("stepping", [HEADINGS, *rows])

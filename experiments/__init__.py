@@ -1,0 +1,1 @@
+"""The commands behind every published result. Each rewrites its own tables in the docs."""

@@ -1,0 +1,145 @@
+"""The paper's figures 3 to 5, and its claims as measured: `python -m experiments.paper_figures`."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from agents.evaluation.results import Row, write_csv
+from agents.evaluation.statistics import mean_interval, ratio_interval
+from agents.evaluation.table import with_interval
+from experiments.measure import metric
+from experiments.publish import ROOT, publish
+from leo_env import load_scenario
+
+_SCENARIOS, _EPISODES = ("paper", "paper_low_snr"), 32
+_POLICIES = ("graph", "full_reuse_even", "full_reuse", "single_channel")
+_FOLDER = ROOT / "docs/figures"
+
+
+def throughput_gbps(
+    name: str,
+    policy: str,
+    neighbours: int = 2,
+    telescopes: int = 0,
+    beams: int = 16,
+    power: float = 1,
+) -> np.ndarray:
+    """With full buffers: ten times the scenario's load. `power` scales the budget and the cap."""
+    base = load_scenario(name)
+    overrides = {
+        "slots": 100,
+        "buffer_gbit": 1000,
+        "traffic.load_gbps": 10 * base.traffic.load_gbps,
+        "constellation.neighbours": neighbours,
+        "telescopes.count": telescopes,
+        "beams": beams,
+        "eirp_dbw_mhz": base.eirp_dbw_mhz + 10 * np.log10(power),
+    }
+    return metric(policy, load_scenario(base, overrides), "throughput_gbps", _EPISODES)
+
+
+def latency_ms(name: str, policy: str, terminals: int = 100, rate: float = 1) -> np.ndarray:
+    """`rate` scales each terminal's arrival rate."""
+    load_gbps = load_scenario(name).traffic.load_gbps * rate * terminals / 100
+    overrides = {"slots": 300, "terminals.count": terminals, "traffic.load_gbps": load_gbps}
+    return metric(policy, load_scenario(name, overrides), count=_EPISODES)
+
+
+def draw(number: int, measure: Any, label: str, **axes: tuple[float, ...]) -> None:
+    """One figure: the first of `axes` runs along x, and the second picks the line's style."""
+    (x_name, xs), (style_name, styles) = axes.items()
+    figure, rows = Figure(figsize=(11, 4), layout="constrained"), []
+    for panel, name in zip(figure.subplots(1, 2), _SCENARIOS, strict=True):
+        for (colour, policy), (dashes, style) in itertools.product(
+            enumerate(_POLICIES), enumerate(styles)
+        ):
+            points = [
+                mean_interval(measure(name, policy, **{x_name: x, style_name: style})) for x in xs
+            ]
+            for x, point in zip(xs, points, strict=True):
+                row: Row = {"scenario": name, "policy": policy, x_name: x, style_name: style}
+                rows.append(
+                    row
+                    | dict(zip((measure.__name__, "low", "high"), np.round(point, 6), strict=True))
+                )
+            line = f"C{colour}o" + ("-", "--")[dashes]
+            panel.plot(
+                xs,
+                [p.value for p in points],
+                line,
+                ms=3,
+                label=f"{policy}, {style_name} = {style:g}",
+            )
+        panel.set(title=name, xlabel=x_name, ylabel=label, xticks=xs)
+        panel.set_yscale("log") if measure is latency_ms else panel.set_ylim(0)
+        panel.grid(alpha=0.25)
+    figure.legend(
+        *panel.get_legend_handles_labels(), loc="outside right upper", frameon=False, fontsize=9
+    )
+    figure.savefig(_FOLDER / f"figure_{number}.png", dpi=90)
+    write_csv(_FOLDER / f"figure_{number}.csv", rows)
+
+
+def claims(name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each claim as a numerator and a denominator."""
+    graph, reuse = throughput_gbps(name, "graph"), throughput_gbps(name, "full_reuse_even")
+    few, some, many = (latency_ms(name, "graph", terminals) for terminals in (50, 100, 150))
+    return {
+        "throughput, `graph` ÷ `full_reuse_even` | over 1.09": (graph, reuse),
+        "latency, `graph` ÷ `full_reuse_even` | about 0.90": (
+            some,
+            latency_ms(name, "full_reuse_even"),
+        ),
+        "throughput, `single_channel` ÷ `full_reuse_even` | over 1": (
+            throughput_gbps(name, "single_channel"),
+            reuse,
+        ),
+        "throughput at twice the power | nearly 2": (
+            throughput_gbps(name, "graph", power=2),
+            graph,
+        ),
+        "throughput with twice the beams | a little over 1": (
+            throughput_gbps(name, "graph", beams=32),
+            graph,
+        ),
+        "throughput with 20 neighbours ÷ with 2 | under 1": (
+            throughput_gbps(name, "graph", neighbours=20),
+            graph,
+        ),
+        "throughput with the telescope ÷ without, `graph` | under 1": (
+            throughput_gbps(name, "graph", telescopes=1),
+            graph,
+        ),
+        "the same, `full_reuse_even` | under 1": (
+            throughput_gbps(name, "full_reuse_even", telescopes=1),
+            reuse,
+        ),
+        "rise of latency from 100 to 150 terminals ÷ from 50 to 100 | 1, if linear": (
+            many - some,
+            some - few,
+        ),
+    }
+
+
+def main() -> None:
+    _FOLDER.mkdir(exist_ok=True)
+    draw(3, throughput_gbps, "throughput, Gbit/s", neighbours=(2, 5, 10, 20), telescopes=(0, 1))
+    draw(4, throughput_gbps, "throughput, Gbit/s", beams=(4, 8, 16, 32), power=(1, 2))
+    draw(5, latency_ms, "mean latency, ms", terminals=(25, 50, 75, 100, 125, 150), rate=(1, 0.5))
+    measured = [claims(name) for name in _SCENARIOS]
+    rows = [
+        [claim, *(with_interval(*ratio_interval(*each[claim])) for each in measured)]
+        for claim in measured[0]
+    ]
+    rows = [[*claim.split(" | "), *cells] for claim, *cells in rows]
+    totals = [f"{throughput_gbps(name, 'full_reuse_even').mean():.4g}" for name in _SCENARIOS]
+    rows.append(["throughput of `full_reuse_even`, Gbit/s", "at most 0.03", *totals])
+    publish(
+        "claims", [["quantity [95%]", "the paper", *(f"`{name}`" for name in _SCENARIOS)], *rows]
+    )
+
+
+if __name__ == "__main__":
+    main()

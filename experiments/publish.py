@@ -1,0 +1,29 @@
+"""Putting a measured table in its place in the README and the docs."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def publish(name: str, cells: Sequence[Sequence[object]]) -> None:
+    """Print a table, and write it between `<!-- NAME -->` and `<!-- end -->` wherever they stand."""
+    headings, *rows = ([str(cell) for cell in row] for row in cells)
+    lines = [headings, ["---"] * len(headings), *rows]
+    table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    print(f"\n{name}\n{table}", flush=True)
+    place = re.compile(f"<!-- {re.escape(name)} -->.*?<!-- end -->", re.DOTALL)
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        text = page.read_text()
+        if place.search(text):
+            page.write_text(place.sub(lambda _: f"<!-- {name} -->\n{table}\n<!-- end -->", text))
+
+
+def run_sections(sections: Sequence[Callable[[], None]], wanted: Sequence[str]) -> None:
+    """Run the sections named on the command line, or all of them."""
+    by_name = {section.__name__: section for section in sections}
+    if unknown := set(wanted) - set(by_name):
+        raise SystemExit(f"unknown section {min(unknown)!r}: choose from {', '.join(by_name)}")
+    for name in wanted or by_name:
+        by_name[name]()

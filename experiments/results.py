@@ -1,0 +1,125 @@
+"""The tables of docs/results.md for one satellite: `python -m experiments.results [SECTION ...]`."""
+
+import sys
+
+import numpy as np
+
+from agents.evaluation.statistics import ratio_interval, summarise
+from agents.evaluation.table import table_cells, with_interval
+from agents.policies import BOUND, SCRIPTED
+from experiments.measure import SCENARIOS, VARIANTS, metric, ratio, results_of
+from experiments.publish import publish, run_sections
+from leo_env import Scenario, load_scenario
+
+LEARNED = ["graph_joint", "graph"]
+_HEADINGS = [f"`{scenario.name}`" for scenario in SCENARIOS]
+_REALISTIC = [
+    *LEARNED,
+    "local_search",
+    "shortest_first",
+    "greedy",
+    "all_edges",
+    "full_reuse_even",
+    "full_reuse",
+]
+# Beams, channels, channels a beam, terminals. The training mix has none of these shapes.
+_UNSEEN = ((8, 4, 4, 50), (8, 16, 4, 100), (24, 4, 2, 200), (32, 8, 4, 400), (32, 16, 8, 400))
+
+
+def _best_scripted(scenario: Scenario) -> str:
+    return min(SCRIPTED, key=lambda policy: metric(policy, scenario).mean())
+
+
+def ranking() -> None:
+    for scenario in SCENARIOS:
+        publish(
+            scenario.name,
+            table_cells(summarise(results_of([*LEARNED, *SCRIPTED, BOUND], scenario))),
+        )
+    shown = [
+        BOUND,
+        "graph_joint",
+        "local_search",
+        "shortest_first",
+        "graph",
+        "greedy",
+        "all_edges",
+        "full_reuse",
+        "single_channel",
+    ]
+    rows = [
+        [f"`{policy}`", *(f"{metric(policy, s).mean():.2f}" for s in SCENARIOS)] for policy in shown
+    ]
+    publish("headline", [["mean latency, ms", *_HEADINGS], *rows])
+
+
+def ratios() -> None:
+    rows = [
+        [f"`graph` ÷ `{against}`", *(ratio("graph", against, s) for s in SCENARIOS)]
+        for against in ("full_reuse", "single_channel", "all_edges", "greedy")
+    ]
+    rows += [
+        ["best scripted", *(f"`{_best_scripted(s)}`" for s in SCENARIOS)],
+        [
+            "best scripted ÷ `full_reuse`",
+            *(ratio(_best_scripted(s), "full_reuse", s) for s in SCENARIOS),
+        ],
+        [
+            "`graph_joint` ÷ best scripted",
+            *(ratio("graph_joint", _best_scripted(s), s) for s in SCENARIOS),
+        ],
+        ["`graph_joint` ÷ `bound`", *(ratio("graph_joint", BOUND, s) for s in SCENARIOS)],
+    ]
+    publish("ratios", [["ratio of mean latency [95%]", *_HEADINGS], *rows])
+
+
+def ablation() -> None:
+    steps = {
+        "power: `all_edges` ÷ `full_reuse`": ("all_edges", "full_reuse"),
+        "edges: `greedy` ÷ `all_edges`": ("greedy", "all_edges"),
+        "association and weights: `shortest_first` ÷ `greedy`": ("shortest_first", "greedy"),
+        **{
+            f"`shortest_first` {variant} ÷ with": (variant, "shortest_first")
+            for variant in VARIANTS
+        },
+        **{
+            f"training: `{kind}` ÷ `{kind}_untrained`": (kind, f"{kind}_untrained")
+            for kind in reversed(LEARNED)
+        },
+    }
+    rows = []
+    for label, pair in steps.items():
+        # Over all three, a seed's latencies are summed, so the pairing is kept.
+        totals = (np.sum([metric(policy, s) for s in SCENARIOS], axis=0) for policy in pair)
+        rows.append(
+            [label, *(ratio(*pair, s) for s in SCENARIOS), with_interval(*ratio_interval(*totals))]
+        )
+    publish("ablation", [["ratio of mean latency [95%]", *_HEADINGS, "all three"], *rows])
+
+
+def sizes() -> None:
+    rows = []
+    for beams, channels, held, terminals in _UNSEEN:
+        row = [f"{beams}, {channels}, {held}, {terminals}"]
+        # The load keeps in step with what a satellite of this size can carry.
+        capacity = channels / 8 * (beams / 16 * held / channels) ** 0.6
+        for name, load_gbps in {
+            "paper": 60 * capacity,
+            "hotspots": min(50 * capacity, 4 * channels),
+        }.items():
+            size = {"beams": beams, "channels": channels, "max_channels_per_beam": held}
+            load = {"terminals.count": terminals, "traffic.load_gbps": load_gbps, "slots": 150}
+            row.append(ratio("graph_joint", "local_search", load_scenario(name, size | load)))
+        rows.append(row)
+    publish("sizes", [["B, M, N, terminals", "even ground", "three clusters"], *rows])
+
+
+def realistic() -> None:
+    for scenario in map(load_scenario, ("starlink", "oneweb")):
+        publish(
+            scenario.name, table_cells(summarise(results_of(_REALISTIC, scenario), "local_search"))
+        )
+
+
+if __name__ == "__main__":
+    run_sections([ranking, ratios, ablation, sizes, realistic], sys.argv[1:])

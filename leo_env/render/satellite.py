@@ -1,0 +1,107 @@
+"""One satellite: its footprint, its last allocation, and latency over time."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from matplotlib.colors import LogNorm, PowerNorm
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+
+from leo_env.orbits import earth
+from leo_env.render import canvas
+from leo_env.single.episode import Episode
+from leo_env.single.trace import Trace
+
+
+class SatellitePainter:
+    """Draws once a slot, however many steps the slot takes."""
+
+    def __init__(self) -> None:
+        self._drawn: tuple[Trace, int] | None = None
+        self._frame = np.zeros(0)
+
+    def paint(self, episode: Episode) -> np.ndarray:
+        if episode.trace is None:
+            raise gym.error.ResetNeeded("there is nothing to draw: call reset first")
+        moment = episode.trace, episode.satellite.queues.slot
+        if moment != self._drawn:
+            figure = canvas.new_figure(864, 448)
+            _draw_footprint(figure.add_axes((0.0, 0.03, 0.52, 0.88)), episode, episode.trace)
+            _draw_power(figure.add_axes((0.62, 0.6, 0.37, 0.33)), episode, episode.trace)
+            _draw_latency(figure.add_axes((0.62, 0.1, 0.36, 0.32)), episode, episode.trace)
+            self._drawn, self._frame = moment, canvas.to_rgb(figure)
+        return self._frame.copy()
+
+
+def _draw_footprint(axes: Any, episode: Episode, trace: Trace) -> None:
+    scene, scenario, queues = episode.scene, episode.scenario, episode.satellite.queues
+    on_map = np.stack(earth.east_north(scene.satellite_km), axis=1)
+    radius_rad = earth.footprint_rad(scene.satellite_km, scenario.constellation.min_elevation_deg)
+    radius_km = float(earth.MEAN_RADIUS_KM * np.sin(radius_rad))
+    axes.add_patch(Circle((0, 0), radius_km, facecolor="#f3f6f9", edgecolor=canvas.QUIET_COLOUR))
+    beam_km = trace.last_beams_km() @ on_map
+    for end_km in beam_km:
+        axes.plot([0, end_km[0]], [0, end_km[1]], color=canvas.BEAM_COLOUR, lw=0.6, alpha=0.35)
+    axes.scatter(*beam_km.T, s=130, facecolors="none", edgecolors=canvas.BEAM_COLOUR, label="beam")
+    place_km = scene.links.position_km[scene.present] @ on_map
+    backlog_mbit, mean_mbit = (
+        queues.backlog_bits[scene.present] / 1e6,
+        scenario.traffic.mean_burst_mbit,
+    )
+    axes.scatter(*place_km[backlog_mbit == 0].T, s=7, color=canvas.QUIET_COLOUR, label="idle")
+    order = np.argsort(backlog_mbit)[(backlog_mbit == 0).sum() :]
+    scale = LogNorm(mean_mbit / 10, mean_mbit * 30)
+    dots = axes.scatter(
+        *place_km[order].T,
+        c=backlog_mbit[order],
+        s=26,
+        cmap=canvas.BACKLOG_COLOURS,
+        norm=scale,
+        zorder=3,
+    )
+    receiver_km = scene.receivers.position_km @ on_map
+    axes.scatter(*receiver_km.T, marker="*", s=150, color=canvas.RECEIVER_COLOUR, label="protected")
+    limits = (-1.08 * radius_km, 1.08 * radius_km)
+    axes.set(xlim=limits, ylim=limits, aspect="equal")
+    axes.axis("off")
+    axes.set_title(
+        f"{scenario.name}: slot {queues.slot}, footprint {2 * radius_km:,.0f} km across",
+        parse_math=False,
+    )
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.04), ncols=3, frameon=False)
+    axes.figure.colorbar(dots, ax=axes, label="backlog, Mbit", shrink=0.7, pad=0.0)
+
+
+def _draw_power(axes: Any, episode: Episode, trace: Trace) -> None:
+    scale = PowerNorm(0.5, 0, episode.scenario.cap_w)
+    image = axes.imshow(
+        trace.last_power_w().T, cmap="Blues", norm=scale, aspect="auto", origin="lower"
+    )
+    protected = np.flatnonzero(episode.scene.receivers.active.any(axis=0))
+    axes.scatter(
+        np.full(len(protected), -0.5),
+        protected,
+        marker="*",
+        s=90,
+        color=canvas.RECEIVER_COLOUR,
+        clip_on=False,
+        zorder=3,
+    )
+    axes.set(xlabel="beam", ylabel="channel", title="power in the last slot")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
+    axes.figure.colorbar(image, ax=axes, label="W", pad=0.03)
+
+
+def _draw_latency(axes: Any, episode: Episode, trace: Trace) -> None:
+    """The mean charge of the bursts that had arrived by each slot, as if the episode ended there."""
+    scenario, now = episode.scenario, episode.satellite.queues.slot
+    arrived, charged = trace.running_totals()
+    slot_ms = scenario.slot_s * 1e3
+    mean_ms = slot_ms * charged / np.maximum(arrived, 1)
+    axes.plot(slot_ms * np.arange(1, now + 1), mean_ms, color=canvas.BEAM_COLOUR)
+    axes.set(xlim=(0, scenario.slots * slot_ms), xlabel="time, ms", ylabel="ms")
+    axes.set_ylim(0, 1.15 * max(mean_ms.max(initial=0), slot_ms))
+    axes.set_title(f"mean latency so far: {mean_ms[-1]:.1f} ms" if now else "mean latency so far")
+    axes.spines[["top", "right"]].set_visible(False)

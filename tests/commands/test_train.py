@@ -1,0 +1,120 @@
+import json
+import signal
+import socket
+import time
+
+import numpy as np
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from agents.tensor_file import read_tensors
+
+QUICK = ("scenario=tiny", "scenario.slots=12", "agent.worlds=2", "validation.episodes=2")
+
+
+def state(folder):
+    return read_tensors(folder / "state.safetensors", "run")
+
+
+def scalars(folder):
+    events = EventAccumulator(str(folder / "tensorboard")).Reload()
+    return {tag: [event.value for event in events.Scalars(tag)] for tag in events.Tags()["scalars"]}
+
+
+def assert_same_state(first, second):
+    (tensors, header), (others, other_header) = state(first), state(second)
+    assert header == other_header
+    assert tensors.keys() == others.keys()
+    for name, value in tensors.items():
+        np.testing.assert_array_equal(value, others[name])
+
+
+def test_a_short_run_improves_on_its_start_and_keeps_its_best(command, tmp_path):
+    settings = "agent=graph_joint", "iterations=8", "validation.every=4", "validation.episodes=128"
+    command("train", "scenario=tiny", "output=run", *settings)
+    board = scalars(tmp_path / "run")
+    validation = board["validation/mean_latency_ms"]
+    assert validation[-1] < 0.99 * validation[0]
+    header = read_tensors(tmp_path / "run/policy.safetensors", "policy")[1]
+    assert header["validation_latency_ms"] == pytest.approx(min(validation))
+    logged = "mean_latency_ms loss entropy gradient_norm throughput_gbps drop_rate slots_per_s"
+    assert all(len(board[f"train/{name}"]) == 8 for name in logged.split())
+    assert board["validation_latency_ms/tiny/full_reuse"][0] > validation[0]
+
+
+def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command, process, tmp_path):
+    def wait_past(iteration, running):
+        while running.poll() is None:
+            if (tmp_path / "broken/state.safetensors").exists() and state(tmp_path / "broken")[1][
+                "iteration"
+            ] > iteration:
+                return
+            time.sleep(0.005)
+        pytest.fail(running.communicate()[0])
+
+    running = process("train.py", *QUICK, "iterations=40", "output=broken")
+    wait_past(1, running)
+    running.send_signal(signal.SIGTERM)
+    assert "resume=broken" in running.communicate()[0]
+    assert running.returncode == 0
+
+    stopped_at = state(tmp_path / "broken")[1]["iteration"]
+    running = process("train.py", "resume=broken")
+    wait_past(stopped_at + 1, running)
+    running.kill()
+    running.communicate()
+    assert state(tmp_path / "broken")[1]["iteration"] < 40
+
+    command("train", "resume=broken")
+    command("train", *QUICK, "iterations=40", "output=whole")
+    assert_same_state(tmp_path / "broken", tmp_path / "whole")
+
+
+def test_ppo_resumes_to_the_same_weights_and_is_scored_beside_the_others(command, tmp_path):
+    settings = *QUICK, "agent=ppo", "agent.steps=128"
+    command("train", *settings, "iterations=2", "validation.every=1", "output=whole")
+    command("train", *settings, "iterations=1", "validation.every=1", "output=broken")
+    command("train", "resume=broken", "iterations=2")
+    assert_same_state(tmp_path / "broken", tmp_path / "whole")
+    assert len(scalars(tmp_path / "whole")["train/mean_latency_ms"]) == 2
+    command(
+        "evaluate",
+        "scenario=tiny",
+        "policies=[whole/policy.zip,greedy]",
+        "episodes=2",
+        "output=table",
+    )
+    assert (tmp_path / "table/episodes.csv").read_text().count("whole/policy.zip") == 2
+    with pytest.raises(SystemExit, match="trained for another environment"):
+        command("evaluate", "policies=whole")
+
+
+def test_two_ranks_see_different_worlds_and_keep_equal_weights(process, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    torchrun = (
+        "-m",
+        "torch.distributed.run",
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        f"--master-port={port}",
+    )
+    running = process("train.py", *QUICK, "iterations=3", "output=run", launcher=torchrun)
+    output = running.communicate(timeout=200)[0]
+    assert running.returncode == 0, output
+    first, second = json.loads((tmp_path / "run/ranks.json").read_text())
+    assert first["weights_sha256"] == second["weights_sha256"]
+    assert first["mean_latency_ms"] != second["mean_latency_ms"]
+    assert state(tmp_path / "run")[0]["policy/output"].any()
+
+
+def test_a_folder_is_not_overwritten_nor_a_run_changed_on_resume(command, tmp_path):
+    command("train", *QUICK, "iterations=1", "output=run")
+    before = (tmp_path / "run/policy.safetensors").read_bytes()
+    with pytest.raises(SystemExit, match="run is not empty"):
+        command("train", *QUICK, "output=run")
+    with pytest.raises(SystemExit, match="seed cannot change on resume"):
+        command("train", "resume=run", "seed=5")
+    with pytest.raises(SystemExit, match=r"config\.yaml"):
+        command("evaluate", "resume=run")
+    assert (tmp_path / "run/policy.safetensors").read_bytes() == before

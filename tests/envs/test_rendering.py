@@ -1,0 +1,41 @@
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from moviepy import VideoFileClip
+
+import leo_env
+
+
+@pytest.mark.parametrize("env_id", ["LeoDownlink-v0", "LeoDownlinkJoint-v0"])
+def test_the_picture_changes_with_the_slot(env_id):
+    env = gym.make(env_id, scenario="tiny", overrides={"name": "$x^{$"}, render_mode="rgb_array")
+    observation, _ = env.reset(seed=0)
+    first = env.render()
+    for _ in range(20):
+        observation = env.step(observation["action_mask"].argmax())[0]
+    assert (first.shape, first.dtype) == ((448, 864, 3), np.uint8)
+    assert (env.render() != first).any()
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(env.unwrapped)).render(), env.render())
+
+
+def test_record_video(tmp_path):
+    env = gym.make(
+        "LeoDownlinkSlot-v0", scenario="tiny", overrides={"slots": 4}, render_mode="rgb_array"
+    )
+    env = gym.wrappers.RecordVideo(env, str(tmp_path / "video"), episode_trigger=lambda _: True)
+    env.reset(seed=0)
+    while not env.step(np.ones((4, 2)))[3]:
+        pass
+    env.close()
+    with VideoFileClip(next((tmp_path / "video").glob("*.mp4"))) as clip:
+        assert (clip.size, clip.n_frames) == ([864, 448], 5)
+
+
+def test_the_constellation_has_a_map():
+    env = leo_env.parallel_env("oneweb", render_mode="rgb_array")
+    env.reset(seed=0)
+    frame = env.render()
+    assert frame.shape == (544, 960, 3)
+    assert (frame == (0x00, 0x72, 0xB2)).all(axis=2).sum() > 50  # the serving satellites
