@@ -37,7 +37,8 @@ def new_folder(output: str | None, kind: str) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         if any(not entry.name.endswith(".partial") for entry in folder.iterdir()):
             raise InputError(
-                f"output folder {folder} is not empty: choose another, or carry on with resume={folder}"
+                f"output folder {folder} is not empty: "
+                f"choose another, or carry on with resume={folder}"
             )
     except OSError as error:
         raise InputError(f"output folder {folder} cannot be made: {error.strerror}") from None

@@ -37,7 +37,7 @@ class Sb3Agent:
         if {key: value.shape[1:] for key, value in observations.items()} != self._shapes:
             raise InputError(
                 f"{self._name} was trained for another environment: it takes (beams, channels) "
-                f"{self._shapes.get('power')}, and this scenario has {observations['power'].shape[1:]}"
+                f"{self._shapes.get('power')}, not {observations['power'].shape[1:]}"
             )
         masks = {"action_masks": observations["action_mask"] > 0} if self._masked else {}
         return self._model.predict(observations, deterministic=True, **masks)[0]

@@ -1,4 +1,4 @@
-"""Steps a second, over whole episodes of `paper` with their resets. Choosing actions is not timed."""
+"""Steps a second, over whole episodes of `paper` with their resets."""
 
 import itertools
 from collections.abc import Callable, Iterable
@@ -43,7 +43,7 @@ def greedy_actions() -> list[int]:
 
 
 def vector_episode(actions: Iterable[np.ndarray] | None) -> Callable[[], int]:
-    """Steps until half of the worlds have ended. With no actions, it takes the first one allowed."""
+    """Steps until half of the worlds have ended. With no actions, it takes the first allowed."""
     envs = gym.make_vec("LeoDownlink-v0", _WORLDS, vectorization_mode="vector_entry_point")
     source = itertools.cycle(actions or ())
 
@@ -52,7 +52,7 @@ def vector_episode(actions: Iterable[np.ndarray] | None) -> Callable[[], int]:
         while ended < _WORLDS // 2:
             action = next(source) if actions else observations["action_mask"].argmax(axis=1)
             observations, _, _, truncated, _ = envs.step(action)
-            steps, ended = steps + _WORLDS, ended + np.count_nonzero(truncated)
+            steps, ended = steps + _WORLDS, ended + int(truncated.sum())
         return steps
 
     return run

@@ -14,7 +14,7 @@ HEADINGS = ["what", "measured", "against", "ratio", "target"]
 
 
 def seconds_each(**tasks: Callable[[], int]) -> dict[str, float]:
-    """Each task returns how many things it did. They take turns, so that drift touches all alike."""
+    """Each task returns how many things it did. They take turns, so drift touches all alike."""
     samples: dict[str, list[float]] = {name: [] for name in tasks}
     for _ in range(4):
         for name, task in tasks.items():

@@ -1,4 +1,7 @@
-"""Stable-Baselines3 with no adapter. Score its file with: leo-evaluate scenario=tiny policies=my_ppo.zip"""
+"""Stable-Baselines3 with no adapter.
+
+Score its file with: leo-evaluate scenario=tiny policies=my_ppo.zip
+"""
 
 import gymnasium as gym
 from sb3_contrib import MaskablePPO

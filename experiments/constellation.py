@@ -1,4 +1,4 @@
-"""The tables of docs/results.md for whole constellations: `python -m experiments.constellation [SECTION]`."""
+"""Results for whole constellations: `python -m experiments.constellation [SECTION]`."""
 
 import sys
 

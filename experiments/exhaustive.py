@@ -39,7 +39,7 @@ def search(observation: dict[str, Any]) -> tuple[float, float]:
     edge_sets = list(itertools.product((False, True), repeat=shape.channels))[1:]
     most_bits = most_bursts = 0.0
     for aim in itertools.product(*aims):
-        served = np.flatnonzero(aim)
+        served = np.flatnonzero(aim).tolist()
         if not 0 < len(served) <= shape.beams:
             continue
         a.used = len(served)

@@ -8,7 +8,7 @@ ROOT = Path(__file__).resolve().parent.parent
 
 
 def publish(name: str, cells: Sequence[Sequence[object]]) -> None:
-    """Print a table, and write it between `<!-- NAME -->` and `<!-- end -->` wherever they stand."""
+    """Print a table, and write it between `<!-- NAME -->` and `<!-- end -->` in the docs."""
     headings, *rows = ([str(cell) for cell in row] for row in cells)
     lines = [headings, ["---"] * len(headings), *rows]
     table = "\n".join(f"| {' | '.join(line)} |" for line in lines)

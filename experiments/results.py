@@ -1,4 +1,4 @@
-"""The tables of docs/results.md for one satellite: `python -m experiments.results [SECTION ...]`."""
+"""Results for one satellite: `python -m experiments.results [SECTION ...]`."""
 
 import sys
 

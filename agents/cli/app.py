@@ -66,7 +66,7 @@ def _with_scenario_files(argument: str) -> str:
 @contextlib.contextmanager
 def plain_errors() -> Iterator[None]:
     """Bad input ends the program with one message, and a warning takes one line."""
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         yield
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Finished episodes, and their files: episodes.json keeps everything, and episodes.csv is its table."""
+"""Finished episodes: episodes.json keeps everything, and episodes.csv is its table."""
 
 import csv
 import io

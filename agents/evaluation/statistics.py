@@ -1,4 +1,4 @@
-"""Means over seeds with 95% bootstrap intervals. Ratios are paired: both sides meet the same seeds."""
+"""Means over seeds with 95% bootstrap intervals. Ratios are paired by seed."""
 
 from typing import NamedTuple
 

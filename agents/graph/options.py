@@ -25,7 +25,7 @@ _AVOIDANCE = 3.0
 
 
 class Options(Struct):
-    """Rows from `start` to `end` are the current decision. Those before it are kept for training."""
+    """Rows from `start` to `end` are the current decision. Earlier ones are kept for training."""
 
     start: int
     end: int

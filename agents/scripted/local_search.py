@@ -255,7 +255,7 @@ def _choose(seen: Observation, search: Search) -> int:
 
 
 class LocalSearch(CompiledAgent):
-    """A burst that is x slots of service from its end is taken to owe finish_bonus + x ** curvature,
+    """A burst x slots of service from its end is taken to owe finish_bonus + x ** curvature,
     and each slot of backlog to cost others congestion + crowding × √(bursts that wait nearby)."""
 
     env_id = "LeoDownlinkJoint-v0"

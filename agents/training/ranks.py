@@ -1,4 +1,4 @@
-"""Data-parallel training under torchrun: every process plays its own worlds, and gradients are averaged."""
+"""Data-parallel training under torchrun: each process plays its own worlds."""
 
 import os
 import socket

@@ -85,7 +85,7 @@ class Learner:
         shape = Shape.of({name: rows[0] for name, rows in observations.items()})
         minds = [agent.memory(shape) for agent in agents]
         for mind in minds:
-            mind.dice, mind.temperature = make_dice(rng.integers(2**62)), settings.temperature
+            mind.dice, mind.temperature = make_dice(int(rng.integers(2**62))), settings.temperature
         grounds = [critic.survey(s, *t) for s, t in zip(scenarios, worlds.terminals(), strict=True)]
 
         log: dict[str, list[float]] = defaultdict(list)
@@ -123,7 +123,8 @@ class Learner:
         for mind, head in zip(minds, heads, strict=True):
             mind.options.start, mind.exploration[:] = 0, 0
             mind.exploration[head] = _EXPLORATION[head]
-        states, costs, ends = [], [], []
+        states: list[np.ndarray] = []
+        costs, ends = [], []
         for _ in range(self._settings.attempts):
             backlogs = worlds.rehearse(agents)
             states += map(critic.describe, grounds, backlogs)

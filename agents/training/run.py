@@ -1,4 +1,4 @@
-"""A training run, from top to bottom: iterate, validate, keep the best, and save all after each step.
+"""A training run: iterate, validate, keep the best, and save all after each step.
 
 An iteration depends only on the saved state, the seed and its own number, so a resumed run reaches
 the same weights as an unbroken one.
@@ -125,7 +125,7 @@ class Monitor:
             _save_state(self._folder / STATE_FILE, learner, done, self.best)
 
     def validate(self, learner: Any, done: int) -> None:
-        """Play the decoding that ships, and keep the weights if their latency is the best so far."""
+        """Play the decoding that ships, and keep the weights if they are the best so far."""
         results, name = self._baselines.copy(), str(self._folder)
         self._play(results, name, learner.agent())
         latencies = []
@@ -154,7 +154,7 @@ class Monitor:
 
 
 def _save_state(path: Path, learner: Any, done: int, best: float) -> None:
-    tensors = {}
+    tensors: dict[str, torch.Tensor] = {}
     for name, module in learner.modules.items():
         tensors |= {f"{name}/{key}": value for key, value in module.state_dict().items()}
         for index, moments in learner.optimisers[name].state_dict()["state"].items():

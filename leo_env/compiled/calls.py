@@ -116,7 +116,7 @@ class Group:
             _run_serial(self._tasks[task], self._addresses, results)
             return results
         with _POOL:
-            if numba.config.THREADING_LAYER == "default":  # type: ignore[attr-defined]
-                numba.config.THREADING_LAYER = "forksafe"  # type: ignore[attr-defined]
+            if numba.config.THREADING_LAYER == "default":
+                numba.config.THREADING_LAYER = "forksafe"
             _run_parallel(self._tasks[task], self._addresses, results)
         return results

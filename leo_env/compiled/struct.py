@@ -56,8 +56,8 @@ class Struct:
 
     def __init__(self, **values: Any) -> None:
         words = np.zeros(self._word_count, np.int64)
-        self._ints = memoryview(words).cast("B").cast("q")
-        self._floats = memoryview(words).cast("B").cast("d")
+        self._ints = words.data.cast("B").cast("q")
+        self._floats = words.data.cast("B").cast("d")
         self._owned: dict[str, Any] = {}
         self.address: int = words.ctypes.data
         unknown = values.keys() - self._numba_type_.fields.keys()

@@ -12,7 +12,7 @@ from leo_env.satellite import set_receivers
 
 
 def report_interference(air: Air, links: Links) -> None:
-    """A terminal's known interference is the mean that it heard in the last block that served it."""
+    """Report the mean interference that each terminal heard in the last block that served it."""
     served = air.heard_slots > 0
     links.neighbour_w[served] = air.heard_w[served] / air.heard_slots[served, None]
     air.heard_w[served], air.heard_slots[served] = 0.0, 0
@@ -34,7 +34,7 @@ def introduce_neighbours(nodes: list[Node], air: Air, min_elevation_deg: float) 
 
 
 def share_limits(nodes: list[Node], air: Air, receivers: ProtectedReceivers) -> None:
-    """Split each receiver's limit among the satellites above its horizon, so the sum stays under it."""
+    """Split each receiver's limit among the satellites above its horizon."""
     position_km = air.satellite_km[[node.row for node in nodes]]
     horizon_rad = 1.02 * earth.footprint_rad(position_km, 0).max()
     owner, receiver = pairs_within(position_km, receivers.position_km, horizon_rad)
@@ -60,7 +60,7 @@ def share_limits(nodes: list[Node], air: Air, receivers: ProtectedReceivers) -> 
 
 
 def max_min_shares(demand: np.ndarray) -> np.ndarray:
-    """Shares that sum to 1: small demands are met in full, and the rest split what is left evenly."""
+    """Shares that sum to 1: small demands are met, and the others split the rest evenly."""
     rising = np.sort(demand)
     level = (1 - (rising.cumsum() - rising)) / np.arange(len(demand), 0, -1)
     share = np.minimum(demand, level[np.argmax(rising > level)]) if rising.sum() > 1 else demand

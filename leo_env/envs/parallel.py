@@ -30,7 +30,7 @@ class ConstellationEnv(ParallelEnv):
     Episode end: a truncation after `scenario.slots` slots, with the metrics in every `info`.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+    metadata: ClassVar[dict[str, Any]] = {
         "name": "leo_constellation_v0",
         "render_modes": ["rgb_array"],
         "render_fps": 25,

@@ -113,8 +113,9 @@ class _VectorEnv(VectorEnv):
         if len(seed) != self.num_envs:
             raise InputError(f"{len(seed)} seeds were given for {self.num_envs} worlds")
         chosen = (options or {}).get("reset_mask", np.ones(self.num_envs, bool))
-        for row in np.flatnonzero(chosen):
-            self._envs[row].reset(seed=None if seed[row] is None else operator.index(seed[row]))
+        for row in np.flatnonzero(chosen).tolist():
+            own = seed[row]
+            self._envs[row].reset(seed=None if own is None else operator.index(own))
         self._batch.resting[chosen], self._started = False, True
         observations = self._fresh_observations()
         self._lane_group.run(_report)
@@ -131,7 +132,7 @@ class _VectorEnv(VectorEnv):
         stages = self._lane_group.run(_step)
         info: dict[str, Any] = {}
         stepped = ~batch.resting
-        for row in np.flatnonzero((stages > POWER_MATRIX) | batch.resting):
+        for row in np.flatnonzero((stages > POWER_MATRIX) | batch.resting).tolist():
             episode = self._episodes[row]
             if batch.resting[row]:
                 episode.reset(episode_seed(None, self._envs[row].np_random))

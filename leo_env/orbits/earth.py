@@ -55,7 +55,7 @@ def in_view(
 
 
 def footprint_rad(satellite_km: np.ndarray, min_elevation_deg: float) -> np.ndarray:
-    """The footprint's radius as an angle at the Earth's centre, on the sphere of the ground below."""
+    """The footprint's radius as an angle at the Earth's centre, taking the ground as a sphere."""
     elevation = np.radians(min_elevation_deg)
     ground_ratio = EQUATOR_KM / np.sqrt(dot(satellite_km, satellite_km * _TO_NORMAL))
     return np.arccos(np.minimum(ground_ratio, 1) * np.cos(elevation)) - elevation

@@ -33,7 +33,10 @@ def log_loads(log: EpfdLog, loads: np.ndarray) -> None:
 def epfd_metrics(log: EpfdLog) -> dict[str, Any]:
     """The margin is infinite if no flux reached any receiver."""
     margin_db = -10 * math.log10(log.peak_load) if log.peak_load > 0 else math.inf
-    return {"epfd_margin_db": margin_db, "dish_margin_histogram": log.dish_slots_by_margin.copy()}
+    return {
+        "epfd_margin_db": margin_db,
+        "dish_margin_histogram": tuple(log.dish_slots_by_margin.tolist()),
+    }
 
 
 def epfd_dbw_m2(load: np.ndarray, limit_w_m2: np.ndarray) -> np.ndarray:

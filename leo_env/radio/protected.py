@@ -11,7 +11,7 @@ from leo_env.inputs.sites import read_sites
 from leo_env.orbits import earth
 from leo_env.radio import antennas
 from leo_env.radio.payload import Payload
-from leo_env.scenario import Receivers, Scenario
+from leo_env.scenario import Dishes, Receivers, Scenario, Telescopes
 
 GEOSTATIONARY_KM = 42_164.17
 
@@ -26,7 +26,8 @@ class ProtectedReceivers:
         draw_km: Callable[[int], np.ndarray],
         rng: np.random.Generator,
     ) -> None:
-        kinds = telescopes, dishes = scenario.telescopes, scenario.dishes
+        telescopes, dishes = scenario.telescopes, scenario.dishes
+        kinds: list[Telescopes | Dishes] = [telescopes, dishes]
         places = [_places_km(kind, draw_km) for kind in kinds]
         self.position_km = np.concatenate(places)
         self.is_dish = np.arange(len(self.position_km)) >= len(places[0])
@@ -60,8 +61,8 @@ class ProtectedReceivers:
         if depth.any() and (dishes.file or dishes.arc_longitude_deg is not None):
             latitude, longitude = earth.latitude_longitude_deg(self.position_km[depth.argmin()])
             raise InputError(
-                f"the dish at latitude {latitude:.1f}°, longitude {longitude:.1f}° would point below "
-                "its horizon: change dishes.arc_longitude_deg or its place"
+                f"the dish at latitude {latitude:.1f}°, longitude {longitude:.1f}° would point "
+                "below its horizon: change dishes.arc_longitude_deg or its place"
             )
         self.boresight = earth.unit(self.boresight - depth[:, None] * self.zenith)
 

@@ -1,5 +1,7 @@
 """A map of a constellation. The bundled cities sketch the land, so nothing is downloaded."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
@@ -24,7 +26,7 @@ def paint_map(flight: Flight) -> np.ndarray:
         return np.column_stack([centred(longitude_deg), latitude_deg])
 
     figure = canvas.new_figure(960, 544)
-    axes = figure.add_axes((0.06, 0.14, 0.95, 0.79))
+    axes: Any = figure.add_axes((0.06, 0.14, 0.95, 0.79))
     cities, terminals, satellites = (
         bundled_cities(),
         on_map(flight.links.position_km),

@@ -95,7 +95,7 @@ def _draw_power(axes: Any, episode: Episode, trace: Trace) -> None:
 
 
 def _draw_latency(axes: Any, episode: Episode, trace: Trace) -> None:
-    """The mean charge of the bursts that had arrived by each slot, as if the episode ended there."""
+    """The mean latency at each slot, as if the episode had ended there."""
     scenario, now = episode.scenario, episode.satellite.queues.slot
     arrived, charged = trace.running_totals()
     slot_ms = scenario.slot_s * 1e3

@@ -21,11 +21,12 @@ from leo_env.traffic.ledger import latency_metrics
 
 
 def latency_bound(scenario: ScenarioSource, seed: int) -> dict[str, Any]:
-    """The latency metrics of that ideal. Each burst's charge, and so each percentile, is a bound."""
+    """The latency metrics of that ideal. Each percentile is a bound too."""
     scenario = load_scenario(scenario)
     payload, ttl = make_payload(scenario), scenario.time_to_live_slots
     scene = Scene(scenario, payload, make_ground(scenario), seed)
-    bursts, slot_bits = [], []
+    bursts: list[tuple[int, int, float]] = []
+    slot_bits = []
     leaves: list[deque[int]] = [deque() for _ in scene.present]  # when each place is handed over
     for first_slot in range(0, scenario.slots, scenario.block_slots):
         block = scene.advance()
@@ -36,7 +37,7 @@ def latency_bound(scenario: ScenarioSource, seed: int) -> dict[str, Any]:
 
     by_terminal = np.transpose(slot_bits).tolist()
     bursts_by_charge = np.zeros(ttl + 1, int)
-    free_at = np.zeros(len(leaves))  # in slots, with the used part of a slot as a fraction
+    free_at = [0.0] * len(leaves)  # in slots, with the used part of a slot as a fraction
     recent: deque[tuple[int, float]] = deque()
     recent_bits = 0.0
     for slot, u, bits in bursts:

@@ -116,9 +116,9 @@ class Episode:
     def _finish(self) -> None:
         satellite, scenario, queues = self.satellite, self.scenario, self.satellite.queues
         world.collect_reward(self.world)
-        begin_decision(
-            satellite
-        )  # the last observation shows what is left, for learners that bootstrap
+        # The last observation shows what is left, for learners that bootstrap from it.
+        begin_decision(satellite)
+        apply_user_rule(satellite, self.rules)
         clear(queues, np.arange(len(queues.head)), ledger.WAITING)
         self.running = False
         self.metrics = (

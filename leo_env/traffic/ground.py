@@ -24,7 +24,8 @@ def width_deg(region: Region) -> float:
 
 def draw_in_region(rng: np.random.Generator, region: Region, count: int) -> np.ndarray:
     """Places spread evenly over a region."""
-    sines = rng.uniform(*np.sin(np.radians([region.south_deg, region.north_deg])), count)
+    south, north = np.sin(np.radians([region.south_deg, region.north_deg]))
+    sines = rng.uniform(south, north, count)
     longitude_deg = region.west_deg + width_deg(region) * rng.random(count)
     return earth.place_km(np.degrees(np.arcsin(sines)), longitude_deg)
 
@@ -108,7 +109,7 @@ class OpenGround:
     def beam_targets_km(
         self, rng: np.random.Generator, satellite_km: np.ndarray, beams: int
     ) -> np.ndarray:
-        """Where other satellites point their beams, shaped (satellites, beams, 3); NaN if nowhere."""
+        """Where other satellites aim, shaped (satellites, beams, 3); NaN if nowhere."""
         radius_rad = earth.footprint_rad(satellite_km, self._elevation_deg)
         target_km = earth.draw_in_cap(rng, satellite_km, radius_rad, beams)
         clustered = round(self._share * beams)

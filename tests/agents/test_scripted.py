@@ -78,7 +78,8 @@ def test_no_policy_beats_the_bound(overrides):
             bound = latency_bound(scenario, played.seed)
             assert bound["bursts"] == played.metrics["bursts"]
             assert (
-                bound["latency_histogram"].cumsum() >= played.metrics["latency_histogram"].cumsum()
+                np.cumsum(bound["latency_histogram"])
+                >= np.cumsum(played.metrics["latency_histogram"])
             ).all()
 
 

@@ -38,4 +38,5 @@ def process(tmp_path):
     yield start
     for each in started:
         each.kill()
-        each.communicate()
+        each.wait()
+        each.stdout.close()

@@ -123,7 +123,9 @@ def test_interference_and_flux_are_sums_over_the_actual_beams():
             checked += heard_w.any()
     assert checked > 20
     np.testing.assert_allclose(air.receiver_load, load, rtol=1e-6)
-    assert 0.3 < load.max() <= 1
+    held_back = [node.satellite.receiver_load.max(initial=0) for node in flight.nodes.values()]
+    assert sum(np.isclose(held_back, 1)) > 3  # several satellites use all of their shares
+    assert load.max() <= 1
     assert infos[env.possible_agents[0]]["epfd_margin_db"] == pytest.approx(
         -10 * np.log10(load.max())
     )

@@ -28,7 +28,7 @@ def busy(env_id=EDGE, **overrides):
 @pytest.mark.filterwarnings("error")
 def test_gymnasiums_checker_has_no_complaint(env_id):
     env = gym.make(env_id).unwrapped
-    check_env(env, skip_render_check=True)
+    check_env(env)
     assert env.scenario.name == "paper"
 
 
