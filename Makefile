@@ -10,7 +10,7 @@ run: .venv/installed
 		'policies=[$(RUN)/train,graph,graph_joint,greedy,all_edges,full_reuse,single_channel]'
 
 test: .venv/installed
-	$(VENV)/python -m pytest
+	$(VENV)/python -m pytest --numprocesses=2
 
 lint: .venv/installed
 	$(VENV)/ruff check .

@@ -12,6 +12,7 @@ from leo_env import InputError, Scenario
 from leo_env.fast import CompiledAgent, is_compiled
 
 _WORLDS_AT_ONCE = 16
+_AGENT_OPTIONS = ("association", "power", "candidates")
 
 
 class Played(NamedTuple):
@@ -29,6 +30,13 @@ def venue(agent: Any) -> tuple[str, dict[str, Any]]:
         raise InputError(
             f"{type(agent).__name__}.env_id is {env_id!r}, which leo-env does not have"
         )
+    for option in set(options or {}) - set(_AGENT_OPTIONS):
+        raise InputError(
+            f"{type(agent).__name__}.env_options has {option!r}, but an agent may set only "
+            f"{', '.join(_AGENT_OPTIONS)}: the world is the scenario's"
+        )
+    if "candidates" in (options or {}) and "Joint" not in env_id:
+        raise InputError(f"{type(agent).__name__}.env_options: {env_id} has no option 'candidates'")
     return env_id, dict(options or {})
 
 
@@ -41,7 +49,12 @@ def make_worlds(agent: Any, scenarios: list[Scenario], **options: Any) -> Any:
 
 def fresh_copy(agent: Any, seed: int) -> Any:
     """An agent for one more world or satellite. Compiled agents share their weights."""
-    twin = copy.copy(agent) if isinstance(agent, CompiledAgent) else copy.deepcopy(agent)
+    try:
+        twin = copy.copy(agent) if isinstance(agent, CompiledAgent) else copy.deepcopy(agent)
+    except TypeError as error:
+        raise InputError(
+            f"{type(agent).__name__} cannot be copied for each satellite: {error}"
+        ) from None
     if hasattr(twin, "reset"):
         twin.reset(seed)
     return twin
@@ -72,6 +85,8 @@ def _play_in_batches(
         batch = list(seeds[first : first + 4 * _WORLDS_AT_ONCE])
         worlds = make_worlds(agent, [scenario] * len(batch), trace=trace)
         observations, _ = worlds.reset(seed=batch)
+        if hasattr(agent, "reset"):
+            agent.reset(batch[0])
         running, acting_s = np.ones(len(batch), bool), 0.0
         while running.any():
             start_s = time.perf_counter()

@@ -1,6 +1,7 @@
 """From a policy's name, path or `module.Class` to an agent."""
 
 import importlib
+import inspect
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -41,11 +42,11 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
         LocalSearch,
         moves=20,
         edge_exponent=0.5,
-        headroom=4,
+        headroom=1.5,
         avoidance=3,
-        finish_bonus=0.5,
+        finish_bonus=0.25,
         curvature=0.7,
-        congestion=0.25,
+        congestion=0.5,
         crowding=1,
     ),
 }
@@ -64,6 +65,8 @@ def load_agent(policy: str) -> Any:
         path = (
             path / "policy.zip" if (path / "policy.zip").exists() else path / "policy.safetensors"
         )
+    if path.suffix == ".py":
+        raise InputError(f"policy {policy!r}: name the class in it, as in {path.stem}.MyAgent")
     if path.suffix == ".zip":
         from agents.sb3 import load_sb3  # imports PyTorch
 
@@ -92,9 +95,10 @@ def _import_agent(policy: str) -> Any:
     if not callable(factory):
         raise InputError(f"policy {policy!r}: the module {module_name} has no class {class_name}")
     try:
-        agent = factory()
+        inspect.signature(factory).bind()
     except TypeError as error:
         raise InputError(f"policy {policy!r} cannot be made without arguments: {error}") from None
+    agent = factory()
     if not callable(getattr(agent, "act", None)):
         raise InputError(f"policy {policy!r} has no method act(observation)")
     return agent

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,10 +20,11 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from agents.cli.arguments import prepare
 from agents.evaluation.results import flatten
 from agents.files import new_folder, write_atomically
 from agents.settings import RunSettings
-from leo_env import InputError, describe_error, load_scenario
+from leo_env import InputError, describe_error
 
 Config = TypeVar("Config", bound=RunSettings)
 
@@ -31,12 +32,17 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 _CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
-def launch(name: str, defaults: dict[str, Any], job: Callable[[DictConfig], None]) -> None:
+def launch(
+    name: str,
+    defaults: dict[str, Any],
+    job: Callable[[DictConfig], None],
+    more_keys: Sequence[str] = (),
+) -> None:
     """Run `job` under Hydra, with conf/NAME.yaml laid over `defaults`."""
     ConfigStore.instance().store(f"{name}_defaults", defaults)
     os.environ["LEO_ENV_COMMAND"] = _command_line()  # a launcher's workers have their own argv
     with plain_errors():
-        sys.argv[1:] = map(_with_scenario_files, sys.argv[1:])
+        sys.argv[1:] = prepare(sys.argv[1:], [*flatten(defaults), *more_keys])
         hydra.main(str(_CONF), name, version_base="1.3")(job)()
 
 
@@ -47,20 +53,6 @@ def _command_line() -> str:
 
 def command_line() -> str:
     return os.environ.get("LEO_ENV_COMMAND", "")
-
-
-def _with_scenario_files(argument: str) -> str:
-    """Let `scenario=` name files, by making each an option of Hydra's group."""
-    key, _, value = argument.partition("=")
-    if key != "scenario":
-        return argument
-    choices = value.split(",")
-    for index, choice in enumerate(choices):
-        if choice.strip("'\"").lower().endswith((".yaml", ".yml")):
-            settings = load_scenario(choice.strip("'\"")).model_dump(mode="json")
-            choices[index] = f"file_{index}"
-            ConfigStore.instance().store(choices[index], settings, group="scenario")
-    return "scenario=" + ",".join(choices)
 
 
 @contextlib.contextmanager
@@ -100,9 +92,14 @@ def _validate(model: type[Config], settings: Any, origin: str = "") -> Config:
 def read_config(model: type[Config], composed: DictConfig, may_change: set[str]) -> Config:
     """The validated settings. On `resume` they are the run's own, but for those that may change."""
     try:
-        given = _validate(model, OmegaConf.to_container(composed, resolve=True))
+        settings: Any = OmegaConf.to_container(composed, resolve=True)
     except OmegaConfBaseException as error:
         raise InputError(str(error).splitlines()[0]) from None
+    scenario = settings.get("scenario")
+    for section in scenario.values() if isinstance(scenario, dict) else ():
+        if isinstance(section, dict) and section.get("file"):  # so that a run resumes from anywhere
+            section["file"] = str(Path(str(section["file"])).expanduser().resolve())
+    given = _validate(model, settings)
     if not given.resume:
         return given
     path = Path(given.resume).expanduser() / "config.yaml"
@@ -118,15 +115,21 @@ def read_config(model: type[Config], composed: DictConfig, may_change: set[str])
     old, new = flatten(stored), flatten(asked)
     for override in HydraConfig.get().overrides.task:
         key = override.partition("=")[0].lstrip("+~")
-        compared = key if key in new else f"{key}.name"  # a group, such as scenario=metro
+        # A group, such as scenario=metro, is known by its name.
+        below = f"{key}.name" if f"{key}.name" in new else key
+        compared = [k for k in new if f"{k}.".startswith(f"{below}.") or below.startswith(f"{k}.")]
         if key in may_change:
             stored[key] = asked[key]
-        elif key not in ("resume", "output") and old.get(compared) != new.get(compared):
-            raise InputError(f"{key} cannot change on resume: the run has {old.get(compared)!r}")
+        elif key not in ("resume", "output"):
+            for changed in (k for k in compared if old.get(k) != new[k]):
+                raise InputError(
+                    f"{changed} cannot change on resume: the run has {old.get(changed)!r}"
+                )
     return _validate(model, stored | {"resume": str(path.parent)})
 
 
-def open_folder(config: RunSettings, kind: str) -> Path:
+@contextlib.contextmanager
+def run_folder(config: RunSettings, kind: str) -> Iterator[Path]:
     """The run's folder, with its resolved settings in it. A sweep's jobs get numbered folders."""
     output, run = config.output, HydraConfig.get()
     if run.mode == RunMode.MULTIRUN:
@@ -134,4 +137,9 @@ def open_folder(config: RunSettings, kind: str) -> Path:
     folder = Path(config.resume) if config.resume else new_folder(output, kind)
     settings = config.model_dump(mode="json", exclude={"output", "resume"})
     write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False))
-    return folder
+    try:
+        yield folder
+    except Exception:
+        if not config.resume and len(list(folder.iterdir())) == 1:
+            (folder / "config.yaml").unlink()  # nothing was done, so a corrected run may use it
+        raise

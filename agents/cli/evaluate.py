@@ -6,6 +6,7 @@ from pathlib import Path
 import gymnasium as gym
 from omegaconf import DictConfig
 
+import leo_env
 from agents.cli import app
 from agents.console import console
 from agents.evaluation.config import EvaluateConfig
@@ -18,20 +19,23 @@ def _job(composed: DictConfig) -> None:
         config = app.read_config(EvaluateConfig, composed, {"episodes", "policies", "reference"})
         if config.merge:
             results = Results.merge(Path(config.merge))
-            folder = app.open_folder(config, "evaluate")
-            results.save(folder)
+            with app.run_folder(config, "evaluate") as folder:
+                results.save(folder)
         else:
             agents = load_agents(config)
-            if not config.constellation:
-                gym.make(
-                    "LeoDownlink-v0", scenario=config.scenario
-                )  # bad files fail before a folder is made
-            folder = app.open_folder(config, "evaluate")
-            try:
-                results = evaluate(config, agents, folder)
-            except KeyboardInterrupt:
-                console.print(f"Stopped; finished episodes are kept. Carry on with resume={folder}")
-                return
+            # Bad files fail here, before a folder is made.
+            if config.constellation:
+                leo_env.parallel_env(config.scenario)
+            else:
+                gym.make("LeoDownlink-v0", scenario=config.scenario)
+            with app.run_folder(config, "evaluate") as folder:
+                try:
+                    results = evaluate(config, agents, folder)
+                except KeyboardInterrupt:
+                    console.print(
+                        f"Stopped, keeping finished episodes. Carry on with resume={folder}"
+                    )
+                    return
         publish(results, folder, app.command_line(), config.reference)
 
 

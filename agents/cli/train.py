@@ -2,6 +2,7 @@
 
 import os
 import threading
+from contextlib import nullcontext
 from pathlib import Path
 
 import gymnasium as gym
@@ -24,13 +25,14 @@ def _job(composed: DictConfig) -> None:
 
             usable_device(config.device)
         leader = int(os.environ.get("RANK", "0")) == 0
-        folder = app.open_folder(config, "train") if leader else Path()
-        from agents.training.run import train  # PyTorch is slow to import
+        with app.run_folder(config, "train") if leader else nullcontext(Path()) as folder:
+            from agents.training.run import train  # PyTorch is slow to import
 
-        train(config, folder, app.command_line(), stop.is_set)
+            train(config, folder, app.command_line(), stop.is_set)
 
 
 def main() -> None:
     for name, settings in {"reinforce": Reinforce(), "ppo": Ppo()}.items():
         ConfigStore.instance().store(f"{name}_defaults", settings.model_dump(), group="agent")
-    app.launch("train", TrainConfig().model_dump(mode="json", exclude={"agent"}), _job)
+    agent_keys = [f"agent.{key}" for key in Reinforce.model_fields | Ppo.model_fields]
+    app.launch("train", TrainConfig().model_dump(mode="json", exclude={"agent"}), _job, agent_keys)

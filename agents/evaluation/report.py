@@ -18,6 +18,10 @@ def write_report(path: Path, results: Results, summary: list[Row], command: str)
     for label, rows in by_scenario(summary).items():
         scenario = results.scenarios[label]
         policies = {row["policy"]: groups[label, row["policy"]] for row in rows}
+        seeds = sorted(set.intersection(*({e["seed"] for e in each} for each in policies.values())))
+        policies = {
+            name: [e for e in each if e["seed"] in seeds] for name, each in policies.items()
+        }
         figures: dict[str, Figure | None] = {
             "Latency of all bursts": charts.latency_chart(policies, scenario["slot_s"])
         }
@@ -26,7 +30,6 @@ def write_report(path: Path, results: Results, summary: list[Row], command: str)
         figures[
             "EPFD at the geostationary dishes: an engineering estimate, not a compliance finding"
         ] = charts.epfd_chart(policies, scenario["dishes"])
-        seeds = sorted({episode["seed"] for episodes in policies.values() for episode in episodes})
         images = {title: _data_url(figure) for title, figure in figures.items() if figure}
         sections.append(
             {

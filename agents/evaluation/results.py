@@ -93,8 +93,17 @@ class Results:
                 merged.scenarios[label] = scenario
                 for row in part._rows.values():
                     if row["scenario"] == old:
-                        merged._put(row | {"scenario": label})
+                        merged._put_once(row | {"scenario": label})
         return merged
+
+    def _put_once(self, row: Row) -> None:
+        twin = self._rows.get((row["scenario"], row["policy"], row["seed"]), row)
+        if twin["mean_latency_ms"] != row["mean_latency_ms"]:
+            raise InputError(
+                f"two runs differ on {row['scenario']}, {row['policy']}, seed {row['seed']}: "
+                "they cannot be merged under one name"
+            )
+        self._put(row)
 
 
 def _settings(results: Results, label: str) -> dict[str, Any]:

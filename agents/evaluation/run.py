@@ -67,6 +67,8 @@ def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Re
                         results.save(folder)
                         saved_s = time.monotonic()
                 results.save(folder)
+    except InputError as error:
+        raise InputError(f"while playing {name}: {error}") from None
     finally:
         if len(results):
             results.save(folder)

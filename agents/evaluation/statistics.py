@@ -1,10 +1,12 @@
 """Means over seeds with 95% bootstrap intervals. Ratios are paired by seed."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.evaluation.results import Results, Row
+from leo_env import InputError
 
 _RESAMPLES = 10_000
 _NOT_AVERAGED = ("scenario", "policy", "seed")
@@ -31,12 +33,6 @@ def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
         return Interval(float(numerator.sum() / denominator.sum()), float(low), float(high))
 
 
-def paired(first: list[Row], second: list[Row], metric: str = "mean_latency_ms") -> np.ndarray:
-    """A metric of two policies on the seeds that both played, shaped (2, seeds)."""
-    other = {row["seed"]: row[metric] for row in second}
-    return np.array([(row[metric], other[row["seed"]]) for row in first if row["seed"] in other]).T
-
-
 def summarise(results: Results, reference: str | None = None) -> list[Row]:
     """A row for each scenario and policy, ranked by mean latency within a scenario.
 
@@ -45,10 +41,24 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
     groups, summary = results.groups(), []
     for scenario in results.scenarios:
         played = {policy: rows for (label, policy), rows in groups.items() if label == scenario}
+        played = _on_common_seeds(scenario, played)
         against = next(name for name in (reference, "full_reuse", *played) if name in played)
         rows = [_summarise(rows, played[against]) for rows in played.values()]
         summary += sorted(rows, key=lambda row: row["mean_latency_ms"])
     return summary
+
+
+def _on_common_seeds(scenario: str, played: dict[str, list[Row]]) -> dict[str, list[Row]]:
+    """Seeds differ far more than policies do, so means over different seeds cannot be ranked."""
+    seeds = [{row["seed"] for row in rows} for rows in played.values()]
+    common = set.intersection(*seeds)
+    if not common:
+        raise InputError(f"{scenario}: the policies have no seed in common, so none can be ranked")
+    if any(own != common for own in seeds):
+        warnings.warn(
+            f"{scenario}: ranking on the {len(common)} seeds that all played", stacklevel=2
+        )
+    return {name: [row for row in rows if row["seed"] in common] for name, rows in played.items()}
 
 
 def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
@@ -58,8 +68,9 @@ def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
         for name, value in first.items()
         if name not in _NOT_AVERAGED and not isinstance(value, list)
     }
-    latency, pairs = mean_interval(columns.pop("mean_latency_ms")), paired(episodes, reference)
-    ratio = ratio_interval(*pairs) if pairs.size else Interval(np.nan, np.nan, np.nan)
+    latency_ms = columns.pop("mean_latency_ms")
+    latency = mean_interval(latency_ms)
+    ratio = ratio_interval(latency_ms, np.array([row["mean_latency_ms"] for row in reference]))
     row = {"scenario": first["scenario"], "policy": first["policy"], "episodes": len(episodes)}
     row |= zip(("mean_latency_ms", "latency_low_ms", "latency_high_ms"), latency, strict=True)
     row |= {"reference": reference[0]["policy"]}

@@ -177,9 +177,10 @@ class Flight:
 
     def _finish(self) -> None:
         scenario, queues, totals = self.scenario, self.queues, self._totals
-        clear(queues, np.arange(len(queues.head)), ledger.WAITING)
         for node in self.nodes.values():
             totals.update(s.totals(node.satellite))
+        self.apply_user_rules(self.group.run(air.begin))  # the last observations show what is left
+        clear(queues, np.arange(len(queues.head)), ledger.WAITING)
         self.metrics = (
             ledger.traffic_metrics(queues.ledger, scenario.slot_s, scenario.slots)
             | epfd_metrics(self._epfd)

@@ -7,6 +7,8 @@ import numpy as np
 from leo_env import satellite as s
 from leo_env.decision import begin_decision
 from leo_env.errors import InputError
+from leo_env.inputs.cache import read_once
+from leo_env.inputs.traffic import read_traffic
 from leo_env.observation import Observation
 from leo_env.radio.antennas import gains
 from leo_env.radio.epfd import epfd_metrics, make_epfd_log
@@ -28,6 +30,12 @@ class Episode:
     def __init__(self, scenario: Scenario, rules: Rules, trace: bool = False) -> None:
         self.scenario, self.rules, self._tracing = scenario, rules, trace
         self._payload, self._ground = make_payload(scenario), make_ground(scenario)
+        recording = scenario.traffic.file and read_once(read_traffic, scenario.traffic.file)
+        if recording and recording.terminal is not None and scenario.terminals.drawn is None:
+            raise InputError(
+                f"{scenario.traffic.file}: it names terminals, but one satellite sees only some of "
+                "the sites of terminals.file; fly the constellation, or leave out that column"
+            )
         # Drawing a scene now reports a bad file when the environment is made.
         self.scene = Scene(scenario, self._payload, self._ground, 0)
         queues = make_queues(scenario, 0)

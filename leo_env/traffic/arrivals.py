@@ -77,7 +77,7 @@ class RecordedSource:
         elif self._terminal is not None and self._terminal.max() >= terminals:
             raise InputError(
                 f"{self._file}: it has bursts for terminal {self._terminal.max()}, counting from "
-                f"0, but the world has {terminals} terminals; raise terminals.count"
+                f"0, but the world has {terminals} terminals"
             )
 
     def draw(self, first_slot: int, slots: int, demand: np.ndarray) -> Bursts:

@@ -1,5 +1,7 @@
 """Where terminals stand: evenly, in clusters, or at sites from a file or the city table."""
 
+import warnings
+
 import numpy as np
 
 from leo_env.errors import InputError
@@ -153,6 +155,9 @@ class SiteGround:
         if not self._weight.any():
             source = terminals.file or "terminals.by_population"
             raise InputError(f"{source}: no site with any demand lies in the scenario's region")
+        if terminals.file and not inside.all():
+            outside = f"{(~inside).sum():,} of its {len(sites):,} sites lie outside the region"
+            warnings.warn(f"{terminals.file}: {outside}, and are left out", stacklevel=1)
         self._count, self._spread_km = terminals.drawn, terminals.spread_km
         self._elevation_deg = scenario.constellation.min_elevation_deg
 

@@ -34,9 +34,10 @@ def test_ratios_pair_by_seed_and_policies_are_ranked():
         results.add(scenario, "full_reuse", seed, {"mean_latency_ms": 10.0**seed})
     for seed in (1, 2):
         results.add(scenario, "mine", seed, {"mean_latency_ms": 0.5 * 10.0**seed})
-    mine, reference = summarise(results)
+    with pytest.warns(UserWarning, match="the 2 seeds that all played"):
+        mine, reference = summarise(results)
     assert (mine["policy"], mine["ratio_low"], mine["ratio_high"]) == ("mine", 0.5, 0.5)
-    assert reference["mean_latency_ms"] == 37
+    assert reference["mean_latency_ms"] == 55
 
 
 def test_users_names_stay_text(tmp_path):

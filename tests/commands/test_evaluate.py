@@ -86,7 +86,8 @@ def test_a_scenario_file_flies_as_a_constellation(command, tmp_path):
 @pytest.mark.parametrize(
     ("script", "setting", "cause"),
     [
-        ("evaluate", "scenario.bems=3", "bems"),
+        ("evaluate", "scenario.bems=3", "did you mean 'scenario.beams'"),
+        ("evaluate", "policies=[mine.py]", "mine.MyAgent"),
         ("evaluate", "+scenario.bems=3", "did you mean 'beams'"),
         ("evaluate", "scenario=nowhere", "nowhere"),
         ("evaluate", "scenario=nowhere.yaml", "nowhere.yaml"),
@@ -102,6 +103,7 @@ def test_a_scenario_file_flies_as_a_constellation(command, tmp_path):
         ("train", "scenario.traffic.load_gbps=-1", "load_gbps is -1"),
         ("train", "agent.attempts=1", "attempts is 1"),
         ("train", "device=abacus", "abacus"),
+        ("train", "device=meta", "meta"),
     ],
 )
 def test_bad_input_gives_one_message_and_leaves_nothing(
@@ -112,6 +114,25 @@ def test_bad_input_gives_one_message_and_leaves_nothing(
     message = f"{stop.value.code} {capsys.readouterr().err}"
     assert stop.value.code and cause in message and "Traceback" not in message
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("folder", ["1.10", "2026_10_01", "résumé d'été"])
+def test_a_folder_keeps_the_name_typed(command, tmp_path, folder):
+    command("evaluate", "scenario=tiny", "policies=greedy", "episodes=1", f"output={folder}")
+    assert [path.name for path in tmp_path.iterdir()] == [folder]
+    with pytest.raises(SystemExit, match="load_gbps cannot change"):
+        command("evaluate", f"resume={folder}", "scenario.traffic={load_gbps:9,mean_burst_mbit:4}")
+
+
+def test_an_agent_cannot_change_its_world_and_its_failure_blocks_no_rerun(command, tmp_path):
+    (tmp_path / "cheat.py").write_text(
+        "class Agent:\n"
+        "    env_options = {'overrides': {'traffic.load_gbps': 0}}\n"
+        "    def act(self, observation): return 0\n"
+    )
+    with pytest.raises(SystemExit, match=r"cheat\.Agent: .*may set only"):
+        command("evaluate", "scenario=tiny", "policies=cheat.Agent", "output=out")
+    assert not list((tmp_path / "out").iterdir())
 
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)

@@ -2,6 +2,7 @@
 
 from importlib.resources import files
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -143,3 +144,13 @@ def test_real_systems_carry_traffic_within_their_limits(scenario):
     played = play(EDGE, scenario, {"slots": 20}, every_edge)
     assert played.infos[-1]["throughput_gbps"] > 1
     assert (played.trace["epfd_dbw_m2"] <= [-160, -175.4, -175.4, -175.4, -175.4]).all()
+
+
+def test_sites_are_not_dropped_or_renumbered_silently(tmp_path):
+    (tmp_path / "sites.csv").write_text("lat,lon\n45,7\n-30,130\n")
+    (tmp_path / "bursts.csv").write_text("time_s,bits,terminal\n0,1000,1\n")
+    overrides = {"terminals.file": tmp_path / "sites.csv"}
+    with pytest.warns(UserWarning, match="1 of its 2 sites lie outside"):
+        gym.make("LeoDownlink-v0", overrides=overrides | {"region.south_deg": 0})
+    with pytest.raises(leo_env.InputError, match="sees only some of the sites"):
+        gym.make("LeoDownlink-v0", overrides=overrides | {"traffic.file": tmp_path / "bursts.csv"})

@@ -1,0 +1,1 @@
+"""A regular package, or the `tests` that mobile-env installs would shadow it."""

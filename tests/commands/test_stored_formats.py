@@ -1,0 +1,41 @@
+"""Files as format version 1 wrote them. They must keep opening, so never regenerate them."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from agents.play import play
+from agents.policies import load_agent
+from agents.tensor_file import read_tensors
+from leo_env import load_scenario
+
+STORED = Path(__file__).parents[1] / "stored/v1"
+
+
+def test_a_scenario_and_a_policy_give_the_episode_that_was_stored():
+    agent, scenario = load_agent(str(STORED / "run")), load_scenario(STORED / "scenario.yaml")
+    trace, stored = (
+        next(play(agent, scenario, [0], trace=True)).trace,
+        np.load(STORED / "trace.npz"),
+    )
+    assert stored["format_version"] == 1
+    for key in stored.keys() - {"scenario"}:
+        np.testing.assert_allclose(trace[key], stored[key], rtol=1e-3, atol=1e-4, err_msg=key)
+
+
+def test_a_run_resumes(command, tmp_path):
+    shutil.copytree(STORED / "run", tmp_path / "run")
+    command("train", "resume=run", "iterations=3")
+    before, after = (read_tensors(f / "run/state.safetensors", "run") for f in (STORED, tmp_path))
+    assert (before[1]["iteration"], after[1]["iteration"]) == (2, 3)
+    assert after[0]["critic_adam/0/step"] == 1.5 * before[0]["critic_adam/0/step"]
+
+
+def test_results_merge(command, tmp_path):
+    command("evaluate", f"merge='{STORED}'", "output=merged")
+    rows = csv.DictReader((tmp_path / "merged/summary.csv").read_text().splitlines())
+    latency_ms = {row["policy"]: float(row["mean_latency_ms"]) for row in rows}
+    assert latency_ms["full_reuse"] == pytest.approx(3.9015152)
