@@ -140,7 +140,7 @@ def observe_edge(satellite: Satellite, beam: int) -> None:
         share = seen.beams[b, o.POWER] + (power - seen.power[b, m]) * a.cap_w / a.budget_w
         seen.beams[b, o.POWER], seen.power[b, m] = min(max(share, 0.0), 1.0), power
         interference_w = graph.interference_w[b]
-        seen.interference[b, m] = interference_w / (a.floor_w[b, m] + interference_w)
+        seen.interference[b, m] = interference_w / (graph.floor_w[b] + interference_w)
         load += graph.exposure[b] * graph.power_w[b]
     seen.channels[m, o.ROOM] = max(1.0 - load, 0.0)
 

@@ -103,7 +103,7 @@ def make_satellite(
         payload=payload,
         links=links,
         queues=queues,
-        waiting=make_waiting(0, 0),
+        waiting=make_waiting(0, 0, 0),
         allocation=allocation,
         graph=make_graph(beams),
         observation=Observation(rules.shape),
@@ -130,7 +130,9 @@ def set_members(satellite: Satellite, members: np.ndarray) -> None:
     satellite.members = members
     if len(members) > len(satellite.taken):
         shape = satellite.observation.shape
-        satellite.waiting = make_waiting(len(members), max(shape.beams, shape.candidates))
+        satellite.waiting = make_waiting(
+            len(members), shape.beams, max(shape.beams, shape.candidates)
+        )
         satellite.taken = np.zeros(len(members), bool)
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from leo_env.allocation.kmeans import Clustering, find_heaviest, make_clustering
 from leo_env.compiled.kernel import kernel
-from leo_env.compiled.struct import Floats, Floats2, Ints, Struct
+from leo_env.compiled.struct import Floats, Ints, Struct
 from leo_env.errors import InputError
 from leo_env.radio.antennas import gain_between, peak_gain
 from leo_env.radio.links import Links
@@ -15,7 +16,6 @@ from leo_env.traffic.queues import Queues, urgency, wait_slots
 
 PRIORITIES = ("shortest_first", "round_robin", "proportional_fair", "max_weight", "m_lwdf")
 SHORTEST_FIRST, ROUND_ROBIN, PROPORTIONAL_FAIR, MAX_WEIGHT, M_LWDF = range(5)
-_KMEANS_ROUNDS = 100
 
 
 @dataclass(frozen=True)
@@ -55,19 +55,15 @@ class Waiting(Struct):
     priority: Floats  # the worth of a bit
     score: Floats
     overlap: Floats
-    cluster: Ints
-    centre_km: Floats2
-    mass: Floats
+    clustering: Clustering
     chosen: Ints  # rows, in the order of the beams
     chosen_count: int
 
 
-def make_waiting(terminals: int, most_chosen: int) -> Waiting:
+def make_waiting(terminals: int, beams: int, most_chosen: int) -> Waiting:
     return Waiting(
         **{name: np.zeros(terminals) for name in ("terminal", "priority", "score", "overlap")},
-        cluster=np.zeros(terminals, int),
-        centre_km=np.zeros((most_chosen, 3)),
-        mass=np.zeros(most_chosen),
+        clustering=make_clustering(terminals, beams),
         chosen=np.zeros(most_chosen, int),
     )
 
@@ -130,59 +126,20 @@ def _take_best(waiting: Waiting) -> int:
 
 @kernel
 def choose_by_kmeans(waiting: Waiting, queues: Queues, links: Links, beams: int) -> None:
-    """Section III-A: cluster by place, weighted by wait, and serve each cluster's longest wait."""
+    """Serve each cluster's longest wait, or everyone if there are beams enough."""
     if waiting.count <= beams:
         for row in range(waiting.count):
             waiting.chosen[row] = row
         waiting.chosen_count = waiting.count
         return
-    for row in range(waiting.count):
-        waiting.score[row] = wait_slots(queues, waiting.terminal[row])
-        waiting.overlap[row], waiting.cluster[row] = 1.0, -1
-    for k in range(beams):
-        position_km = links.position_km[waiting.terminal[_take_best(waiting)]]
+    clustering = waiting.clustering
+    clustering.count, waiting.chosen_count = waiting.count, 0
+    for row, u in enumerate(waiting.terminal[: waiting.count]):
+        clustering.weight[row] = wait_slots(queues, u) + 1
         for axis in range(3):
-            waiting.centre_km[k, axis] = position_km[axis]
-    for row in range(waiting.count):
-        waiting.score[row] = wait_slots(queues, waiting.terminal[row]) + 1
-    for _ in range(_KMEANS_ROUNDS):
-        if not _assign(waiting, links, beams):
-            break
-        _recentre(waiting, links, beams)
-    waiting.chosen_count = 0
-    for k in range(beams):
-        best = -1
-        for row in range(waiting.count):
-            if waiting.cluster[row] == k and (best < 0 or waiting.score[row] > waiting.score[best]):
-                best = row
-        if best >= 0:  # a cluster can end empty, and its beam idle
-            waiting.chosen[waiting.chosen_count] = best
+            clustering.place_km[axis, row] = links.position_km[u, axis]
+    find_heaviest(clustering)
+    for row in clustering.heaviest:
+        if row >= 0:  # a cluster can end empty, and its beam idle
+            waiting.chosen[waiting.chosen_count] = row
             waiting.chosen_count += 1
-
-
-@kernel
-def _assign(waiting: Waiting, links: Links, clusters: int) -> bool:
-    """Put each terminal in its nearest cluster. Returns whether any moved."""
-    moved, centre_km = False, waiting.centre_km
-    for row in range(waiting.count):
-        x, y, z = links.position_km[waiting.terminal[row]]
-        nearest, least = 0, math.inf
-        for k in range(clusters):
-            square = (x - centre_km[k, 0]) ** 2 + (y - centre_km[k, 1]) ** 2
-            square += (z - centre_km[k, 2]) ** 2
-            if square < least:
-                nearest, least = k, square
-        moved |= nearest != waiting.cluster[row]
-        waiting.cluster[row] = nearest
-    return moved
-
-
-@kernel
-def _recentre(waiting: Waiting, links: Links, clusters: int) -> None:
-    waiting.mass[:clusters] = 0.0
-    for row in range(waiting.count):
-        k, position_km = waiting.cluster[row], links.position_km[waiting.terminal[row]]
-        waiting.mass[k] += waiting.score[row]
-        pull = waiting.score[row] / waiting.mass[k]  # a running weighted mean
-        for axis in range(3):
-            waiting.centre_km[k, axis] += pull * (position_km[axis] - waiting.centre_km[k, axis])

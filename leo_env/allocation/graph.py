@@ -24,20 +24,21 @@ class Graph(Struct):
     size: int
     members: Ints
     price: float
-    power_w: Floats  # these three are indexed by beam
+    floor_w: Floats  # these seven are indexed by beam
+    power_w: Floats
     interference_w: Floats
     cost: Floats
     useful_sinr: Floats  # what would carry the rest of the backlog
     exposure: Floats  # of the most exposed receiver on this channel
-    noise_w: Floats  # these three are indexed like `members`
-    ceiling_w: Floats
     toll: Floats
+    noise_w: Floats  # these two are indexed like `members`
+    ceiling_w: Floats
 
 
 def make_graph(beams: int) -> Graph:
-    floats = "carried_nats power_w interference_w cost useful_sinr exposure noise_w ceiling_w toll"
+    by_beam = "carried_nats floor_w power_w interference_w cost useful_sinr exposure toll"
     return Graph(
-        **{name: np.zeros(beams) for name in floats.split()},
+        **{name: np.zeros(beams) for name in (*by_beam.split(), "noise_w", "ceiling_w")},
         degree=np.zeros(beams, int),
         members=np.zeros(beams, int),
     )
@@ -58,6 +59,7 @@ def _open_channel(graph: Graph, a: Allocation) -> None:
     graph.size, graph.price = 0, 0.0
     for b in range(len(graph.power_w)):
         graph.power_w[b] = graph.interference_w[b] = graph.exposure[b] = 0.0
+        graph.floor_w[b] = a.floor_w[b, graph.channel]
     for r in range(len(a.exposure)):
         if a.protected[r, graph.channel]:
             for b in range(a.used):
@@ -68,7 +70,7 @@ def _open_channel(graph: Graph, a: Allocation) -> None:
 def next_channel(graph: Graph, a: Allocation) -> bool:
     """Move on. Returns whether a channel was left to move to."""
     for b in graph.members[: graph.size]:
-        sinr = graph.power_w[b] / (a.floor_w[b, graph.channel] + graph.interference_w[b])
+        sinr = graph.power_w[b] / (graph.floor_w[b] + graph.interference_w[b])
         graph.carried_nats[b] += math.log1p(sinr)
         graph.useful_sinr[b] = max((graph.useful_sinr[b] - sinr) / (1.0 + sinr), 0.0)
     if graph.channel + 1 == a.edges.shape[1]:
@@ -110,7 +112,8 @@ def share_channel(graph: Graph, a: Allocation, share: np.ndarray) -> None:
 
 @kernel
 def _couple(graph: Graph, a: Allocation, source: np.ndarray, out: np.ndarray) -> None:
-    out[:] = 0.0
+    for b in range(len(out)):
+        out[b] = 0.0
     add_product(out[: a.used], source[: a.used], a.coupling)
 
 
@@ -122,11 +125,11 @@ def dual_round(graph: Graph, a: Allocation) -> None:
     graph.power_w[newest] = min(budget_w / graph.size, a.cap_w)
     for b in range(a.used):
         graph.interference_w[b] += a.coupling[newest, b] * graph.power_w[newest]
-        noise_w = a.floor_w[b, graph.channel] + graph.interference_w[b]
+        noise_w = graph.floor_w[b] + graph.interference_w[b]
         graph.toll[b] = a.weight[b] * graph.power_w[b] / (noise_w * (noise_w + graph.power_w[b]))
     _couple(graph, a, graph.toll, graph.cost)
     for k, b in enumerate(members):
-        noise_w = graph.noise_w[k] = a.floor_w[b, graph.channel] + graph.interference_w[b]
+        noise_w = graph.noise_w[k] = graph.floor_w[b] + graph.interference_w[b]
         fair_w = 1.0 / (graph.size * graph.exposure[b])  # an equal share of the EPFD limit
         graph.ceiling_w[k] = min(a.cap_w, noise_w * graph.useful_sinr[b], fair_w)
     price, low, high = graph.price, 0.0, math.inf

@@ -112,7 +112,7 @@ class Group:
             return results
         if task not in self._tasks:
             self._tasks[task] = address_of(task, self._structs[0])
-        if in_turn or len(results) == 1 or _is_worker():
+        if in_turn or min(len(results), numba.config.NUMBA_NUM_THREADS) == 1 or _is_worker():
             _run_serial(self._tasks[task], self._addresses, results)
             return results
         with _POOL:

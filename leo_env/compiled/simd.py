@@ -47,6 +47,22 @@ def add_product(typing: Any, out: Any, vector: Any, matrix: Any) -> Any:
     return types.none(out, vector, matrix), generate
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any) -> Any:
+    """In a kernel, start bringing a contiguous array into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        view = context.make_array(array)(context, builder, args[0])
+        word, pointer = view.nitems.type, ir.IntType(8).as_pointer()
+        prototype = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
+        fetch = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        data, size = builder.bitcast(view.data, pointer), builder.mul(view.nitems, view.itemsize)
+        with cgutils.for_range_slice(builder, word(0), size, word(_VECTOR_BYTES)) as (offset, _):
+            builder.call(fetch, [builder.gep(data, [offset]), _INT32(0), _INT32(3), _INT32(1)])
+
+    return types.none(array), generate
+
+
 class _Lanes:
     """LLVM's masked vector operations, which it lowers to whatever the processor has."""
 

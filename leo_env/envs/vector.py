@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from leo_env.compiled.calls import Group
 from leo_env.compiled.kernel import kernel
+from leo_env.compiled.simd import prefetch
 from leo_env.compiled.struct import Flags, Floats2, Floats3, Ints, Singles2, Struct
 from leo_env.envs import single
 from leo_env.envs.single import Arrays, episode_seed, power_matrix
@@ -42,6 +43,8 @@ def _step(lane: Lane) -> int:
     batch, row = lane.batch, lane.row
     if batch.resting[row]:
         return 0
+    prefetch(lane.world.satellite.observation.flat)
+    prefetch(batch.observations[row])
     if lane.world.satellite.interface == SLOT:
         stage = world.step_matrix(lane.world, batch.matrices[row])
     else:
@@ -91,7 +94,9 @@ class _VectorEnv(VectorEnv):
         self.observation_space = batch_space(first.observation_space, num_envs)
         self.action_space = batch_space(first.action_space, num_envs)
         self._batch = Batch(
-            resting=np.zeros(num_envs, bool), outcomes=np.zeros((num_envs, world.OUTCOME_COLUMNS))
+            actions=np.zeros(num_envs),
+            resting=np.zeros(num_envs, bool),
+            outcomes=np.zeros((num_envs, world.OUTCOME_COLUMNS)),
         )
         self._lanes = [
             Lane(batch=self._batch, world=episode.world, row=row)
@@ -156,7 +161,7 @@ class _VectorEnv(VectorEnv):
             raise InputError(
                 f"actions must be {self.num_envs} members of {self.single_action_space}"
             )
-        self._batch.actions = actions
+        self._batch.actions[:] = actions
 
     def _fresh_observations(self) -> Arrays:
         """New memory for the kernels to write to, so that no earlier observation changes."""

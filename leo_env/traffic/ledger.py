@@ -63,10 +63,11 @@ def traffic_metrics(ledger: Ledger, slot_s: float, slots: int) -> dict[str, Any]
     dropped = ledger.bursts_by_outcome[EXPIRED] + ledger.bursts_by_outcome[REFUSED]
     asked = ledger.offered_bits > 0
     share = ledger.delivered_bits[asked] / ledger.offered_bits[asked]
+    share = share / share.max() if share.any() else np.ones(1)  # tiny shares' squares underflow
     return metrics | {
         "throughput_gbps": float(ledger.bits_by_outcome[DELIVERED]) / (slots * slot_s * 1e9),
         "offered_gbps": float(ledger.offered_bits.sum()) / (slots * slot_s * 1e9),
         "drop_rate": float(dropped / max(metrics["bursts"], 1)),
         # Jain's index over the share of its offered bits that each terminal received.
-        "fairness": float(share.mean() ** 2 / (share**2).mean()) if share.any() else 1.0,
+        "fairness": float(share.mean() ** 2 / (share**2).mean()),
     }

@@ -45,7 +45,7 @@ def test_pasted_invisible_characters_are_dropped(save):
     [
         (b"", "empty"),
         (b" \r\n", "empty"),
-        (gzip.compress(b"text"), "gzip"),
+        (gzip.compress(b"text", mtime=0), "gzip"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
         (b"\xef\xbb\xbfone\ntw\xff", "line 2: the file is marked as utf-8"),
     ],
