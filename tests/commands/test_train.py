@@ -30,10 +30,10 @@ def assert_same_state(first, second):
 
 
 def test_a_short_run_improves_on_its_start_and_keeps_its_best(command, tmp_path):
-    settings = "agent=graph_joint", "iterations=4", "validation.every=2", "validation.episodes=128"
+    settings = "agent=graph_joint", "iterations=10", "validation.every=5", "validation.episodes=128"
     eager = "agent.update_every=2", "agent.learning_rate=0.004"
     command(
-        "train", "scenario=tiny", "scenario.traffic.load_gbps=4", "output=run", *settings, *eager
+        "train", "scenario=tiny", "scenario.traffic.load_gbps=6", "output=run", *settings, *eager
     )
     board = scalars(tmp_path / "run")
     validation = board["validation/mean_latency_ms"]
@@ -41,7 +41,7 @@ def test_a_short_run_improves_on_its_start_and_keeps_its_best(command, tmp_path)
     header = read_tensors(tmp_path / "run/policy.safetensors", "policy")[1]
     assert header["validation_latency_ms"] == pytest.approx(min(validation))
     logged = "mean_latency_ms loss entropy gradient_norm throughput_gbps drop_rate slots_per_s"
-    assert all(len(board[f"train/{name}"]) == 4 for name in logged.split())
+    assert all(len(board[f"train/{name}"]) == 10 for name in logged.split())
     assert board["validation_latency_ms/tiny/full_reuse"][0] > validation[0]
 
 
