@@ -21,9 +21,8 @@ def seconds_each(**tasks: Callable[[], int]) -> dict[str, float]:
             start_s = time.perf_counter()
             count = task()
             samples[name].append((time.perf_counter() - start_s) / count)
-    return {
-        name: statistics.median(times_s[1:]) for name, times_s in samples.items()
-    }  # after warm-up
+    # The first round is the warm-up.
+    return {name: statistics.median(times_s[1:]) for name, times_s in samples.items()}
 
 
 def in_new_process(code: str) -> Any:

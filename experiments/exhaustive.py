@@ -68,9 +68,7 @@ def main() -> None:
             metric(policy, _SCENARIO, name, _SLOTS).sum()
             for name in ("throughput_gbps", "total_latency_s", "bursts")
         )
-        finished = (
-            2 * arrived - total_s / _SCENARIO.slot_s
-        )  # an unfinished burst is charged two slots
+        finished = 2 * arrived - total_s / _SCENARIO.slot_s  # the unfinished are charged two slots
         rows.append([f"`{policy}`", f"{finished / bursts:.3f}", f"{gbps / best_gbps:.3f}"])
     rows.sort(key=lambda row: row[1], reverse=True)
     publish("exhaustive", [["share of the search's best", "bursts finished", "bits sent"], *rows])

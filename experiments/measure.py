@@ -36,13 +36,8 @@ VARIANTS = {
 
 @functools.cache
 def episodes(policy: str, scenario: Scenario, count: int = EPISODES) -> list[Row]:
-    agent = (
-        None
-        if policy == BOUND
-        else VARIANTS[policy]()
-        if policy in VARIANTS
-        else load_agent(policy)
-    )
+    make_agent = VARIANTS.get(policy, partial(load_agent, policy))
+    agent = None if policy == BOUND else make_agent()
     return [
         played.metrics | {"seed": played.seed}
         for played in episodes_of(agent, scenario, list(range(count)))

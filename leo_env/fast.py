@@ -4,6 +4,7 @@ from leo_env import observation as columns
 from leo_env.allocation.allocation import (
     Allocation,
     carried_nats,
+    edge_count,
     make_allocation,
     spread_interference,
 )
@@ -41,6 +42,7 @@ __all__ = [
     "add_product",
     "carried_nats",
     "columns",
+    "edge_count",
     "is_compiled",
     "kernel",
     "make_allocation",

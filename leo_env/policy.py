@@ -39,10 +39,8 @@ class CompiledAgent:
                 raise InputError(
                     f"{type(self).__name__} plays in {self.env_id}, not in this environment"
                 )
-            self._memory, self._observation = (
-                self.make_memory(shape, self._seed),
-                Observation(shape),
-            )
+            self._memory = self.make_memory(shape, self._seed)
+            self._observation = Observation(shape)
         return self._memory
 
     def act(self, observation: dict[str, np.ndarray]) -> int:

@@ -96,9 +96,7 @@ def make_satellite(
     allocation.max_channels = scenario.channels_per_beam
     allocation.edge_overhead_nats = payload.edge_overhead_nats
     if len(payload.modcod_sinr):
-        allocation.top_sinr = (
-            1.05 * payload.modcod_sinr[-1]
-        )  # with room for unforeseen interference
+        allocation.top_sinr = 1.05 * payload.modcod_sinr[-1]  # room for unforeseen interference
     satellite = Satellite(
         payload=payload,
         links=links,

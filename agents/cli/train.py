@@ -17,9 +17,8 @@ def _job(composed: DictConfig) -> None:
     stop = threading.Event()
     with app.plain_errors(), app.on_stop_signals(lambda *_: stop.set()):
         config = app.read_config(TrainConfig, composed, may_change={"iterations", "device"})
-        gym.make(
-            "LeoDownlink-v0", scenario=config.scenario
-        )  # bad files fail before a folder is made
+        # So that bad files fail before a folder is made.
+        gym.make("LeoDownlink-v0", scenario=config.scenario)
         if config.device != "cpu":
             from agents.training.ranks import usable_device
 

@@ -146,10 +146,8 @@ def score(weights: Weights, options: Options, act: Activations) -> None:
     hidden, zero = act.hidden, np.float32(0.0)
     for row in range(options.start, options.end):
         head = options.head[row]
-        own, context = (
-            act.by_head[options.node[row], head * len(hidden) :],
-            act.context[options.context[row]],
-        )
+        own = act.by_head[options.node[row], head * len(hidden) :]
+        context = act.context[options.context[row]]
         for k in range(len(hidden)):
             hidden[k] = own[k] + context[k]
         add_product(hidden, options.features[row], weights.option[head * OPTION_FEATURES :])

@@ -129,11 +129,9 @@ def _describe_crowd(features: np.ndarray, table: np.ndarray, gains: np.ndarray, 
         urgent += clash * table[j, o.PRIORITY]
         heavy += clash * table[j, o.BACKLOG]
         nearest = max(nearest, clash)
-    features[9], features[10], features[11] = (
-        math.log1p(near),
-        math.log1p(urgent),
-        math.log1p(heavy),
-    )
+    features[9] = math.log1p(near)
+    features[10] = math.log1p(urgent)
+    features[11] = math.log1p(heavy)
     features[12], features[13] = nearest, soft_log(snr / 10.0)
 
 

@@ -85,33 +85,25 @@ def list_edges(options: Options, seen: Observation, graph: SlotGraph, values: Ed
         carried, rate = o.NATS_UNIT * unsquash(seen.beams[b, o.CARRIED]), values.rate[b] + 1e-30
         left = max(values.need[b] - carried, 0.0)
         first = max(burst_nats(seen) * unsquash(seen.beams[b, o.FIRST]) - carried, 0.0)
-        f[0], f[1], f[2] = (
-            prior / 3.0,
-            squash(values.gain[b] / typical),
-            squash(values.harm[b] / typical),
-        )
+        f[0] = prior / 3.0
+        f[1] = squash(values.gain[b] / typical)
+        f[2] = squash(values.harm[b] / typical)
         f[3] = squash(rate * channels / graph.nominal_nats[node])
         f[4], f[5] = squash(left / rate), squash(left / (rate * to_go))
         f[6], f[7] = squash(first / rate), squash(first / (rate * to_go))
-        f[8], f[9] = (
-            squash(carried / values.need[b]),
-            squash(4.0 * values.harm[b] / (values.weight[b] * rate)),
-        )
+        f[8] = squash(carried / values.need[b])
+        f[9] = squash(4.0 * values.harm[b] / (values.weight[b] * rate))
         f[10], f[11] = seen.interference[b, m], seen.epfd[b, m]
-        f[12], f[13] = (
-            squash(seen.beams[b, o.POWER] * values.used),
-            squash(10.0 * values.harm[b] / typical),
-        )
+        f[12] = squash(seen.beams[b, o.POWER] * values.used)
+        f[13] = squash(10.0 * values.harm[b] / typical)
         f[14], f[15] = values.members / values.used, to_go / channels
         unmet, best = unmet + f[5] / values.used, max(best, prior)
     if seen.action_mask[beams] > 0.0:
         f = options.features[_add(options, beams, ADD_EDGE, channel_node, channel_node, 0.0)]
-        f[0], f[1], f[2], f[3] = (
-            best / 3.0,
-            values.members / max(values.used, 1),
-            to_go / channels,
-            unmet,
-        )
+        f[0] = best / 3.0
+        f[1] = values.members / max(values.used, 1)
+        f[2] = to_go / channels
+        f[3] = unmet
         f[4], f[5] = seen.channels[m, o.ROOM], min(spent, 2.0)
 
 

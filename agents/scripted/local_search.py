@@ -32,6 +32,7 @@ from leo_env.fast import columns as o
 
 _UNCHANGED = len(o.WEIGHT_LEVELS) // 2
 _CLASH = 0.5  # interference over noise at which two beams are rivals for a channel
+_OVERHEAD_SHARE = 0.4  # the overhead shown is that of DVB-S2X's worst mode; most edges lose less
 
 
 class Search(Struct):
@@ -79,7 +80,7 @@ def _saving(search: Search, seen: Observation) -> float:
         c = search.model.candidate[b]
         nats = carried_nats(a, b)
         for m in range(len(seen.channels)):
-            nats -= a.edge_overhead_nats * (a.power_w[b, m] > 0.0)
+            nats -= _OVERHEAD_SHARE * a.edge_overhead_nats * (a.power_w[b, m] > 0.0)
         saving += search.model.owed[c] - _owed(search, seen, c, max(nats, 0.0))
     return saving
 
@@ -173,11 +174,9 @@ def _plan_edges(search: Search, seen: Observation) -> None:
     _start(search, seen, candidates)
     channels, moves = len(seen.channels), 0
     for _ in range(6 * search.moves):
-        b, m, kind = (
-            int(uniform(search.dice) * a.used),
-            int(uniform(search.dice) * channels),
-            uniform(search.dice),
-        )
+        b = int(uniform(search.dice) * a.used)
+        m = int(uniform(search.dice) * channels)
+        kind = uniform(search.dice)
         if candidates > a.used and kind < 0.2:
             for _ in range(3):  # lean towards a beam that has little power to lose
                 other = int(uniform(search.dice) * a.used)

@@ -16,6 +16,7 @@ from leo_env.fast import (
     Observation,
     Shape,
     Struct,
+    edge_count,
     kernel,
     make_allocation,
     unsquash,
@@ -76,11 +77,6 @@ def aim(model: Model, seen: Observation, b: int, c: int) -> None:
 
 
 @kernel
-def _held(a: Allocation, b: int) -> int:
-    return a.edges[b].sum()
-
-
-@kernel
 def construct_edges(model: Model, headroom: float, exponent: float) -> None:
     """Fill each channel in turn with the edge of best gain less harm, much as `greedy` does."""
     a, channels = model.allocation, model.allocation.edges.shape[1]
@@ -117,7 +113,7 @@ def _best_edge(
     a, best, best_net, best_power = model.allocation, -1, 0.0, 0.0
     for b in range(a.used):
         usable = model.left[b] + (headroom - 1.0) * a.need_nats[b]
-        if a.edges[b, m] or usable <= 1e-9 or _held(a, b) == a.max_channels:
+        if a.edges[b, m] or usable <= 1e-9 or edge_count(a, b) == a.max_channels:
             continue
         noise = a.floor_w[b, m] + a.interference_w[b, m]
         own = min(share, 1.0 / (members * a.exposure[m, b]), noise * math.expm1(usable))
@@ -139,7 +135,7 @@ def open_edges(model: Model, b: int, clash: float) -> None:
     """Give the beam the channels on which interference is under `clash` times its noise."""
     a = model.allocation
     for m in range(a.edges.shape[1]):
-        if a.interference_w[b, m] < clash * a.floor_w[b, m] and _held(a, b) < a.max_channels:
+        if a.interference_w[b, m] < clash * a.floor_w[b, m] and edge_count(a, b) < a.max_channels:
             a.edges[b, m] = True
 
 
@@ -147,7 +143,7 @@ def open_edges(model: Model, b: int, clash: float) -> None:
 def grant(model: Model, b: int, m: int) -> None:
     """Add an edge, giving up the beam's weakest if it may hold no more."""
     a = model.allocation
-    if not a.edges[b, m] and _held(a, b) == a.max_channels:
+    if not a.edges[b, m] and edge_count(a, b) == a.max_channels:
         weakest, least = 0, math.inf
         for other in range(a.edges.shape[1]):
             if a.edges[b, other] and a.power_w[b, other] < least:

@@ -6,9 +6,8 @@ from pydantic import Field, model_validator
 
 from agents.settings import RunSettings, Settings
 
-FIRST_VALIDATION_SEED = (
-    1_000_000  # lower seeds are for evaluation; training draws from 2,000,000 up
-)
+# Lower seeds are for evaluation. Training draws from 2,000,000 up.
+FIRST_VALIDATION_SEED = 1_000_000
 
 
 class Reinforce(Settings):

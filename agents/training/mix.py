@@ -7,7 +7,7 @@ import numpy as np
 from leo_env import Scenario, load_scenario
 
 # Beams and channels. The sizes on which generalisation is measured are left out.
-SIZES = ((16, 8), (16, 8), (16, 8), (16, 8), (12, 6), (20, 10), (10, 5), (26, 12))
+SIZES = 5 * ((16, 8),) + ((12, 6), (20, 10), (10, 14), (22, 5), (26, 12))
 
 
 def draw_mix(rng: np.random.Generator, worlds: int) -> list[Scenario]:
@@ -17,7 +17,7 @@ def draw_mix(rng: np.random.Generator, worlds: int) -> list[Scenario]:
 
 
 def _draw_world(rng: np.random.Generator, beams: int, channels: int) -> Scenario:
-    held = min(channels, 8) if rng.random() < 0.8 else int(rng.integers(2, channels))
+    held = min(channels, 8) if rng.random() < 0.75 else int(rng.integers(2, min(channels, 8)))
     settings: dict[str, Any] = {
         "beams": beams,
         "channels": channels,

@@ -12,10 +12,8 @@ from leo_env import InputError
 
 class Ranks:
     def __init__(self, device: str) -> None:
-        self.count, self.rank = (
-            int(os.environ.get("WORLD_SIZE", "1")),
-            int(os.environ.get("RANK", "0")),
-        )
+        self.count = int(os.environ.get("WORLD_SIZE", "1"))
+        self.rank = int(os.environ.get("RANK", "0"))
         self.device = usable_device(device)
         if self.count > 1:
             if os.environ.get("MASTER_ADDR") in ("127.0.0.1", "localhost"):

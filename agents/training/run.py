@@ -50,10 +50,8 @@ def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[]
     with progress_bar(visible=leader) as bar:
         task = bar.add_task("training", total=config.iterations, completed=done)
         while done < config.iterations and not any(ranks.gather(stopping())):
-            rng, start_s = (
-                np.random.default_rng([config.seed, done, ranks.rank]),
-                time.perf_counter(),
-            )
+            rng = np.random.default_rng([config.seed, done, ranks.rank])
+            start_s = time.perf_counter()
             scenarios = (
                 draw_mix(rng, config.agent.worlds)
                 if config.mix

@@ -22,10 +22,8 @@ def introduce_neighbours(nodes: list[Node], air: Air, min_elevation_deg: float) 
     """Satellites are neighbours when their footprints overlap."""
     rows = np.array([node.row for node in nodes])
     position_km = air.satellite_km[rows]
-    radius_rad, direction = (
-        earth.footprint_rad(position_km, min_elevation_deg),
-        earth.unit(position_km),
-    )
+    radius_rad = earth.footprint_rad(position_km, min_elevation_deg)
+    direction = earth.unit(position_km)
     first, second = pairs_within(position_km, position_km, 2 * radius_rad.max())
     apart_rad = np.arccos(np.minimum(earth.dot(direction[first], direction[second]), 1))
     overlap = (apart_rad < radius_rad[first] + radius_rad[second]) & (first != second)

@@ -117,10 +117,8 @@ class Flight:
             centre.introduce_neighbours(nodes, self.air, scenario.constellation.min_elevation_deg)
             centre.share_limits(nodes, self.air, self.receivers)
         schedule(self.queues, self._source.draw(slot, scenario.block_slots, self._demand))
-        slots, covered = (
-            min(scenario.block_slots, scenario.slots - slot),
-            self.queues.holder != self.outage,
-        )
+        slots = min(scenario.block_slots, scenario.slots - slot)
+        covered = self.queues.holder != self.outage
         self._totals.update(
             covered_slots=slots * int(covered.sum()),
             range_km_slots=slots * links.range_km[covered].sum(),

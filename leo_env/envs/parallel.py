@@ -43,10 +43,8 @@ class ConstellationEnv(ParallelEnv):
         association: AssociationOption = "kmeans",
         render_mode: str | None = None,
     ) -> None:
-        self.scenario, self.render_mode = (
-            load_scenario(scenario, overrides),
-            check_render_mode(render_mode),
-        )
+        self.scenario = load_scenario(scenario, overrides)
+        self.render_mode = check_render_mode(render_mode)
         self._rules = make_rules(self.scenario, SLOT, association)
         self._ground = make_ground(self.scenario)
         self._coverage = Coverage(self.scenario, self._ground)

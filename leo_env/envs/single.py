@@ -36,20 +36,20 @@ def check_render_mode(render_mode: str | None) -> str | None:
 class _SatelliteEnv(gym.Env):
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array"], "render_fps": 25}  # type: ignore[misc]
     interface: ClassVar[int]
+    _candidates: int | None = None
 
     def __init__(
         self,
-        scenario: ScenarioSource,
-        overrides: Mapping[str, Any] | None,
-        trace: bool,
-        render_mode: str | None,
-        **options: Any,
+        scenario: ScenarioSource = "paper",
+        overrides: Mapping[str, Any] | None = None,
+        association: AssociationOption = "kmeans",
+        power: PowerOption = "dual",
+        trace: bool = False,
+        render_mode: str | None = None,
     ) -> None:
-        self.scenario, self.render_mode = (
-            load_scenario(scenario, overrides),
-            check_render_mode(render_mode),
-        )
-        rules = make_rules(self.scenario, self.interface, **options)
+        self.scenario = load_scenario(scenario, overrides)
+        self.render_mode = check_render_mode(render_mode)
+        rules = make_rules(self.scenario, self.interface, association, power, self._candidates)
         self.observation_space = spaces.observation_space(rules.shape)
         self._actions = rules.shape.actions
         self.action_space = spaces.action_space(rules.shape)
@@ -122,19 +122,6 @@ class DownlinkEnv(_DiscreteEnv):
 
     interface = EDGE
 
-    def __init__(
-        self,
-        scenario: ScenarioSource = "paper",
-        overrides: Mapping[str, Any] | None = None,
-        association: AssociationOption = "kmeans",
-        power: PowerOption = "dual",
-        trace: bool = False,
-        render_mode: str | None = None,
-    ) -> None:
-        super().__init__(
-            scenario, overrides, trace, render_mode, association=association, power=power
-        )
-
 
 class JointEnv(_DiscreteEnv):
     """`LeoDownlinkJoint-v0`: as `LeoDownlink-v0`, but the agent also picks terminals and weights.
@@ -160,8 +147,8 @@ class JointEnv(_DiscreteEnv):
         trace: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        options = {"association": association, "power": power, "candidates": candidates}
-        super().__init__(scenario, overrides, trace, render_mode, **options)
+        self._candidates = candidates
+        super().__init__(scenario, overrides, association, power, trace, render_mode)
 
 
 class SlotEnv(_SatelliteEnv):
@@ -174,19 +161,6 @@ class SlotEnv(_SatelliteEnv):
     """
 
     interface = SLOT
-
-    def __init__(
-        self,
-        scenario: ScenarioSource = "paper",
-        overrides: Mapping[str, Any] | None = None,
-        association: AssociationOption = "kmeans",
-        power: PowerOption = "dual",
-        trace: bool = False,
-        render_mode: str | None = None,
-    ) -> None:
-        super().__init__(
-            scenario, overrides, trace, render_mode, association=association, power=power
-        )
 
     def step(self, action: Any) -> Step:
         episode = self._running()

@@ -27,11 +27,9 @@ def paint_map(flight: Flight) -> np.ndarray:
 
     figure = canvas.new_figure(960, 544)
     axes: Any = figure.add_axes((0.06, 0.14, 0.95, 0.79))
-    cities, terminals, satellites = (
-        bundled_cities(),
-        on_map(flight.links.position_km),
-        on_map(flight.air.satellite_km),
-    )
+    cities = bundled_cities()
+    terminals = on_map(flight.links.position_km)
+    satellites = on_map(flight.air.satellite_km)
     axes.scatter(centred(cities.longitude_deg), cities.latitude_deg, s=40, color="#ece8dc", lw=0)
     covered, backlog_mbit = queues.holder != flight.outage, queues.backlog_bits / 1e6
     links = np.stack([terminals[covered], satellites[queues.holder[covered]]], axis=1)
@@ -65,10 +63,8 @@ def paint_map(flight: Flight) -> np.ndarray:
         *receivers.T, marker="*", s=110, color=canvas.RECEIVER_COLOUR, label="protected", zorder=5
     )
 
-    (west, south), (east, north) = (
-        terminals.min(axis=0) - _MARGIN_DEG,
-        terminals.max(axis=0) + _MARGIN_DEG,
-    )
+    (west, south) = terminals.min(axis=0) - _MARGIN_DEG
+    (east, north) = terminals.max(axis=0) + _MARGIN_DEG
     axes.set(
         xlim=(west, east),
         ylim=(max(south, -90), min(north, 90)),

@@ -45,10 +45,8 @@ def _draw_footprint(axes: Any, episode: Episode, trace: Trace) -> None:
         axes.plot([0, end_km[0]], [0, end_km[1]], color=canvas.BEAM_COLOUR, lw=0.6, alpha=0.35)
     axes.scatter(*beam_km.T, s=130, facecolors="none", edgecolors=canvas.BEAM_COLOUR, label="beam")
     place_km = scene.links.position_km[scene.present] @ on_map
-    backlog_mbit, mean_mbit = (
-        queues.backlog_bits[scene.present] / 1e6,
-        scenario.traffic.mean_burst_mbit,
-    )
+    backlog_mbit = queues.backlog_bits[scene.present] / 1e6
+    mean_mbit = scenario.traffic.mean_burst_mbit
     axes.scatter(*place_km[backlog_mbit == 0].T, s=7, color=canvas.QUIET_COLOUR, label="idle")
     order = np.argsort(backlog_mbit)[(backlog_mbit == 0).sum() :]
     scale = LogNorm(mean_mbit / 10, mean_mbit * 30)

@@ -114,10 +114,8 @@ class Scene:
 
     def _begin_leg(self) -> None:
         """Propagate the satellite (row 0) and its possible neighbours, and aim their beams."""
-        time_s, leg_s = (
-            self.start_s + self._blocks * self._block_s,
-            self._leg_blocks * self._block_s,
-        )
+        time_s = self.start_s + self._blocks * self._block_s
+        leg_s = self._leg_blocks * self._block_s
         satellites = np.array([self.satellite])
         if self._forced_offset_km is None:
             reach_rad = earth.footprint_rad(self.satellite_km, self._elevation_deg)

@@ -10,9 +10,8 @@ from leo_env.inputs.sites import bundled_cities, read_sites
 from leo_env.orbits import earth
 from leo_env.scenario import Region, Scenario
 
-_FOOTPRINT_SLACK = (
-    1.02  # the true footprint, on the ellipsoid, lies within this × the spherical one
-)
+# The true footprint, on the ellipsoid, lies within this × the spherical one.
+_FOOTPRINT_SLACK = 1.02
 
 
 def in_region(region: Region, latitude_deg: np.ndarray, longitude_deg: np.ndarray) -> np.ndarray:

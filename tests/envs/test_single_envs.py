@@ -39,10 +39,8 @@ def test_action_spaces():
 
 @every_env
 def test_a_seed_repeats_exactly_whatever_was_played_before(env_id):
-    played, env = (
-        play(env_id, overrides={"slots": 60}, seed=5),
-        make(env_id, overrides={"slots": 60}),
-    )
+    played = play(env_id, overrides={"slots": 60}, seed=5)
+    env = make(env_id, overrides={"slots": 60})
     observation, rng = env.reset(seed=6)[0], np.random.default_rng(0)
     for _ in range(45):
         observation = env.step(random_action(observation, rng))[0]
