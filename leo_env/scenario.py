@@ -214,7 +214,7 @@ class Scenario(Section):
         if self.channels * self.channel_mhz >= 2e3 * self.centre_ghz:
             raise ValueError("channels × channel_mhz reaches below 0 Hz from centre_ghz")
         drawn = self.bursts_per_slot / self.traffic.on_share  # as if every terminal were on
-        if drawn > limits.MAX_BURSTS_PER_SLOT:
+        if drawn > limits.MAX_BURSTS_PER_SLOT and not self.traffic.file:
             raise ValueError(
                 f"traffic.load_gbps and traffic.mean_burst_mbit give {drawn:,.0f} "
                 f"bursts a slot, over the limit of {limits.MAX_BURSTS_PER_SLOT:,}"

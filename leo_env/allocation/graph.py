@@ -62,8 +62,9 @@ def _open_channel(graph: Graph, a: Allocation) -> None:
         graph.floor_w[b] = a.floor_w[b, graph.channel]
     for r in range(len(a.exposure)):
         if a.protected[r, graph.channel]:
+            shares = a.protected[r].sum()  # its channels have equal shares of its limit
             for b in range(a.used):
-                graph.exposure[b] = max(graph.exposure[b], a.exposure[r, b])
+                graph.exposure[b] = max(graph.exposure[b], shares * a.exposure[r, b])
 
 
 @kernel

@@ -78,7 +78,7 @@ class ConstellationEnv(ParallelEnv):
         self._flight = Flight(self.scenario, self._rules, self._ground, self._coverage, seed)
         self._flight.open_slot()
         self.agents = list(self.possible_agents)
-        return self._observe(self._flight), self._infos(self._flight)
+        return self._observe(self._flight), self._infos(self._flight, {})
 
     def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         flight, agents = self._flight, self.agents
@@ -89,7 +89,8 @@ class ConstellationEnv(ParallelEnv):
             set_power_matrix(node.satellite, matrices[row])
         charge_slots = flight.close_slot()
         rewards = -self.scenario.slot_s * (charge_slots[:-1] + charge_slots[-1] / len(agents))
-        infos, ended = self._infos(flight), flight.metrics is not None
+        cut_w = {row: node.satellite.cut_w for row, node in flight.nodes.items()}
+        ended = flight.metrics is not None
         if ended:
             self.agents = []
         else:
@@ -99,7 +100,7 @@ class ConstellationEnv(ParallelEnv):
             self._observe(flight),
             dict(zip(agents, rewards.tolist(), strict=True)),
             *flags,
-            infos,
+            self._infos(flight, cut_w),
         )
 
     def _check(self, actions: Mapping[str, Any], flight: Flight) -> dict[int, np.ndarray]:
@@ -123,17 +124,14 @@ class ConstellationEnv(ParallelEnv):
             for agent, row in self._rows.items()
         }
 
-    def _infos(self, flight: Flight) -> dict[str, dict[str, Any]]:
-        infos = {
-            agent: {"terminals": 0, "cut_w": 0.0} | (flight.metrics or {}) for agent in self._rows
+    def _infos(self, flight: Flight, cut_w: dict[int, float]) -> dict[str, dict[str, Any]]:
+        """The terminals are those of the coming slot, and the cut is that of the last."""
+        terminals = {row: len(node.satellite.members) for row, node in flight.nodes.items()}
+        return {
+            agent: {"terminals": terminals.get(row, 0), "cut_w": cut_w.get(row, 0.0)}
+            | (flight.metrics or {})
+            for agent, row in self._rows.items()
         }
-        for row, node in flight.nodes.items():
-            satellite = node.satellite
-            infos[self.possible_agents[row]] |= {
-                "terminals": len(satellite.members),
-                "cut_w": satellite.cut_w,
-            }
-        return infos
 
     def render(self) -> np.ndarray | None:
         if self.render_mode is None:

@@ -100,12 +100,11 @@ def read_traffic(path: FilePath) -> Recording:
 def _name_by_position(table: Table) -> Table:
     if len(table.columns) < 2:
         raise table.header_error("each row needs a time and a size")
-    if len(table.columns) > 2:
-        # In video traces the third column is a frame type, which would pass for a terminal.
-        table.warn(
-            "there is no header, so only the first two columns are read, as seconds and bits. "
-            "To read a terminal, add a header such as time_s,bits,terminal."
-        )
+    # In video traces the third column is a frame type, which would pass for a terminal.
+    table.warn(
+        "there is no header, so only the first two columns are read, as seconds and bits. "
+        "For other units or a terminal, add a header such as time_ms,bytes,terminal."
+    )
     return replace(table, header=["time", "bits"], columns=table.columns[:2])
 
 

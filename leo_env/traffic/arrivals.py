@@ -65,6 +65,9 @@ class RecordedSource:
         recording = read_once(read_traffic, self._file)
         self._bits, self._terminal = recording.bits, recording.terminal
         self._slot = np.floor(recording.time_s / scenario.slot_s + 1e-6).astype(np.int64)
+        most = limits.MAX_BURSTS_PER_SLOT
+        if (self._slot[most:] == self._slot[:-most]).any():
+            raise InputError(f"{self._file}: it has more than {most:,} bursts in one slot")
         # A loop leaves the mean gap between its last burst and its first.
         self._period = int(self._slot[-1] + max(1, self._slot[-1] // max(len(self._slot) - 1, 1)))
         self._offset = None

@@ -50,6 +50,16 @@ def test_no_bit_is_lost_in_handover_or_outage_and_rewards_sum_to_the_latency():
     )
 
 
+def test_the_info_tells_who_must_act_next_through_handovers():
+    env = leo_env.parallel_env("paper", MINUTES)
+    infos = env.reset(seed=0)[1]
+    while env.agents:
+        busy = [agent for agent in env.agents if infos[agent]["terminals"]]
+        observations, _, _, _, infos = env.step(dict.fromkeys(busy, np.ones((4, 2))))
+        assert all(infos[a]["terminals"] for a in env.agents if observations[a]["beams"].any())
+    assert infos[busy[0]]["handovers"] > 10
+
+
 def test_a_buffer_in_transit_is_not_served():
     env = leo_env.parallel_env(
         "oneweb", MINUTES | {"slots": 400, "constellation.handover_delay_s": 5}

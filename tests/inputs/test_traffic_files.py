@@ -15,8 +15,8 @@ pytestmark = pytest.mark.filterwarnings("error")
     "text",
     [
         "time_s,bits\n0,8000\n1.5,16000\n",
-        "-2.0\t8000.0\n-0.5\t16000.0\n",
-        "0,5 8000\n2,0 16000\n",
+        "time\tbits\n-2.0\t8000.0\n-0.5\t16000.0\n",
+        "time bits\n0,5 8000\n2,0 16000\n",
         "Size (bytes);Time [ms]\n2000;1500\n1000;0\n",
         "Time (µs),Size (kB)\n0,1\n1500000,2\n",
         "Time,Length\n1700000000.25,1000\n1700000001.75,2000\n",
@@ -54,6 +54,7 @@ def test_terminals_follow_their_rows_when_sorted(save, cells, expected):
     ("text", "message"),
     [
         ("0\t8\t1\n1\t9\t0", "only the first two columns"),
+        ("0,5 8\n2,0 9", "as seconds and bits"),
         ("time,bits,flag\n0,8,1\n1,9,0", "not read: column 'flag'"),
         ("time,size\n0,8\n1,9", "read as bits"),
         ("time,bits\n0,8\n0.5,0\n1,9", "1 of 3 rows have a size of 0"),
@@ -61,8 +62,9 @@ def test_terminals_follow_their_rows_when_sorted(save, cells, expected):
     ],
 )
 def test_nothing_is_assumed_or_skipped_silently(save, text, message):
-    with pytest.warns(UserWarning, match=message):
+    with pytest.warns(UserWarning) as caught:
         recording = read_traffic(save(text))
+    assert any(message in str(warning.message) for warning in caught)
     assert (recording.bits.tolist(), recording.terminal) == ([8, 9], None)
 
 
@@ -100,7 +102,7 @@ def test_a_name_in_another_case_is_the_same_terminal(save):
 
 def test_the_limit_on_bursts(save, monkeypatch):
     monkeypatch.setattr(limits, "MAX_RECORDED_BURSTS", 2)
-    assert len(read_traffic(save("0,8\n" * 2))) == 2
+    assert len(read_traffic(save("time,bits\n" + "0,8\n" * 2))) == 2
     with pytest.raises(InputError, match="limit of 2 bursts"):
         read_traffic(save("0,8\n" * 3))
 

@@ -90,3 +90,12 @@ def test_each_terminal_loops_a_recording(tmp_path):
 def test_a_recording_for_a_missing_terminal_is_refused(tmp_path):
     with pytest.raises(leo_env.InputError, match=r"traffic\.csv.*terminal 8"):
         play(SLOT, "tiny", recording(tmp_path, "time_s,bits,terminal\n0,1,0\n1,1,8\n"))
+
+
+def test_a_recording_is_limited_by_its_own_bursts_and_not_by_the_load(tmp_path, monkeypatch):
+    monkeypatch.setattr(leo_env.limits, "MAX_BURSTS_PER_SLOT", 2)
+    overrides = recording(tmp_path, "time_s,bits\n0,800\n0,800\n0.002,800\n")
+    overrides |= {"traffic.mean_burst_mbit": 0.0008}
+    assert draw(overrides, 1, 2).slot.tolist() == [0, 0, 1]
+    with pytest.raises(leo_env.InputError, match="more than 2 bursts in one slot"):
+        draw(overrides | {"slot_s": 0.004}, 1, 2)

@@ -127,3 +127,12 @@ def test_a_users_power_rule_is_told_the_truth_and_held_to_the_limits():
 def test_a_bad_rule_is_named(option, rule):
     with pytest.raises(leo_env.InputError, match=f"{option} rule"):
         play(**{option: rule})
+
+
+def test_provisional_powers_share_a_limit_among_the_receivers_channels():
+    telescope = {"count": 1, "channels": [0, 1], "limit_dbw_m2": -200}
+    overrides = {"channels": 3, "telescopes": telescope, "traffic.load_gbps": 50, "slots": 1}
+    played = play(EDGE, "tiny", overrides, every_edge)
+    linking = played.observations[-2]
+    taken = linking["power"] * linking["epfd"].astype(float) / (1 - linking["epfd"])
+    assert_allclose(taken.sum(axis=0), [0.5, 0.5, 0], rtol=1e-2)
