@@ -57,8 +57,15 @@ def command_line() -> str:
 
 @contextlib.contextmanager
 def plain_errors() -> Iterator[None]:
-    """Bad input ends the program with one message, and a warning takes one line."""
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    """Bad input ends the program with one message, and a warning takes one line, once."""
+    said: set[str] = set()
+
+    def once(message: Warning | str, *_: Any, **__: Any) -> str:
+        line = "" if str(message) in said else f"warning: {message}\n"
+        said.add(str(message))
+        return line
+
+    warnings.formatwarning = once
     try:
         yield
     except InputError as error:

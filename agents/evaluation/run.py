@@ -106,7 +106,8 @@ def publish(results: Results, folder: Path, command: str, reference: str | None)
             [3 + max(map(len, column)) for column in zip(headings, *cells, strict=True)]
         )
         shown = max(3, int(np.searchsorted(widths, console.width)))
-        table = Table(title=f"{scenario}, {max(row['episodes'] for row in rows)} episodes")
+        count = rows[0]["episodes"]
+        table = Table(title=f"{scenario}, {count} episode{'s' * (count != 1)}")
         for index, heading in enumerate(headings[:shown]):
             table.add_column(heading, justify="right" if index else "left", overflow="fold")
         for row in cells:

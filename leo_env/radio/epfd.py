@@ -32,7 +32,7 @@ def log_loads(log: EpfdLog, loads: np.ndarray) -> None:
 
 def epfd_metrics(log: EpfdLog) -> dict[str, Any]:
     """The margin is infinite if no flux reached any receiver."""
-    margin_db = -10 * math.log10(log.peak_load) if log.peak_load > 0 else math.inf
+    margin_db = 10 * math.log10(1 / log.peak_load) if log.peak_load > 0 else math.inf
     return {
         "epfd_margin_db": margin_db,
         "dish_margin_histogram": tuple(log.dish_slots_by_margin.tolist()),
