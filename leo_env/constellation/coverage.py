@@ -59,9 +59,17 @@ class Coverage:
         return self._sky.track_km([time_s], self.satellites)[0]
 
     def attach(
-        self, terminal_km: np.ndarray, satellite_km: np.ndarray, time_s: float
+        self,
+        terminal_km: np.ndarray,
+        satellite_km: np.ndarray,
+        time_s: float,
+        earlier: np.ndarray | None = None,
     ) -> np.ndarray:
-        """For each terminal, the visible satellite that will serve it longest; −1 if none."""
+        """For each terminal, the visible satellite that will serve it longest; −1 if none.
+
+        With `earlier`, each terminal chose some time ago: that share of the longest that any of
+        its satellites has been in view.
+        """
         best = np.full(len(terminal_km), -1)
         usable = np.flatnonzero(np.isfinite(satellite_km[:, 0]))
         reach_rad = earth.footprint_rad(satellite_km[usable], self._elevation_deg).max(initial=0)
@@ -69,32 +77,37 @@ class Coverage:
         satellite = usable[row]
         visible = earth.in_view(terminal_km[terminal], satellite_km[satellite], self._elevation_deg)
         terminal, satellite = terminal[visible], satellite[visible]
+        if len(terminal) and earlier is not None:
+            risen_s = self._in_view_s(terminal_km[terminal], satellite, satellite_km, time_s, -1)
+            longest_s = np.zeros(len(best))
+            np.maximum.at(longest_s, terminal, risen_s)
+            was_up = risen_s >= (earlier * longest_s)[terminal]
+            terminal, satellite = terminal[was_up], satellite[was_up]
         if len(terminal):
-            order = np.argsort(
-                self._service_s(terminal_km[terminal], satellite, satellite_km, time_s),
-                kind="stable",
-            )
+            service_s = self._in_view_s(terminal_km[terminal], satellite, satellite_km, time_s, 1)
+            order = np.argsort(service_s, kind="stable")
             last_place = np.full(len(best), -1)
             np.maximum.at(last_place, terminal[order], np.arange(len(order)))
             best = np.where(last_place >= 0, satellite[order][last_place], -1)
         return best
 
-    def _service_s(
+    def _in_view_s(
         self,
         terminal_km: np.ndarray,
         satellite: np.ndarray,
         satellite_km: np.ndarray,
         time_s: float,
+        direction: int,
     ) -> np.ndarray:
-        """How long each terminal will keep its satellite in view."""
+        """How long each terminal will see its satellite, or with a direction of −1 has seen it."""
         distinct, column = np.unique(satellite, return_inverse=True)
         now_km = satellite_km[distinct]
         turn_rad_s = np.sqrt(_EARTH_MU_KM3_S2 / earth.length(now_km) ** 3)
         pass_s = 2.3 * earth.footprint_rad(now_km, self._elevation_deg) / turn_rad_s
         step_s = min(pass_s.max(), _FORECAST_S) / _FORECAST_STEPS
-        times_s = time_s + step_s * np.arange(_FORECAST_STEPS + 1)
+        times_s = time_s + direction * step_s * np.arange(_FORECAST_STEPS + 1)
         track_km = self._sky.track_km(times_s, self.satellites[distinct])
-        service_s = np.empty(len(satellite))
+        in_view_s = np.empty(len(satellite))
         for first in range(0, len(satellite), _PAIRS_AT_ONCE):
             part = slice(first, first + _PAIRS_AT_ONCE)
             height = earth.sin_elevation(terminal_km[part], track_km[:, column[part]])
@@ -102,5 +115,5 @@ class Coverage:
             height[-1] = np.minimum(height[-1], -1e-9)
             sets = np.argmax(height[1:] < 0, axis=0)
             before, after = np.take_along_axis(height, np.stack([sets, sets + 1]), axis=0)
-            service_s[part] = step_s * (sets + before / (before - after))
-        return service_s
+            in_view_s[part] = step_s * (sets + before / (before - after))
+        return in_view_s

@@ -43,11 +43,13 @@ class Flight:
     ) -> None:
         self.scenario, self._rules, self._coverage = scenario, rules, coverage
         self._payload = make_payload(scenario)
-        ground_rng, rain_rng, traffic_rng, receiver_rng = (
-            np.random.default_rng([seed, k]) for k in range(4)
+        ground_rng, rain_rng, traffic_rng, receiver_rng, attachment_rng = (
+            np.random.default_rng([seed, k]) for k in range(5)
         )
         position_km, self._demand = ground.populate_region(ground_rng)
         terminals, self.outage = len(position_km), len(coverage.satellites)
+        # Had all attached at the first slot, none would move for minutes, and then all at once.
+        self._attached_earlier = attachment_rng.random(terminals)
         self.links = make_links(terminals, scenario.channels)
         self.links.position_km, self.links.zenith = position_km, earth.zenith(position_km)
         self.queues = make_queues(scenario, terminals, self.outage + 1)
@@ -137,7 +139,10 @@ class Flight:
         if not len(lost):
             return False
         found = self._coverage.attach(
-            links.position_km[lost], self.air.satellite_km, queues.slot * scenario.slot_s
+            links.position_km[lost],
+            self.air.satellite_km,
+            queues.slot * scenario.slot_s,
+            None if queues.slot else self._attached_earlier[lost],
         )
         found[found < 0] = self.outage
         moved = lost[found != queues.holder[lost]]

@@ -76,15 +76,29 @@ def test_a_buffer_in_transit_is_not_served():
     assert waited > 0
 
 
-def test_a_terminal_attaches_to_the_satellite_that_serves_it_longest():
-    env = leo_env.parallel_env("oneweb", SMALL)
-    env.reset(seed=0)
-    track_km = sky_of(env.scenario.constellation).track_km(np.arange(0, 900, 2))
-    for position_km, row in zip(
-        env._flight.links.position_km[:20], env._flight.queues.holder, strict=False
-    ):
-        service_s = 2 * earth.in_view(position_km, track_km, 25).cumprod(axis=0).sum(axis=0)
-        assert service_s[env._coverage.satellites[row]] >= service_s.max() - 2
+def test_a_terminal_moves_to_the_satellite_that_serves_it_longest():
+    env = leo_env.parallel_env("oneweb", MINUTES)
+    track_km = sky_of(env.scenario.constellation).track_km(np.arange(0, 1200, 2))
+    holder, moves = None, 0
+    for _ in steps(env):
+        queues, position_km = env._flight.queues, env._flight.links.position_km
+        for u in [] if holder is None else np.flatnonzero(queues.holder != holder):
+            seen = earth.in_view(position_km[u], track_km[queues.slot :], 25)
+            service_slots = seen.cumprod(axis=0).sum(axis=0)
+            chosen = env._coverage.satellites[queues.holder[u]]
+            assert service_slots[chosen] >= service_slots.max() - 1
+            moves += 1
+        holder = queues.holder.copy()
+    assert moves > 20
+
+
+def test_handovers_come_at_their_usual_rate_from_the_first_minute():
+    quiet = MINUTES | {"slot_s": 4, "terminals.count": 300, "traffic.load_gbps": 0}
+    first, ten = (
+        fly(load_agent("full_reuse"), leo_env.load_scenario("starlink", quiet | {"slots": slots}))
+        for slots in (16, 151)
+    )
+    assert first["handovers"] == pytest.approx(ten["handovers"] / 10, rel=0.25)
 
 
 def test_interference_and_flux_are_sums_over_the_actual_beams():
@@ -95,8 +109,10 @@ def test_interference_and_flux_are_sums_over_the_actual_beams():
         "dishes.limit_dbw_m2": -215,
     }
     env = leo_env.parallel_env("starlink", SMALL | crowded | {"slots": 1})
-    infos = next(steps(env))[4]
+    env.reset(seed=0)
     flight = env._flight
+    served = {row: node.satellite.served[:, 0].copy() for row, node in flight.nodes.items()}
+    infos = env.step(dict.fromkeys(env.agents, np.ones((4, 2))))[4]
     air, links, receivers = flight.air, flight.links, flight.receivers
     payload = next(iter(flight.nodes.values())).satellite.payload
 
@@ -111,7 +127,7 @@ def test_interference_and_flux_are_sums_over_the_actual_beams():
     for row, node in flight.nodes.items():
         direction, exposure = receivers.exposure(np.arange(len(receivers)), air.satellite_km[row])
         load += exposure * (eirp_w(row, direction) * receivers.active).sum(axis=1)
-        for b, u in enumerate(node.satellite.served[: air.beams_used[row], 0]):
+        for b, u in enumerate(served[row][: air.beams_used[row]]):
             heard_w = np.zeros(2)
             for other in node.neighbours:
                 sight_km = links.position_km[u] - air.satellite_km[other]
