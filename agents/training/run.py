@@ -41,9 +41,10 @@ def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[]
     torch.set_num_threads(1)  # the tensors are small, and the simulator's threads need the cores
     torch.manual_seed(config.seed)
     learner = _make_learner(config, ranks)
-    done, best = _load_state(folder / STATE_FILE, learner)
+    done, best, commands = _load_state(folder / STATE_FILE, learner)
+    commands += [command] * (commands[-1:] != [command])
     ranks.gather(None)  # all have read the state before it changes
-    monitor = Monitor(config, folder, command, done, best) if leader else None
+    monitor = Monitor(config, folder, commands, done, best) if leader else None
     if monitor and best is None:
         monitor.validate(learner, 0)
 
@@ -91,9 +92,9 @@ class Monitor:
     """Validates, writes to TensorBoard, and saves."""
 
     def __init__(
-        self, config: TrainConfig, folder: Path, command: str, done: int, best: float | None
+        self, config: TrainConfig, folder: Path, commands: list[str], done: int, best: float | None
     ) -> None:
-        self._config, self._folder, self._command = config, folder, command
+        self._config, self._folder, self._commands = config, folder, commands
         self.best = np.inf if best is None else best
         self._board = SummaryWriter(
             str(folder / "tensorboard"), purge_step=done + (best is not None)
@@ -120,7 +121,7 @@ class Monitor:
         if done % self._config.validation.every == 0 or done == self._config.iterations:
             self.validate(learner, done)
         else:
-            _save_state(self._folder / STATE_FILE, learner, done, self.best)
+            _save_state(self._folder / STATE_FILE, learner, done, self.best, self._commands)
 
     def validate(self, learner: Any, done: int) -> None:
         """Play the decoding that ships, and keep the weights if they are the best so far."""
@@ -138,11 +139,12 @@ class Monitor:
         if score < self.best:
             self.best = score
             config = self._config.model_dump(mode="json", exclude={"output", "resume"})
-            provenance = {"config": config, "seed": self._config.seed, "command": self._command}
+            command = " && ".join(self._commands)
+            provenance = {"config": config, "seed": self._config.seed, "command": command}
             provenance |= {"iteration": done, "validation_latency_ms": score}
             learner.save_policy(self._folder / learner.policy_file, provenance)
             results.save(self._folder)
-        _save_state(self._folder / STATE_FILE, learner, done, self.best)
+        _save_state(self._folder / STATE_FILE, learner, done, self.best, self._commands)
 
     def close(self, done: int) -> None:
         self._board.close()
@@ -151,20 +153,21 @@ class Monitor:
             console.print(f"Stopped after iteration {done}. Carry on with resume={self._folder}")
 
 
-def _save_state(path: Path, learner: Any, done: int, best: float) -> None:
+def _save_state(path: Path, learner: Any, done: int, best: float, commands: list[str]) -> None:
     tensors: dict[str, torch.Tensor] = {}
     for name, module in learner.modules.items():
         tensors |= {f"{name}/{key}": value for key, value in module.state_dict().items()}
         for index, moments in learner.optimisers[name].state_dict()["state"].items():
             tensors |= {f"{name}_adam/{index}/{key}": value for key, value in moments.items()}
     arrays = {key: value.cpu().numpy() for key, value in tensors.items()}
-    write_tensors(path, "run", arrays, {"iteration": done, "best_latency_ms": best})
+    header = {"iteration": done, "best_latency_ms": best, "commands": commands}
+    write_tensors(path, "run", arrays, header)
 
 
-def _load_state(path: Path, learner: Any) -> tuple[int, float | None]:
-    """Returns the iterations done and the best validation latency."""
+def _load_state(path: Path, learner: Any) -> tuple[int, float | None, list[str]]:
+    """Returns the iterations done, the best validation latency, and the commands so far."""
     if not path.exists():
-        return 0, None
+        return 0, None, []
     arrays, header = read_tensors(path, "run")
     tree: dict[str, Any] = {}
     for key, value in arrays.items():
@@ -183,7 +186,7 @@ def _load_state(path: Path, learner: Any) -> tuple[int, float | None]:
         optimiser = learner.optimisers[name]
         moments = {int(index): state for index, state in tree.get(f"{name}_adam", {}).items()}
         optimiser.load_state_dict(optimiser.state_dict() | {"state": moments})
-    return header["iteration"], header["best_latency_ms"]
+    return header["iteration"], header["best_latency_ms"], header.get("commands", [])
 
 
 def _compare_ranks(ranks: Ranks, learner: Any, log: dict[str, float], folder: Path) -> None:

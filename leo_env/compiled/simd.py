@@ -1,6 +1,7 @@
-"""The product of a vector and a small matrix, which is the inner loop of nearly every kernel.
+"""Instructions that Numba does not emit by itself: short vector products, and prefetching.
 
-LLVM's own vectoriser only pays off on rows much longer than a satellite has channels or beams.
+The product of a vector and a small matrix is the inner loop of nearly every kernel, and LLVM's own
+vectoriser only pays off on rows much longer than a satellite has channels or beams.
 """
 
 from typing import Any

@@ -23,7 +23,8 @@ def scalars(folder):
 
 def assert_same_state(first, second):
     (tensors, header), (others, other_header) = state(first), state(second)
-    assert header == other_header
+    for key in ("iteration", "best_latency_ms"):
+        assert header[key] == other_header[key]
     assert tensors.keys() == others.keys()
     for name, value in tensors.items():
         np.testing.assert_array_equal(value, others[name])
@@ -71,6 +72,10 @@ def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command,
     command("train", "resume=broken")
     command("train", *QUICK, "iterations=40", "output=whole")
     assert_same_state(tmp_path / "broken", tmp_path / "whole")
+    assert state(tmp_path / "broken")[1]["commands"] == [
+        " ".join(["python train.py", *QUICK, "iterations=40 output=broken"]),
+        "python train.py resume=broken",
+    ]
 
 
 def test_ppo_resumes_to_the_same_weights_and_is_scored_beside_the_others(command, tmp_path):
