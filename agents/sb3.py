@@ -50,13 +50,8 @@ def load_sb3(path: Path) -> Sb3Agent:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
         module = data["policy_class"]["__module__"]
-        kind = (
-            contrib.MaskablePPO
-            if "maskable" in module
-            else sb3.SAC
-            if ".sac." in module
-            else sb3.PPO
-        )
+        kinds = {"maskable": contrib.MaskablePPO, ".sac.": sb3.SAC}
+        kind = next((kind for mark, kind in kinds.items() if mark in module), sb3.PPO)
         model = kind.load(path, device="cpu")
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file") from None

@@ -1,7 +1,9 @@
 import sys
 
+from benchmarks.constellation import constellation
 from benchmarks.deciding import deciding
-from benchmarks.scaling import constellation, scaling, starting
+from benchmarks.scaling import scaling
+from benchmarks.starting import starting
 from benchmarks.stepping import stepping
 from experiments.publish import run_sections
 

@@ -1,4 +1,4 @@
-"""Timing, and the rows of a benchmark's table."""
+"""Time, memory, and the rows of a benchmark's table."""
 
 import json
 import statistics
@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from experiments.publish import ROOT
@@ -33,6 +34,12 @@ def in_new_process(code: str) -> Any:
     return json.loads(done.stdout)
 
 
+def peak_mb() -> float:
+    """From Linux's /proc, as getrusage's peak starts at that of the parent process."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
 def duration(seconds: float) -> str:
     unit, size = next(pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 0)) if seconds >= pair[1])
     return f"{seconds / (size or 1e-6):.3g} {unit}"
@@ -54,5 +61,15 @@ def dearer(what: str, own_s: float, other: str, other_s: float, target: str) -> 
         duration(own_s),
         f"{other}, {duration(other_s)}",
         f"{own_s / other_s:.2f} × the time",
+        target,
+    ]
+
+
+def larger(what: str, own_mb: float, other: str, other_mb: float, target: str) -> list[str]:
+    return [
+        what,
+        f"{own_mb:,.0f} MB",
+        f"{other}, {other_mb:,.0f} MB",
+        f"{own_mb / other_mb:.2f} × the memory",
         target,
     ]

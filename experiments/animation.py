@@ -23,7 +23,8 @@ def film(policy: str) -> list[np.ndarray]:
         observation = env.step(agent.act(observation))[0]
         if observation["status"][0]:  # a new slot
             slot += 1
-            frames += [np.asarray(env.render())] if slot % _SLOTS_A_FRAME == 0 else []
+            if slot % _SLOTS_A_FRAME == 0:
+                frames.append(np.asarray(env.render()))
     return frames
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from agents.evaluation.results import Row, write_csv
+from agents.evaluation.results import Row
 from agents.evaluation.statistics import mean_interval, ratio_interval
 from agents.evaluation.table import with_interval
+from agents.files import write_csv
 from experiments.measure import metric
 from experiments.publish import ROOT, publish
 from leo_env import load_scenario
@@ -73,7 +74,10 @@ def draw(number: int, measure: Any, label: str, **axes: tuple[float, ...]) -> No
                 label=f"{policy}, {style_name} = {style:g}",
             )
         panel.set(title=name, xlabel=x_name, ylabel=label, xticks=xs)
-        panel.set_yscale("log") if measure is latency_ms else panel.set_ylim(0)
+        if measure is latency_ms:
+            panel.set_yscale("log")
+        else:
+            panel.set_ylim(0)
         panel.grid(alpha=0.25)
     figure.legend(
         *panel.get_legend_handles_labels(), loc="outside right upper", frameon=False, fontsize=9

@@ -32,7 +32,7 @@ __all__ = [
 
 # These need SciPy and PettingZoo, which the single-satellite environments start faster without.
 _ON_DEMAND = {
-    "fly": ("leo_env.constellation.autopilot", "fly"),
+    "fly": ("leo_env.envs.autopilot", "fly"),
     "parallel_env": ("leo_env.envs.parallel", "ConstellationEnv"),
 }
 

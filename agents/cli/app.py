@@ -21,9 +21,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from agents.cli.arguments import prepare
-from agents.evaluation.results import flatten
 from agents.files import new_folder, write_atomically
-from agents.settings import RunSettings
+from agents.settings import RunSettings, flatten
 from leo_env import InputError, describe_error
 
 Config = TypeVar("Config", bound=RunSettings)
@@ -48,7 +47,8 @@ def launch(
 
 def _command_line() -> str:
     script = Path(sys.argv[0]).name
-    return shlex.join([*["python"] * script.endswith(".py"), script, *sys.argv[1:]])
+    program = ["python", script] if script.endswith(".py") else [script]
+    return shlex.join([*program, *sys.argv[1:]])
 
 
 def command_line() -> str:

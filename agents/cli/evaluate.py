@@ -10,8 +10,9 @@ import leo_env
 from agents.cli import app
 from agents.console import console
 from agents.evaluation.config import EvaluateConfig
+from agents.evaluation.publish import publish
 from agents.evaluation.results import Results
-from agents.evaluation.run import evaluate, load_agents, publish
+from agents.evaluation.run import evaluate, load_agents
 
 
 def _job(composed: DictConfig) -> None:

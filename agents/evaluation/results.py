@@ -1,15 +1,14 @@
 """Finished episodes: episodes.json keeps everything, and episodes.csv is its table."""
 
-import csv
-import io
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from agents.files import write_atomically
+from agents.files import write_atomically, write_csv
+from agents.settings import flatten
 from leo_env import InputError, Scenario
 
 FORMAT_VERSION = 1
@@ -109,31 +108,3 @@ class Results:
 def _settings(results: Results, label: str) -> dict[str, Any]:
     flown = any("outage" in row for row in results._rows.values() if row["scenario"] == label)
     return flatten(results.scenarios[label]) | {"constellation": flown}
-
-
-def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings under dotted keys."""
-    flat: dict[str, Any] = {}
-    for key, value in settings.items():
-        flat |= (
-            flatten(value, f"{prefix}{key}.")
-            if isinstance(value, Mapping)
-            else {prefix + key: value}
-        )
-    return flat
-
-
-def write_csv(path: Path, rows: Iterable[Row]) -> None:
-    rows, text = list(rows), io.StringIO()
-    writer = csv.DictWriter(
-        text, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n"
-    )
-    writer.writeheader()
-    writer.writerows({key: _as_text(value) for key, value in row.items()} for row in rows)
-    write_atomically(path, text.getvalue())
-
-
-def _as_text(value: Any) -> Any:
-    """Keep a spreadsheet from running a name as a formula."""
-    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if risky else value

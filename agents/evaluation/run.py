@@ -7,13 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rich.table import Table
 
-from agents.console import console, progress_bar
+from agents.console import progress_bar
 from agents.evaluation.config import EvaluateConfig
-from agents.evaluation.results import STORE, Results, write_csv
-from agents.evaluation.statistics import summarise
-from agents.evaluation.table import by_scenario, table_cells
+from agents.evaluation.results import STORE, Results
 from agents.files import replacing
 from agents.fly import fly
 from agents.play import Played, play
@@ -90,27 +87,3 @@ def _save_trace(path: Path, trace: dict[str, Any]) -> None:
     path.parent.mkdir(exist_ok=True)
     with replacing(path) as file:
         np.savez_compressed(file, **trace)
-
-
-def publish(results: Results, folder: Path, command: str, reference: str | None) -> None:
-    """Print the table, and write the summary and the report."""
-    from agents.evaluation.report import write_report  # Matplotlib is slow to import
-
-    summary = summarise(results, reference)
-    write_csv(folder / "summary.csv", summary)
-    write_report(folder / "report.html", results, summary, command)
-    for scenario, rows in by_scenario(summary).items():
-        headings, *cells = table_cells(rows)
-        # A narrow terminal drops the last columns, which the report still has.
-        widths = np.cumsum(
-            [3 + max(map(len, column)) for column in zip(headings, *cells, strict=True)]
-        )
-        shown = max(3, int(np.searchsorted(widths, console.width)))
-        count = rows[0]["episodes"]
-        table = Table(title=f"{scenario}, {count} episode{'s' * (count != 1)}")
-        for index, heading in enumerate(headings[:shown]):
-            table.add_column(heading, justify="right" if index else "left", overflow="fold")
-        for row in cells:
-            table.add_row(*row[:shown])
-        console.print(table, soft_wrap=False)
-    console.print(f"Report: {folder / 'report.html'}")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from agents.settings import RunSettings, Settings
+from leo_env import Scenario
 
 # Lower seeds are for evaluation. Training draws from 2,000,000 up.
 FIRST_VALIDATION_SEED = 1_000_000
@@ -50,3 +51,7 @@ class TrainConfig(RunSettings):
         if self.mix and isinstance(self.agent, Ppo):
             raise ValueError("agent=ppo learns one size of satellite, so it cannot use mix=true")
         return self
+
+
+def shortened(scenario: Scenario, slots: int) -> Scenario:
+    return scenario.model_copy(update={"slots": min(scenario.slots, slots)})

@@ -78,13 +78,11 @@ class Flight:
         admit(self.queues)
         self.apply_user_rules(self.group.run(air.begin))
 
-    def apply_user_rules(self, stages: np.ndarray) -> bool:
-        """Given each node's stage, run the users' rules that are due. Returns whether any was."""
-        due = (stages == s.USER_ASSOCIATION) | (stages == s.USER_POWER)
-        if due.any():
+    def apply_user_rules(self, stages: np.ndarray) -> None:
+        """Given each node's stage, run the users' rules that are due."""
+        if ((stages == s.USER_ASSOCIATION) | (stages == s.USER_POWER)).any():
             for node in self.nodes.values():
                 apply_user_rule(node.satellite, self._rules)
-        return bool(due.any())
 
     def close_slot(self) -> np.ndarray:
         """Transmit every node's allocation. Returns the slots of latency that each row ran up."""

@@ -1,1 +1,1 @@
-"""Gymnasium views of the simulator."""
+"""The ways to play the simulator: Gymnasium, PettingZoo, and one agent on every satellite."""

@@ -11,7 +11,7 @@ from leo_env.constellation import air
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.flight import Flight
 from leo_env.decision import act, set_power_matrix
-from leo_env.envs.single import discrete_action, power_matrix
+from leo_env.envs.arguments import discrete_action, power_matrix
 from leo_env.policy import is_compiled, plug_in
 from leo_env.satellite import Rules, Satellite
 from leo_env.scenario_files import ScenarioSource, load_scenario
@@ -47,8 +47,9 @@ def fly(
                 row: agents[row] if row in agents else make_agent(row) for row in flight.nodes
             }
             compiled = all(map(is_compiled, agents.values()))
-            for row, node in flight.nodes.items() if compiled else ():
-                plug_in(agents[row], node.satellite)
+            if compiled:
+                for row, node in flight.nodes.items():
+                    plug_in(agents[row], node.satellite)
         if compiled:
             flight.apply_user_rules(group.run(air.decide))
         else:

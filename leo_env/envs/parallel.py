@@ -11,7 +11,8 @@ from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.flight import Flight
 from leo_env.decision import set_power_matrix
 from leo_env.envs import spaces
-from leo_env.envs.single import Arrays, check_render_mode, episode_seed, power_matrix
+from leo_env.envs.arguments import check_render_mode, episode_seed, power_matrix
+from leo_env.envs.single import Arrays
 from leo_env.errors import InputError
 from leo_env.observation import SLOT, Observation
 from leo_env.scenario_files import ScenarioSource, load_scenario

@@ -1,6 +1,5 @@
 """The three single-satellite environments. Each is only a way of building an allocation."""
 
-import operator
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from leo_env.allocation.association import PriorityRule
 from leo_env.envs import spaces
-from leo_env.errors import InputError
+from leo_env.envs.arguments import check_render_mode, discrete_action, episode_seed, power_matrix
 from leo_env.observation import EDGE, JOINT, SLOT
 from leo_env.satellite import POWER_MATRIX
 from leo_env.scenario_files import ScenarioSource, load_scenario
@@ -20,17 +19,6 @@ from leo_env.user_rules import AssociationOption, PowerOption, make_rules
 _SHORTLIST = PriorityRule("shortest_first", avoidance=3.0, exponent=0.5)
 Arrays = dict[str, np.ndarray]
 Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
-
-
-def episode_seed(seed: int | None, rng: np.random.Generator) -> int:
-    """The seed given, or one drawn from above the seeds that are kept for evaluation."""
-    return int(rng.integers(1_000_000, 2**62)) if seed is None else seed
-
-
-def check_render_mode(render_mode: str | None) -> str | None:
-    if render_mode not in (None, "rgb_array"):
-        raise InputError(f"render_mode is {render_mode!r}, but must be None or 'rgb_array'")
-    return render_mode
 
 
 class _SatelliteEnv(gym.Env):
@@ -166,26 +154,3 @@ class SlotEnv(_SatelliteEnv):
         episode = self._running()
         matrix = power_matrix(action, episode.observation.power.shape)
         return self._conclude(episode, world.step_matrix(episode.world, matrix))
-
-
-def discrete_action(action: Any, actions: int) -> int:
-    try:
-        number = operator.index(action)
-    except TypeError:
-        number = -1
-    if not 0 <= number < actions:
-        raise InputError(f"action {action!r} is outside Discrete({actions})")
-    return number
-
-
-def power_matrix(action: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """A slot action as kernels take it."""
-    try:
-        matrix = np.array(action, np.float64, order="C")
-    except (TypeError, ValueError):
-        raise InputError(f"the action must be an array of numbers, not {action!r}") from None
-    if matrix.shape != shape:
-        raise InputError(f"the action has shape {matrix.shape}, but must have {shape}")
-    if not world.is_finite(matrix):
-        raise InputError("the action holds a value that is not finite")
-    return matrix

@@ -13,7 +13,8 @@ from leo_env.compiled.kernel import kernel
 from leo_env.compiled.simd import prefetch
 from leo_env.compiled.struct import Flags, Floats2, Floats3, Ints, Singles2, Struct
 from leo_env.envs import single
-from leo_env.envs.single import Arrays, episode_seed, power_matrix
+from leo_env.envs.arguments import episode_seed, power_matrix
+from leo_env.envs.single import Arrays
 from leo_env.errors import InputError
 from leo_env.observation import SLOT
 from leo_env.policy import CompiledAgent, plug_in

@@ -23,8 +23,7 @@ def scalars(folder):
 
 def assert_same_state(first, second):
     (tensors, header), (others, other_header) = state(first), state(second)
-    for key in ("iteration", "best_latency_ms"):
-        assert header[key] == other_header[key]
+    assert header | {"commands": None} == other_header | {"commands": None}
     assert tensors.keys() == others.keys()
     for name, value in tensors.items():
         np.testing.assert_array_equal(value, others[name])

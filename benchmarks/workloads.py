@@ -1,0 +1,28 @@
+"""Work that several benchmarks time."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+
+def catalogue() -> str:
+    if "STARLINK_FILE" not in os.environ:
+        raise SystemExit("set STARLINK_FILE to the path of a Starlink catalogue")
+    return os.environ["STARLINK_FILE"]
+
+
+def episodes(overrides: dict[str, Any], count: int = 1, stepping: bool = True) -> Callable[[], int]:
+    env = gym.make("LeoDownlinkSlot-v0", overrides=overrides)
+    action = np.zeros((16, 8), np.float32)
+
+    def run() -> int:
+        for seed in range(count):
+            env.reset(seed=seed)
+            while stepping and not env.step(action)[3]:
+                pass
+        return count
+
+    return run
