@@ -15,6 +15,8 @@ from leo_env.satellite import Rules, Satellite
 from leo_env.scenario import Scenario
 
 _MAX_CANDIDATES = 1024
+# Part of LeoDownlinkJoint-v0, so it stays as it is when the named rules are tuned again.
+_SHORTLIST = PriorityRule("shortest_first", avoidance=3.0, exponent=0.5)
 
 
 class WaitingTerminals(NamedTuple):
@@ -58,15 +60,15 @@ def make_rules(
     power: PowerOption = "dual",
     candidates: int | None = None,
 ) -> Rules:
-    names = {"kmeans": None, **PRIORITY_RULES}
+    names = {"kmeans": _SHORTLIST if interface == JOINT else None, **PRIORITY_RULES}
     if not (callable(association) or isinstance(association, PriorityRule)):
         _check_name("association", association, tuple(names))
     if not callable(power):
         _check_name("power", power, s.POWER_RULES)
-    if interface == JOINT and (association == "kmeans" or callable(association)):
+    if interface == JOINT and callable(association):
         raise InputError(
-            "the joint environment's agent chooses the terminals, so its association must be a "
-            f"priority rule for the shortlist: a PriorityRule or {', '.join(PRIORITY_RULES)}"
+            "the joint environment's agent chooses the terminals, so its association cannot be a "
+            f"function: give a PriorityRule for the shortlist, or {', '.join(PRIORITY_RULES)}"
         )
     if interface != JOINT:
         candidates = 0

@@ -22,7 +22,7 @@ from leo_env.scenario import Scenario
 from leo_env.traffic import ledger
 from leo_env.traffic.arrivals import make_source
 from leo_env.traffic.ground import OpenGround, SiteGround
-from leo_env.traffic.queues import admit, clear, close_slot, make_queues, schedule
+from leo_env.traffic.queues import admit, close_slot, make_queues, schedule, settle_waiting
 from leo_env.user_rules import apply_user_rule
 
 
@@ -181,7 +181,7 @@ class Flight:
         for node in self.nodes.values():
             totals.update(s.totals(node.satellite))
         self.apply_user_rules(self.group.run(air.begin))  # the last observations show what is left
-        clear(queues, np.arange(len(queues.head)), ledger.WAITING)
+        settle_waiting(queues)
         self.metrics = (
             ledger.traffic_metrics(queues.ledger, scenario.slot_s, scenario.slots)
             | epfd_metrics(self._epfd)

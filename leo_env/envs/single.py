@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from leo_env.allocation.association import PriorityRule
 from leo_env.envs import spaces
 from leo_env.envs.arguments import check_render_mode, discrete_action, episode_seed, power_matrix
 from leo_env.observation import EDGE, JOINT, SLOT
@@ -16,7 +15,6 @@ from leo_env.single import world
 from leo_env.single.episode import Episode
 from leo_env.user_rules import AssociationOption, PowerOption, make_rules
 
-_SHORTLIST = PriorityRule("shortest_first", avoidance=3.0, exponent=0.5)
 Arrays = dict[str, np.ndarray]
 Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
 
@@ -121,6 +119,7 @@ class JointEnv(_DiscreteEnv):
        "weighing" by `WEIGHT_LEVELS[k]`, for each beam in turn.
 
     `association` is the priority rule that draws up the shortlist and sets the first weights.
+    K-means has no part here, so the default, `kmeans`, leaves that to `shortest_first`.
     """
 
     interface = JOINT
@@ -129,7 +128,7 @@ class JointEnv(_DiscreteEnv):
         self,
         scenario: ScenarioSource = "paper",
         overrides: Mapping[str, Any] | None = None,
-        association: AssociationOption = _SHORTLIST,
+        association: AssociationOption = "kmeans",
         power: PowerOption = "weighted_dual",
         candidates: int | None = None,
         trace: bool = False,

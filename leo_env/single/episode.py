@@ -20,7 +20,7 @@ from leo_env.single.scene import Scene
 from leo_env.single.trace import Trace
 from leo_env.traffic import ledger
 from leo_env.traffic.ground import make_ground
-from leo_env.traffic.queues import PROFILE_COLUMNS, clear, make_queues, schedule
+from leo_env.traffic.queues import PROFILE_COLUMNS, hand_over, make_queues, schedule, settle_waiting
 from leo_env.user_rules import apply_user_rule
 
 
@@ -103,7 +103,7 @@ class Episode:
         scene, satellite = self.scene, self.satellite
         block = scene.advance()
         if len(block.handed_over):
-            clear(satellite.queues, block.handed_over, ledger.HANDED_OVER)
+            hand_over(satellite.queues, block.handed_over)
         schedule(satellite.queues, block.bursts)
         satellite.position_km = scene.satellite_km
         set_members(satellite, scene.present)
@@ -127,7 +127,7 @@ class Episode:
         # The last observation shows what is left, for learners that bootstrap from it.
         begin_decision(satellite)
         apply_user_rule(satellite, self.rules)
-        clear(queues, np.arange(len(queues.head)), ledger.WAITING)
+        settle_waiting(queues)
         self.running = False
         self.metrics = (
             ledger.traffic_metrics(queues.ledger, scenario.slot_s, scenario.slots)

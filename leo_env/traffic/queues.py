@@ -6,7 +6,16 @@ from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Ints, Struct
 from leo_env.scenario import Scenario
 from leo_env.traffic.arrivals import Bursts
-from leo_env.traffic.ledger import DELIVERED, EXPIRED, REFUSED, WAITING, Ledger, make_ledger, settle
+from leo_env.traffic.ledger import (
+    DELIVERED,
+    EXPIRED,
+    HANDED_OVER,
+    REFUSED,
+    WAITING,
+    Ledger,
+    make_ledger,
+    settle,
+)
 
 NONE = -1
 # Columns of a queue's profile. FIRST_BITS and the two after it sum its first 1, 2 and 3 bursts.
@@ -156,14 +165,23 @@ def close_slot(queues: Queues) -> None:
 
 
 @kernel
-def clear(queues: Queues, terminals: np.ndarray, outcome: int) -> None:
-    """After a slot has closed, end these terminals' bursts as WAITING or HANDED_OVER."""
+def hand_over(queues: Queues, terminals: np.ndarray) -> None:
+    """These terminals left with the slot that has closed, so their bursts did not wait past it."""
     for u in terminals:
-        if outcome != WAITING:  # they left with that slot, so they are not waiting after all
-            queues.charge_slots[queues.holder[u]] -= queues.length[u]
+        queues.charge_slots[queues.holder[u]] -= queues.length[u]
         while queues.length[u]:
-            _pop(queues, u, outcome, queues.slot - (outcome != WAITING))
+            _pop(queues, u, HANDED_OVER, queues.slot - 1)
         queues.average_bits[u], queues.served_slot[u] = 0.0, NONE
+
+
+@kernel
+def settle_waiting(queues: Queues) -> None:
+    """As the episode ends, enter what still waits in the ledger. The queues stay, to be drawn."""
+    for place in queues.head:
+        while place != NONE:
+            bits, charge = queues.bits_left[place], queues.slot - queues.arrival_slot[place] + 1
+            settle(queues.ledger, queues.serial[place], WAITING, queues.slot, charge, bits)
+            place = queues.following[place]
 
 
 @kernel

@@ -12,6 +12,7 @@ from leo_env.constellation.centre import max_min_shares
 from leo_env.orbits import earth
 from leo_env.orbits.sky import sky_of
 from leo_env.radio.antennas import gains
+from leo_env.traffic.ledger import DELIVERED, WAITING
 
 SMALL = {"beams": 4, "channels": 2, "slots": 20, "terminals.count": 60, "traffic.load_gbps": 4}
 # Slots of 2 s, so that the satellites move on.
@@ -37,7 +38,7 @@ def test_no_bit_is_lost_in_handover_or_outage_and_rewards_sum_to_the_latency():
     for observations, rewards, _, _, infos in steps(env):  # noqa: B007
         queues, total = env._flight.queues, total + sum(rewards.values())
         assert queues.ledger.offered_bits.sum() == pytest.approx(
-            queues.ledger.bits_by_outcome.sum() + queues.backlog_bits.sum()
+            queues.ledger.bits_by_outcome[DELIVERED:].sum() + queues.backlog_bits.sum()
         )
         assert queues.held_bits.sum() == pytest.approx(queues.backlog_bits.sum(), abs=1)
     metrics = infos[env.possible_agents[0]]
@@ -48,6 +49,7 @@ def test_no_bit_is_lost_in_handover_or_outage_and_rewards_sum_to_the_latency():
     assert all(
         observations[agent] in env.observation_space(agent) for agent in env.possible_agents[:20]
     )
+    assert queues.ledger.bits_by_outcome[WAITING] == pytest.approx(queues.backlog_bits.sum())
 
 
 def test_the_info_tells_who_must_act_next_through_handovers():

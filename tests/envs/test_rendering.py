@@ -20,6 +20,21 @@ def test_the_picture_changes_with_the_slot(env_id):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(env.unwrapped)).render(), env.render())
 
 
+def test_the_last_picture_still_shows_what_waits():
+    def footprint_after(slots, episode_slots):
+        overrides = {"slots": episode_slots, "traffic.load_gbps": 200}
+        env = gym.make(
+            "LeoDownlinkSlot-v0", scenario="tiny", overrides=overrides, render_mode="rgb_array"
+        )
+        env.reset(seed=0)
+        for _ in range(slots):
+            env.step(-np.ones((4, 2)))
+        return env.render()[60:380, :350]
+
+    # By then every backlog is at the top of the colour scale.
+    np.testing.assert_array_equal(footprint_after(30, 30), footprint_after(30, 40))
+
+
 def test_record_video(tmp_path):
     env = gym.make(
         "LeoDownlinkSlot-v0", scenario="tiny", overrides={"slots": 4}, render_mode="rgb_array"

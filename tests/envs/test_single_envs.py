@@ -149,3 +149,13 @@ def test_importing_loads_neither_torch_nor_hydra():
     )
     root = Path(__file__).parents[2]
     assert subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True) == "[]\n"
+
+
+def test_the_joint_environment_takes_the_default_rules_of_the_others():
+    def shortlist(**options):
+        env = gym.make("LeoDownlinkJoint-v0", overrides={"traffic.load_gbps": 2000}, **options)
+        return env.reset(seed=0)[0]["terminals"]
+
+    shown = shortlist(association="kmeans", power="dual")
+    np.testing.assert_array_equal(shown, shortlist(association="shortest_first"))
+    assert (shown != shortlist(association="max_weight")).any()
