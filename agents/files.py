@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import fcntl
 import io
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -47,17 +48,35 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
-def new_folder(output: str | None, kind: str) -> Path:
-    """Create `output`, which must hold nothing yet, or a dated folder under outputs/."""
+def make_folder(output: str | None, kind: str) -> Path:
+    """Create `output`, or a dated folder under outputs/."""
     dated = f"outputs/{kind}/{datetime.now():%Y-%m-%d_%H-%M-%S}_{os.getpid()}"
     folder = Path(output or dated).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if any(not entry.name.endswith(".partial") for entry in folder.iterdir()):
+    except OSError as error:
+        raise InputError(f"output folder {folder} cannot be made: {error.strerror}") from None
+    return folder
+
+
+@contextlib.contextmanager
+def holding(folder: Path, must_be_empty: bool) -> Iterator[None]:
+    """Keep other runs out of a folder. The lock ends with the process, however that ends."""
+    if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
+        raise InputError(f"folder {folder} cannot be written to: permission is denied")
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"folder {folder} is in use by a run that is still going") from None
+        except OSError:
+            pass  # some network file systems have no locks
+        if must_be_empty and any(entry.suffix != ".partial" for entry in folder.iterdir()):
             raise InputError(
                 f"output folder {folder} is not empty: "
                 f"choose another, or carry on with resume={folder}"
             )
-    except OSError as error:
-        raise InputError(f"output folder {folder} cannot be made: {error.strerror}") from None
-    return folder
+        yield
+    finally:
+        os.close(descriptor)

@@ -2,6 +2,7 @@
 
 import copy
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -87,16 +88,27 @@ def _play_in_batches(
         observations, _ = worlds.reset(seed=batch)
         if hasattr(agent, "reset"):
             agent.reset(batch[0])
-        running, acting_s = np.ones(len(batch), bool), 0.0
+        running, acting_s, masked = np.ones(len(batch), bool), 0.0, False
         while running.any():
             start_s = time.perf_counter()
             actions = agent.act_batch(observations)
             acting_s += (time.perf_counter() - start_s) / len(batch)
             observations, _, _, truncated, info = worlds.step(actions)
+            masked = masked or bool(info["masked"][running].any())
             for row in np.flatnonzero(truncated & running):
                 metrics = {name: info[name][row] for name in info if _is_metric(name)}
                 metrics["decision_us"], running[row] = 1e6 * acting_s / scenario.slots, False
                 yield Played(batch[row], metrics, worlds.trace(row) if trace else None)
+        if masked:
+            _warn_of_masked(agent)
+
+
+def _warn_of_masked(agent: Any) -> None:
+    warnings.warn(
+        f"{type(agent).__name__} chose actions that observation['action_mask'] rules out, "
+        "and each was taken as moving on",
+        stacklevel=1,
+    )
 
 
 def _is_metric(name: str) -> bool:
@@ -113,12 +125,15 @@ def _play_in_python(
         if hasattr(agent, "reset"):
             agent.reset(seed)
         observation, info = env.reset(seed=seed)
-        truncated, acting_s = False, 0.0
+        truncated, acting_s, masked = False, 0.0, False
         while not truncated:
             start_s = time.perf_counter()
             action = agent.act(observation)
             acting_s += time.perf_counter() - start_s
             observation, _, _, truncated, info = env.step(action)
+            masked |= info["masked"]
+        if masked:
+            _warn_of_masked(agent)
         metrics = {name: value for name, value in info.items() if _is_metric(name)}
         metrics["decision_us"] = 1e6 * (acting_s + env.rules_s) / scenario.slots
         yield Played(seed, metrics, env.trace() if trace else None)

@@ -1,5 +1,6 @@
 """From a policy's name, path or `module.Class` to an agent."""
 
+import hashlib
 import importlib
 import inspect
 import sys
@@ -60,11 +61,7 @@ def load_agent(policy: str) -> Any:
         return built_in[policy]()
     if policy in ENV_IDS:
         return checkpoint.load_policy(checkpoint.SHIPPED / f"{policy}.safetensors")
-    path = Path(policy).expanduser()
-    if path.is_dir():
-        path = (
-            path / "policy.zip" if (path / "policy.zip").exists() else path / "policy.safetensors"
-        )
+    path = _checkpoint_path(policy)
     if path.suffix == ".py":
         raise InputError(f"policy {policy!r}: name the class in it, as in {path.stem}.MyAgent")
     if path.suffix == ".zip":
@@ -79,6 +76,26 @@ def load_agent(policy: str) -> Any:
         f"unknown policy {policy!r}: give a checkpoint's path, module.Class, or one of "
         + ", ".join([*ENV_IDS, *built_in, BOUND])
     )
+
+
+def fingerprint(policy: str) -> str | None:
+    """A hash of the user's checkpoint or module that `load_agent` has loaded; None if built in."""
+    if policy in (*SCRIPTED, *_UNTRAINED, *ENV_IDS, BOUND):
+        return None
+    path = _checkpoint_path(policy)
+    if not path.is_file():
+        module = sys.modules.get(policy.rpartition(".")[0])
+        path = Path(getattr(module, "__file__", None) or "")
+    if not path.is_file():
+        return None
+    return "sha256:" + hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+
+def _checkpoint_path(policy: str) -> Path:
+    path = Path(policy).expanduser()
+    if not path.is_dir():
+        return path
+    return path / ("policy.zip" if (path / "policy.zip").exists() else "policy.safetensors")
 
 
 def _import_agent(policy: str) -> Any:

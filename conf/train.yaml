@@ -5,3 +5,14 @@ defaults:
   - agent: graph
   - common
   - _self_
+
+hydra:
+  help:
+    template: |
+      Train a scheduler. Settings are KEY=VALUE, as in:
+
+        scenario=metro agent=graph_joint iterations=40 output=outputs/mine
+        scenario=my_world.yaml scenario.traffic.load_gbps=40 agent=ppo
+        resume=outputs/mine
+
+      --cfg job lists every setting with its default, and --hydra-help has Hydra's own flags.

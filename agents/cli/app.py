@@ -1,13 +1,10 @@
-"""What both Hydra applications share: validated settings, run folders and plain errors."""
+"""What both Hydra applications share: their launch, validated settings and run folders."""
 
 import contextlib
 import os
 import shlex
-import signal
 import sys
-import threading
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,7 +18,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from agents.cli.arguments import prepare
-from agents.files import new_folder, write_atomically
+from agents.cli.terminal import announcing_compilation, plain_errors
+from agents.files import holding, make_folder, write_atomically
 from agents.settings import RunSettings, flatten
 from leo_env import InputError, describe_error
 
@@ -35,13 +33,16 @@ def launch(
     name: str,
     defaults: dict[str, Any],
     job: Callable[[DictConfig], None],
-    more_keys: Sequence[str] = (),
+    agents: Mapping[str, Collection[str]] | None = None,
 ) -> None:
-    """Run `job` under Hydra, with conf/NAME.yaml laid over `defaults`."""
+    """Run `job` under Hydra, with conf/NAME.yaml laid over `defaults`.
+
+    `agents` has the keys of each option of the group `agent`, with the default first.
+    """
     ConfigStore.instance().store(f"{name}_defaults", defaults)
     os.environ["LEO_ENV_COMMAND"] = _command_line()  # a launcher's workers have their own argv
-    with plain_errors():
-        sys.argv[1:] = prepare(sys.argv[1:], [*flatten(defaults), *more_keys])
+    with plain_errors(), announcing_compilation():
+        sys.argv[1:] = prepare(sys.argv[1:], list(flatten(defaults)), agents or {})
         hydra.main(str(_CONF), name, version_base="1.3")(job)()
 
 
@@ -53,40 +54,6 @@ def _command_line() -> str:
 
 def command_line() -> str:
     return os.environ.get("LEO_ENV_COMMAND", "")
-
-
-@contextlib.contextmanager
-def plain_errors() -> Iterator[None]:
-    """Bad input ends the program with one message, and a warning takes one line, once."""
-    said: set[str] = set()
-
-    def once(message: Warning | str, *_: Any, **__: Any) -> str:
-        line = "" if str(message) in said else f"warning: {message}\n"
-        said.add(str(message))
-        return line
-
-    warnings.formatwarning = once
-    try:
-        yield
-    except InputError as error:
-        sys.exit(f"error: {error}")
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        sys.exit(130)
-
-
-@contextlib.contextmanager
-def on_stop_signals(handler: Callable[..., Any]) -> Iterator[None]:
-    """Handle Ctrl-C and SIGTERM, where this thread is allowed to."""
-    main = threading.current_thread() is threading.main_thread()
-    before = {
-        number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM) if main
-    }
-    try:
-        yield
-    finally:
-        for number, previous in before.items():
-            signal.signal(number, previous)
 
 
 def _validate(model: type[Config], settings: Any, origin: str = "") -> Config:
@@ -117,6 +84,9 @@ def read_config(model: type[Config], composed: DictConfig, may_change: set[str])
     except (OSError, yaml.YAMLError) as error:
         cause = getattr(error, "strerror", "it is damaged")
         raise InputError(f"resume: {path} cannot be read: {cause}") from None
+    if isinstance(stored, dict) and ("policies" in stored) != ("policies" in model.model_fields):
+        kind = "an evaluation" if "policies" in stored else "a training run"
+        raise InputError(f"resume: {path.parent} is {kind}, which this command cannot carry on")
     stored = _validate(model, stored, f"{path}: ").model_dump(mode="json")
     asked = given.model_dump(mode="json")
     old, new = flatten(stored), flatten(asked)
@@ -141,12 +111,15 @@ def run_folder(config: RunSettings, kind: str) -> Iterator[Path]:
     output, run = config.output, HydraConfig.get()
     if run.mode == RunMode.MULTIRUN:
         output = str(Path(output or run.sweep.dir) / f"job_{run.job.num}")
-    folder = Path(config.resume) if config.resume else new_folder(output, kind)
+    folder = Path(config.resume) if config.resume else make_folder(output, kind)
     settings = config.model_dump(mode="json", exclude={"output", "resume"})
-    write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False))
-    try:
-        yield folder
-    except Exception:
-        if not config.resume and len(list(folder.iterdir())) == 1:
-            (folder / "config.yaml").unlink()  # nothing was done, so a corrected run may use it
-        raise
+    with holding(folder, must_be_empty=not config.resume):
+        write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False))
+        try:
+            yield folder
+        except Exception:
+            if not config.resume and len(list(folder.iterdir())) == 1:
+                (folder / "config.yaml").unlink()  # nothing was done, so a corrected run may use it
+                if not output:
+                    folder.rmdir()
+            raise

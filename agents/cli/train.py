@@ -1,7 +1,6 @@
 """`leo-train`."""
 
 import os
-import threading
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -9,13 +8,13 @@ import gymnasium as gym
 from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig
 
-from agents.cli import app
+from agents.cli import app, terminal
 from agents.training.config import Ppo, Reinforce, TrainConfig
 
 
 def _job(composed: DictConfig) -> None:
-    stop = threading.Event()
-    with app.plain_errors(), app.on_stop_signals(lambda *_: stop.set()):
+    stop = terminal.StopRequest()
+    with terminal.plain_errors(), terminal.on_stop_signals(stop):
         config = app.read_config(TrainConfig, composed, may_change={"iterations", "device"})
         # So that bad files fail before a folder is made.
         gym.make("LeoDownlink-v0", scenario=config.scenario)
@@ -27,11 +26,12 @@ def _job(composed: DictConfig) -> None:
         with app.run_folder(config, "train") if leader else nullcontext(Path()) as folder:
             from agents.training.run import train  # PyTorch is slow to import
 
-            train(config, folder, app.command_line(), stop.is_set)
+            train(config, folder, app.command_line(), stop.made)
 
 
 def main() -> None:
     for name, settings in {"reinforce": Reinforce(), "ppo": Ppo()}.items():
         ConfigStore.instance().store(f"{name}_defaults", settings.model_dump(), group="agent")
-    agent_keys = [f"agent.{key}" for key in Reinforce.model_fields | Ppo.model_fields]
-    app.launch("train", TrainConfig().model_dump(mode="json", exclude={"agent"}), _job, agent_keys)
+    agents = dict.fromkeys(("graph", "graph_joint"), Reinforce.model_fields)
+    agents["ppo"] = Ppo.model_fields
+    app.launch("train", TrainConfig().model_dump(mode="json", exclude={"agent"}), _job, agents)

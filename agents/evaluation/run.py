@@ -10,11 +10,11 @@ import numpy as np
 
 from agents.console import progress_bar
 from agents.evaluation.config import EvaluateConfig
-from agents.evaluation.results import STORE, Results
+from agents.evaluation.results import FINGERPRINT, STORE, Results
 from agents.files import replacing
 from agents.fly import fly
 from agents.play import Played, play
-from agents.policies import BOUND, load_agent
+from agents.policies import BOUND, fingerprint, load_agent
 from leo_env import InputError, Scenario, latency_bound
 
 _SAVE_EVERY_S = 1.0
@@ -38,13 +38,14 @@ def episodes_of(
 
 
 def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Results:
-    """Play what the folder does not hold yet."""
+    """Play what the folder does not hold yet. Returns the episodes that `config` asks for."""
     scenario, stems = config.scenario, _file_stems(config.policies)
     results = Results.load(folder / STORE) if (folder / STORE).exists() else Results()
+    wanted = range(config.seed, config.seed + config.episodes)
+    marks = {name: _mark(name, results, folder) for name in agents}
     try:
         with progress_bar() as bar:
             for name, agent in agents.items():
-                wanted = range(config.seed, config.seed + config.episodes)
                 seeds = [seed for seed in wanted if (scenario.name, name, seed) not in results]
                 task = bar.add_task(
                     name, total=config.episodes, completed=config.episodes - len(seeds)
@@ -58,7 +59,7 @@ def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Re
                         _save_trace(
                             folder / "traces" / f"{stems[name]}_{played.seed}.npz", played.trace
                         )
-                    results.add(scenario, name, played.seed, played.metrics)
+                    results.add(scenario, name, played.seed, played.metrics | marks[name])
                     bar.advance(task)
                     if time.monotonic() > saved_s + _SAVE_EVERY_S:
                         results.save(folder)
@@ -69,7 +70,19 @@ def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Re
     finally:
         if len(results):
             results.save(folder)
-    return results
+    return results.only(config.policies, wanted)
+
+
+def _mark(policy: str, results: Results, folder: Path) -> dict[str, str]:
+    """The policy's fingerprint for its rows, which must be that of its earlier episodes."""
+    now = fingerprint(policy)
+    for (_, name), rows in results.groups().items():
+        if name == policy and rows[0].get(FINGERPRINT, now) != now:
+            raise InputError(
+                f"{policy} has changed since it played the episodes in {folder}: "
+                "evaluate it in a new folder, or leave it out of policies"
+            )
+    return {FINGERPRINT: now} if now else {}
 
 
 def _file_stems(policies: tuple[str, ...]) -> dict[str, str]:

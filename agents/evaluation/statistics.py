@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.evaluation.results import Results, Row
+from agents.evaluation.results import FINGERPRINT, Results, Row
 from leo_env import InputError
 
 _RESAMPLES = 10_000
-_NOT_AVERAGED = ("scenario", "policy", "seed")
+_NOT_AVERAGED = ("scenario", "policy", "seed", FINGERPRINT)
 
 
 class Interval(NamedTuple):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from agents.evaluation.merge import merge
 from agents.evaluation.report import write_report
 from agents.evaluation.results import Results
 from agents.evaluation.statistics import ratio_interval, summarise
@@ -62,4 +63,4 @@ def test_users_names_stay_text(tmp_path):
 def test_bad_results_are_refused(tmp_path, text, cause):
     (tmp_path / "episodes.json").write_text(text)
     with pytest.raises(InputError, match=cause):
-        Results.merge(tmp_path)
+        merge(tmp_path)

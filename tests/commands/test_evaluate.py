@@ -1,10 +1,13 @@
 import csv
 import runpy
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from agents.graph.checkpoint import SHIPPED
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -55,6 +58,50 @@ def test_an_interrupted_evaluation_keeps_its_episodes_and_resumes(command, tmp_p
     assert (resumed[:2], len(resumed)) == (kept, 4)
 
 
+def test_a_resumed_evaluation_reports_what_it_is_asked_and_keeps_the_rest(command, tmp_path):
+    command("evaluate", "scenario=tiny", "policies=[greedy,random]", "episodes=3", "output=out")
+    command("evaluate", "resume=out", "policies=greedy", "episodes=2")
+    summary = rows(tmp_path / "out/summary.csv")
+    assert [(row["policy"], row["episodes"]) for row in summary] == [("greedy", "2")]
+    assert len(rows(tmp_path / "out/episodes.csv")) == 6
+
+
+@pytest.mark.parametrize("policy", ["edited.MyAgent", "mine.safetensors"])
+def test_two_versions_of_a_policy_never_share_a_row(command, tmp_path, policy, monkeypatch):
+    monkeypatch.delitem(sys.modules, "edited", raising=False)
+    shutil.copy(EXAMPLES / "my_agent.py", tmp_path / "edited.py")
+    shutil.copy(SHIPPED / "graph.safetensors", tmp_path / "mine.safetensors")
+    settings = "scenario=tiny", f"policies={policy}", "episodes=1"
+    command("evaluate", *settings, "output=runs/old")
+    with (tmp_path / "edited.py").open("a") as module:
+        module.write("MyAgent.env_options = {'power': 'even'}\n")
+    shutil.copy(SHIPPED / "graph_joint.safetensors", tmp_path / "mine.safetensors")
+    with pytest.raises(SystemExit, match="has changed since"):
+        command("evaluate", "resume=runs/old", "episodes=2")
+    assert len(rows(tmp_path / "runs/old/episodes.csv")) == 1
+    command("evaluate", *settings, "seed=1", "output=runs/new")
+    with pytest.raises(SystemExit, match="different versions"):
+        command("evaluate", "merge=runs")
+
+
+def test_a_merge_leaves_out_validations_and_checks_its_reference(command, tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "stored/v1/run", tmp_path / "runs/trained")
+    command("evaluate", "scenario=tiny", "policies=greedy", "episodes=2", "output=runs/scored")
+    with pytest.warns(UserWarning, match="validations are left out"):
+        command("evaluate", "merge=runs", "output=merged")
+    assert [row["seed"] for row in rows(tmp_path / "merged/episodes.csv")] == ["0", "1"]
+    with pytest.raises(SystemExit, match="reference 'gredy' is not among"):
+        command("evaluate", "merge=runs/scored", "reference=gredy")
+
+
+@pytest.mark.parametrize("extra", ["", "    def act_batch(self, seen): return [0, 0]\n"])
+def test_an_agent_that_ignores_the_mask_is_told(command, tmp_path, extra, monkeypatch):
+    monkeypatch.delitem(sys.modules, "blind", raising=False)
+    (tmp_path / "blind.py").write_text("class Agent:\n    def act(self, seen): return 0\n" + extra)
+    with pytest.warns(UserWarning, match="Agent chose actions"):
+        command("evaluate", "scenario=tiny", "policies=blind.Agent", "episodes=2")
+
+
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_a_sweep_merges_into_one_report(command, process, tmp_path, launcher):
     settings = "scenario=tiny", "scenario.traffic.load_gbps=1,2", "policies=[greedy]", "episodes=2"
@@ -87,6 +134,11 @@ def test_a_scenario_file_flies_as_a_constellation(command, tmp_path):
     ("script", "setting", "cause"),
     [
         ("evaluate", "scenario.bems=3", "did you mean 'scenario.beams'"),
+        ("evaluate", "slots=5", "did you mean 'scenario.slots'"),
+        ("evaluate", "policy=greedy", "did you mean 'policies'"),
+        ("evaluate", "policies=greedy,gredy", "unknown policy 'gredy'"),
+        ("train", "agent=grpah", "unknown agent 'grpah'"),
+        ("train", "agent=ppo agent.hidden=32", "unknown key 'agent.hidden'"),
         ("evaluate", "policies=[mine.py]", "mine.MyAgent"),
         ("evaluate", "+scenario.bems=3", "did you mean 'beams'"),
         ("evaluate", "scenario=nowhere", "nowhere"),
@@ -110,7 +162,7 @@ def test_bad_input_gives_one_message_and_leaves_nothing(
     command, tmp_path, capsys, script, setting, cause
 ):
     with pytest.raises(SystemExit) as stop:
-        command(script, setting)
+        command(script, *setting.split())
     message = f"{stop.value.code} {capsys.readouterr().err}"
     assert stop.value.code and cause in message and "Traceback" not in message
     assert not list(tmp_path.iterdir())

@@ -2,11 +2,13 @@ import json
 import signal
 import socket
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from agents.cli.terminal import StopRequest
 from agents.tensor_file import read_tensors
 
 QUICK = ("scenario=tiny", "scenario.slots=12", "agent.worlds=2", "validation.episodes=2")
@@ -57,6 +59,11 @@ def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command,
 
     running = process("train.py", *QUICK, "iterations=40", "output=broken")
     wait_past(1, running)
+    running.send_signal(signal.SIGSTOP)
+    for place in ("output=broken", "resume=broken"):
+        with pytest.raises(SystemExit, match="broken is in use"):
+            command("train", place)
+    running.send_signal(signal.SIGCONT)
     running.send_signal(signal.SIGTERM)
     assert "resume=broken" in running.communicate()[0]
     assert running.returncode == 0
@@ -75,6 +82,19 @@ def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command,
         " ".join(["python train.py", *QUICK, "iterations=40 output=broken"]),
         "python train.py resume=broken",
     ]
+
+
+def test_a_second_ctrl_c_stops_at_once_but_an_echo_does_not(monkeypatch):
+    stop, now_s = StopRequest(), [0.0]
+    monkeypatch.setattr("agents.cli.terminal.time", SimpleNamespace(monotonic=lambda: now_s[0]))
+    assert not stop.made()
+    stop(signal.SIGINT, None)
+    stop(signal.SIGINT, None)
+    assert stop.made()
+    now_s[0] = 2.0
+    stop(signal.SIGTERM, None)
+    with pytest.raises(KeyboardInterrupt):
+        stop(signal.SIGINT, None)
 
 
 def test_ppo_resumes_to_the_same_weights_and_is_scored_beside_the_others(command, tmp_path):
@@ -122,6 +142,6 @@ def test_a_folder_is_not_overwritten_nor_a_run_changed_on_resume(command, tmp_pa
         command("train", *QUICK, "output=run")
     with pytest.raises(SystemExit, match="seed cannot change on resume"):
         command("train", "resume=run", "seed=5")
-    with pytest.raises(SystemExit, match=r"config\.yaml"):
+    with pytest.raises(SystemExit, match="run is a training run"):
         command("evaluate", "resume=run")
     assert (tmp_path / "run/policy.safetensors").read_bytes() == before

@@ -1,0 +1,61 @@
+"""The results of many runs as one."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from agents.evaluation.results import FINGERPRINT, STORE, Results, Row
+from agents.settings import flatten
+from leo_env import InputError
+
+
+def merge(folder: Path) -> Results:
+    """All results below a folder. Scenarios of one name are labelled by how they differ."""
+    groups = [
+        (part.scenarios[label], rows)
+        for part in map(Results.load, _stores(folder))
+        for (label, _), rows in part.groups().items()
+    ]
+    every = [_settings(scenario, rows) for scenario, rows in groups]
+    merged = Results()
+    latencies_ms: dict[tuple[str, str, int], float] = {}
+    for (scenario, rows), own in zip(groups, every, strict=True):
+        namesakes = [other for other in every if other["name"] == own["name"]]
+        differing = [key for key in own if any(o.get(key) != own[key] for o in namesakes)]
+        label = " ".join([own["name"], *(f"{key}={own[key]}" for key in differing)])
+        merged.scenarios[label] = scenario
+        for row in rows:
+            key, latency_ms = (label, row["policy"], row["seed"]), row["mean_latency_ms"]
+            if latencies_ms.setdefault(key, latency_ms) != latency_ms:
+                raise InputError(
+                    f"two runs below {folder} differ on {label}, {row['policy']}, seed "
+                    f"{row['seed']}: they cannot be merged under one name"
+                )
+            merged.put(row | {"scenario": label})
+    for (label, policy), rows in merged.groups().items():
+        if len({row[FINGERPRINT] for row in rows if FINGERPRINT in row}) > 1:
+            raise InputError(
+                f"two runs below {folder} played different versions of {policy} on {label}: "
+                "they cannot be merged under one name"
+            )
+    return merged
+
+
+def _stores(folder: Path) -> list[Path]:
+    """The evaluations' results or, if there are none, the training runs' validations."""
+    stores = sorted(folder.expanduser().rglob(STORE))
+    if not stores:
+        raise InputError(f"{folder}: there is no {STORE} below it to merge")
+    evaluations = [path for path in stores if not path.with_name("state.safetensors").exists()]
+    if not evaluations:
+        warnings.warn(
+            "these are training runs' validations, which flatter the checkpoints chosen on them",
+            stacklevel=1,
+        )
+    elif len(evaluations) < len(stores):
+        warnings.warn("training runs' validations are left out of the merge", stacklevel=1)
+    return evaluations or stores
+
+
+def _settings(scenario: dict[str, Any], rows: list[Row]) -> dict[str, Any]:
+    return flatten(scenario) | {"constellation": "outage" in rows[0]}
