@@ -27,8 +27,9 @@ def introduce_neighbours(nodes: list[Node], air: Air, min_elevation_deg: float) 
     first, second = pairs_within(position_km, position_km, 2 * radius_rad.max())
     apart_rad = np.arccos(np.minimum(earth.dot(direction[first], direction[second]), 1))
     overlap = (apart_rad < radius_rad[first] + radius_rad[second]) & (first != second)
+    neighbours = rows[second[overlap]]
     for node, part in zip(nodes, _spans(first[overlap], len(nodes)), strict=True):
-        node.neighbours = rows[second[overlap][part]] if part.stop > part.start else rows[:0]
+        node.neighbours = neighbours[part]
 
 
 def share_limits(nodes: list[Node], air: Air, receivers: ProtectedReceivers) -> None:
