@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,11 +22,17 @@ def kernel(function: Function) -> Function:
 
     A kernel allocates nothing and counts no references: its working arrays live in a `Struct`.
     """
-    return compile_cached(function, fastmath=_FAST_MATH, _nrt=False)
+    return _compile(function, nogil=False)
 
 
-def compile_cached(function: Function, **options: Any) -> Function:
-    dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
+def threaded_kernel(function: Function) -> Function:
+    """A kernel that lets other threads run Python meanwhile."""
+    return _compile(function, nogil=True)
+
+
+def _compile(function: Function, nogil: bool) -> Function:
+    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "_nrt": False, "nogil": nogil}
+    dispatcher: Any = numba.njit(**options)(function)
     # With nowhere to write, Numba refuses to cache, and the kernel compiles in each process.
     with contextlib.suppress(RuntimeError):
         dispatcher.enable_caching()
@@ -33,7 +40,18 @@ def compile_cached(function: Function, **options: Any) -> Function:
         index = dispatcher._cache._cache_file
         package = function.__module__.partition(".")[0]
         index._source_stamp = (index._source_stamp, _digest("leo_env"), _digest(package))
+        if package == "leo_env":
+            dispatcher._cache.load_overload = functools.partial(_load, dispatcher._cache)
     return dispatcher
+
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    """Load a kernel without first starting Numba's compiler, which takes half a second.
+
+    Ours need none of the symbols that the compiler registers, but those of other packages may.
+    """
+    rtsys.initialize(context)
+    return cache._load_overload(signature, context)
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from leo_env import satellite as s
-from leo_env.compiled.calls import Group
+from leo_env.compiled.group import Group
 from leo_env.constellation import air, centre
 from leo_env.constellation.air import Node
 from leo_env.constellation.coverage import Coverage

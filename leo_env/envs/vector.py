@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from leo_env.compiled.calls import Group
+from leo_env.compiled.group import Group
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.simd import prefetch
 from leo_env.compiled.struct import Flags, Floats2, Floats3, Ints, Singles2, Struct
