@@ -7,6 +7,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+import leo_env  # noqa: F401  (registers the environments)
+
 
 def catalogue() -> str:
     if "STARLINK_FILE" not in os.environ:
