@@ -52,6 +52,7 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
     ),
 }
 _UNTRAINED = {f"{kind}_untrained": partial(checkpoint.untrained, kind) for kind in ENV_IDS}
+_BUILT_IN_NAMES = (*ENV_IDS, *SCRIPTED, *_UNTRAINED, BOUND)
 
 
 def load_agent(policy: str) -> Any:
@@ -74,13 +75,13 @@ def load_agent(policy: str) -> Any:
         return _import_agent(policy)
     raise InputError(
         f"unknown policy {policy!r}: give a checkpoint's path, module.Class, or one of "
-        + ", ".join([*ENV_IDS, *built_in, BOUND])
+        + ", ".join(_BUILT_IN_NAMES)
     )
 
 
 def fingerprint(policy: str) -> str | None:
     """A hash of the user's checkpoint or module that `load_agent` has loaded; None if built in."""
-    if policy in (*SCRIPTED, *_UNTRAINED, *ENV_IDS, BOUND):
+    if policy in _BUILT_IN_NAMES:
         return None
     path = _checkpoint_path(policy)
     if not path.is_file():

@@ -13,6 +13,7 @@ from agents.files import write_atomically
 from leo_env import InputError
 
 FORMAT_VERSIONS = {"policy": 1, "run": 1}
+STATE_FILE = "state.safetensors"  # of the kind "run", in a training run's folder
 Tensors = dict[str, np.ndarray]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from agents.evaluation.results import FINGERPRINT, STORE, Results, Row
 from agents.settings import flatten
+from agents.tensor_file import STATE_FILE
 from leo_env import InputError
 
 
@@ -46,7 +47,7 @@ def _stores(folder: Path) -> list[Path]:
     stores = sorted(folder.expanduser().rglob(STORE))
     if not stores:
         raise InputError(f"{folder}: there is no {STORE} below it to merge")
-    evaluations = [path for path in stores if not path.with_name("state.safetensors").exists()]
+    evaluations = [path for path in stores if not path.with_name(STATE_FILE).exists()]
     if not evaluations:
         warnings.warn(
             "these are training runs' validations, which flatter the checkpoints chosen on them",

@@ -7,10 +7,8 @@ from typing import Any
 
 import torch
 
-from agents.tensor_file import read_tensors, write_tensors
+from agents.tensor_file import STATE_FILE, read_tensors, write_tensors
 from leo_env import InputError
-
-_STATE_FILE = "state.safetensors"
 
 
 @dataclasses.dataclass
@@ -27,12 +25,12 @@ def save_state(folder: Path, learner: Any, progress: Progress) -> None:
         for index, moments in learner.optimisers[name].state_dict()["state"].items():
             tensors |= {f"{name}_adam/{index}/{key}": value for key, value in moments.items()}
     arrays = {key: value.cpu().numpy() for key, value in tensors.items()}
-    write_tensors(folder / _STATE_FILE, "run", arrays, dataclasses.asdict(progress))
+    write_tensors(folder / STATE_FILE, "run", arrays, dataclasses.asdict(progress))
 
 
 def load_state(folder: Path, learner: Any) -> Progress | None:
     """Put the learner as it was saved. None if the folder has no state yet."""
-    path = folder / _STATE_FILE
+    path = folder / STATE_FILE
     if not path.exists():
         return None
     arrays, header = read_tensors(path, "run")
