@@ -8,8 +8,8 @@ import torch
 
 from agents.graph.checkpoint import SHIPPED
 from agents.graph.eager import EagerAgent
-from agents.play import play
 from agents.policies import load_agent
+from agents.rollout.play import play
 from benchmarks.timing import HEADINGS, dearer, faster
 from experiments.publish import publish
 from leo_env import load_scenario

@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from agents.play import venue
 from agents.policies import load_agent
+from agents.rollout.play import venue
 from experiments.publish import ROOT
 
 _POLICIES, _SLOTS, _SLOTS_A_FRAME, _TITLE_PX = ("graph_joint", "full_reuse"), 120, 4, 40

@@ -4,12 +4,12 @@ import sys
 
 import numpy as np
 
-from agents.console import progress_bar
 from agents.evaluation.results import Results
 from agents.evaluation.statistics import summarise
 from agents.evaluation.table import table_cells
-from agents.fly import fly
 from agents.policies import load_agent
+from agents.rollout.fly import fly
+from agents.runs.console import progress_bar
 from experiments.measure import metric
 from experiments.publish import publish, run_sections
 from leo_env import load_scenario

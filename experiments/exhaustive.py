@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from agents.edge_value import burst_nats, rows_in_use
+from agents.common.edge_value import burst_nats, rows_in_use
 from agents.graph.options import bursts_done
 from agents.policies import SCRIPTED
 from agents.scripted import model

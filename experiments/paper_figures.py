@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from agents.evaluation.results import Row
 from agents.evaluation.statistics import mean_interval, ratio_interval
 from agents.evaluation.table import with_interval
-from agents.files import write_csv
+from agents.runs.files import write_csv
 from experiments.measure import metric
 from experiments.publish import ROOT, publish
 from leo_env import load_scenario

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.play import mean_latency_ms
 from agents.policies import SCRIPTED
+from agents.rollout.play import mean_latency_ms
 from agents.scripted.greedy import Greedy
 from agents.scripted.local_search import LocalSearch
 from agents.scripted.plans import FOUR_COLOURS, Planned

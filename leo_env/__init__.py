@@ -9,10 +9,10 @@ from leo_env.allocation.association import PRIORITY_RULES, PriorityRule
 from leo_env.errors import InputError
 from leo_env.inputs.elements import read_elements
 from leo_env.inputs.sites import read_sites
-from leo_env.scenario import Scenario
-from leo_env.scenario_files import describe_error, load_scenario
+from leo_env.satellite.user_rules import PowerProblem, WaitingTerminals
+from leo_env.scenario.loading import describe_error, load_scenario
+from leo_env.scenario.schema import Scenario
 from leo_env.single.bound import latency_bound
-from leo_env.user_rules import PowerProblem, WaitingTerminals
 
 __all__ = [
     "PRIORITY_RULES",
@@ -32,7 +32,7 @@ __all__ = [
 
 # These need SciPy and PettingZoo, which the single-satellite environments start faster without.
 _ON_DEMAND = {
-    "fly": ("leo_env.envs.autopilot", "fly"),
+    "fly": ("leo_env.envs.fly", "fly"),
     "parallel_env": ("leo_env.envs.parallel", "ConstellationEnv"),
 }
 

@@ -1,6 +1,5 @@
 """The public names for writing an agent as a kernel, as the built-in agents are."""
 
-from leo_env import observation as columns
 from leo_env.allocation.allocation import (
     Allocation,
     carried_nats,
@@ -22,8 +21,9 @@ from leo_env.compiled.struct import (
     Singles2,
     Struct,
 )
-from leo_env.observation import Observation, Shape, squash, unsquash
-from leo_env.policy import CompiledAgent, is_compiled
+from leo_env.satellite import observation as columns
+from leo_env.satellite.compiled_agent import CompiledAgent, is_compiled
+from leo_env.satellite.observation import Observation, Shape, squash, unsquash
 
 __all__ = [
     "Allocation",

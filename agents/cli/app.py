@@ -19,8 +19,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from agents.cli.arguments import prepare
 from agents.cli.terminal import announcing_compilation, plain_errors
-from agents.files import holding, make_folder, write_atomically
-from agents.settings import RunSettings, flatten
+from agents.runs.files import holding, make_folder, write_atomically
+from agents.runs.settings import RunSettings, flatten
 from leo_env import InputError, describe_error
 
 Config = TypeVar("Config", bound=RunSettings)

@@ -8,11 +8,11 @@ from omegaconf import DictConfig
 
 import leo_env
 from agents.cli import app, terminal
-from agents.console import console
 from agents.evaluation.config import EvaluateConfig
 from agents.evaluation.merge import merge
 from agents.evaluation.publish import publish
 from agents.evaluation.run import evaluate, load_agents
+from agents.runs.console import console
 from leo_env import InputError
 
 

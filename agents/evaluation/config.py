@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from agents.settings import RunSettings, Text
+from agents.runs.settings import RunSettings, Text
 
 
 def _listed(value: Any) -> Any:

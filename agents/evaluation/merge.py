@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.evaluation.results import FINGERPRINT, STORE, Results, Row
-from agents.settings import flatten
-from agents.tensor_file import STATE_FILE
+from agents.runs.settings import flatten
+from agents.runs.tensor_file import STATE_FILE
 from leo_env import InputError
 
 

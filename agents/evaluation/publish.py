@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from rich.table import Table
 
-from agents.console import console
 from agents.evaluation.results import Results, Row
 from agents.evaluation.statistics import summarise
 from agents.evaluation.table import by_scenario, table_cells
-from agents.files import write_csv
+from agents.runs.console import console
+from agents.runs.files import write_csv
 
 
 def publish(results: Results, folder: Path, command: str, reference: str | None) -> None:

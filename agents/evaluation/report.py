@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from agents.evaluation import charts
 from agents.evaluation.results import Results, Row
 from agents.evaluation.table import by_scenario, table_cells
-from agents.files import write_atomically
+from agents.runs.files import write_atomically
 
 
 def write_report(path: Path, results: Results, summary: list[Row], command: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.files import write_atomically, write_csv
+from agents.runs.files import write_atomically, write_csv
 from leo_env import InputError, Scenario
 
 FORMAT_VERSION = 1

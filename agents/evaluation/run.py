@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from agents.console import progress_bar
 from agents.evaluation.config import EvaluateConfig
 from agents.evaluation.results import FINGERPRINT, STORE, Results
-from agents.files import replacing
-from agents.fly import fly
-from agents.play import Played, play
 from agents.policies import BOUND, fingerprint, load_agent
+from agents.rollout.fly import fly
+from agents.rollout.play import Played, play
+from agents.runs.console import progress_bar
+from agents.runs.files import replacing
 from leo_env import InputError, Scenario, latency_bound
 
 _SAVE_EVERY_S = 1.0

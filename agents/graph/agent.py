@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from agents.dice import Dice, make_dice, uniform
-from agents.edge_value import EdgeValues, make_edge_values
+from agents.common.edge_value import EdgeValues, make_edge_values
+from agents.common.rng import Dice, make_dice, uniform
 from agents.graph import decoder, options
 from agents.graph.decoder import Activations, Weights
 from agents.graph.features import SlotGraph, build_graph, make_slot_graph

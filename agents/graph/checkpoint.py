@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.graph.agent import ENV_IDS, GraphAgent
 from agents.graph.decoder import ATTENTION_HEADS, Weights, set_weights, tensor_shapes
-from agents.tensor_file import Tensors, read_tensors, write_tensors
+from agents.runs.tensor_file import Tensors, read_tensors, write_tensors
 from leo_env import InputError
 
 _PACKAGE = Path(__file__).parent.parent

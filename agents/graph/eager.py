@@ -9,7 +9,7 @@ from agents.graph.agent import list_options
 from agents.graph.batch import gather
 from agents.graph.checkpoint import load_policy
 from agents.graph.network import PolicyNetwork
-from agents.tensor_file import read_tensors
+from agents.runs.tensor_file import read_tensors
 from leo_env.fast import Observation, Shape
 from leo_env.fast import columns as o
 

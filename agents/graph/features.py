@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from agents.edge_value import budget_in_caps, burst_nats, floor_in_caps, rows_in_use
+from agents.common.edge_value import budget_in_caps, burst_nats, floor_in_caps, rows_in_use
 from leo_env.fast import (
     Floats,
     Ints,

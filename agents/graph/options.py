@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from agents.edge_value import (
+from agents.common.edge_value import (
     EdgeValues,
     budget_in_caps,
     burst_nats,

@@ -1,6 +1,6 @@
 """The policy `random`."""
 
-from agents.dice import Dice, make_dice, uniform
+from agents.common.rng import Dice, make_dice, uniform
 from leo_env.fast import CompiledAgent, Observation, Shape, kernel
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agents.edge_value import EdgeValues, make_edge_values, value_edges
+from agents.common.edge_value import EdgeValues, make_edge_values, value_edges
 from leo_env.fast import CompiledAgent, Observation, Shape, kernel
 
 

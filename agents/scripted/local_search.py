@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from agents.dice import Dice, make_dice, uniform
-from agents.edge_value import burst_nats, marked, rows_in_use
+from agents.common.edge_value import burst_nats, marked, rows_in_use
+from agents.common.rng import Dice, make_dice, uniform
 from agents.scripted import model
 from agents.scripted.model import Model, make_model
 from agents.scripted.plans import follow

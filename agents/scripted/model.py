@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from agents.edge_value import budget_in_caps, burst_nats, floor_in_caps, quick_log
+from agents.common.edge_value import budget_in_caps, burst_nats, floor_in_caps, quick_log
 from agents.scripted.plans import channel_limit
 from leo_env.fast import (
     Allocation,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.edge_value import budget_in_caps, floor_in_caps, marked, rows_in_use
+from agents.common.edge_value import budget_in_caps, floor_in_caps, marked, rows_in_use
 from leo_env.fast import CompiledAgent, Flags2, Observation, Shape, Struct, kernel, unsquash
 from leo_env.fast import columns as o
 

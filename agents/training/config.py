@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from agents.settings import RunSettings, Settings
+from agents.runs.settings import RunSettings, Settings
 from leo_env import Scenario
 
 # Lower seeds are for evaluation. Training draws from 2,000,000 up.

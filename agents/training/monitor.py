@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
-from agents.console import console
 from agents.evaluation.results import Results
-from agents.play import play
 from agents.policies import load_agent
+from agents.rollout.play import play
+from agents.runs.console import console
 from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, shortened
 from agents.training.state import Progress, save_state
 from leo_env import load_scenario

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import torch
 
-from agents.files import replacing
+from agents.runs.files import replacing
 from agents.sb3 import Sb3Agent, import_sb3
 from agents.training.config import Ppo
 from leo_env import Scenario

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.dice import make_dice
+from agents.common.rng import make_dice
 from agents.graph import options
 from agents.graph.agent import GraphAgent, Mind
 from agents.graph.batch import gather
 from agents.graph.checkpoint import save_policy
 from agents.graph.decoder import Weights, set_weights
 from agents.graph.network import PolicyNetwork, log_probabilities
-from agents.play import make_worlds
+from agents.rollout.play import make_worlds
 from agents.training import critic
 from agents.training.config import Reinforce
 from leo_env import Scenario

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.console import progress_bar
-from agents.files import write_atomically
+from agents.runs.console import progress_bar
+from agents.runs.files import write_atomically
 from agents.training.config import Ppo, TrainConfig, shortened
 from agents.training.mix import draw_mix
 from agents.training.monitor import Monitor

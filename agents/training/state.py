@@ -7,7 +7,7 @@ from typing import Any
 
 import torch
 
-from agents.tensor_file import STATE_FILE, read_tensors, write_tensors
+from agents.runs.tensor_file import STATE_FILE, read_tensors, write_tensors
 from leo_env import InputError
 
 

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from leo_env.constellation.air import Air, Node
 from leo_env.constellation.coverage import pairs_within
+from leo_env.constellation.transmissions import Node, Transmissions
 from leo_env.orbits import earth
 from leo_env.radio.antennas import gains
 from leo_env.radio.links import Links
 from leo_env.radio.protected import ProtectedReceivers
-from leo_env.satellite import set_receivers
+from leo_env.satellite.state import set_receivers
 
 
-def report_interference(air: Air, links: Links) -> None:
+def report_interference(air: Transmissions, links: Links) -> None:
     """Report the mean interference that each terminal heard in the last block that served it."""
     served = air.heard_slots > 0
     links.neighbour_w[served] = air.heard_w[served] / air.heard_slots[served, None]
     air.heard_w[served], air.heard_slots[served] = 0.0, 0
 
 
-def introduce_neighbours(nodes: list[Node], air: Air, min_elevation_deg: float) -> None:
+def introduce_neighbours(nodes: list[Node], air: Transmissions, min_elevation_deg: float) -> None:
     """Satellites are neighbours when their footprints overlap."""
     rows = np.array([node.row for node in nodes])
     position_km = air.satellite_km[rows]
@@ -32,7 +32,7 @@ def introduce_neighbours(nodes: list[Node], air: Air, min_elevation_deg: float) 
         node.neighbours = neighbours[part]
 
 
-def share_limits(nodes: list[Node], air: Air, receivers: ProtectedReceivers) -> None:
+def share_limits(nodes: list[Node], air: Transmissions, receivers: ProtectedReceivers) -> None:
     """Split each receiver's limit among the satellites above its horizon."""
     position_km = air.satellite_km[[node.row for node in nodes]]
     horizon_rad = 1.02 * earth.footprint_rad(position_km, 0).max()

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from leo_env.errors import InputError
 from leo_env.orbits import earth
 from leo_env.orbits.sky import MAX_DRIFT_RAD_S, Sky, sky_of
-from leo_env.scenario import Scenario
+from leo_env.scenario.schema import Scenario
 from leo_env.traffic.ground import OpenGround, SiteGround
 
 _SURVEY_S = 10.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from leo_env.errors import InputError
-from leo_env.single import world
+from leo_env.single import loop
 
 
 def episode_seed(seed: int | None, rng: np.random.Generator) -> int:
@@ -38,6 +38,6 @@ def power_matrix(action: Any, shape: tuple[int, ...]) -> np.ndarray:
         raise InputError(f"the action must be an array of numbers, not {action!r}") from None
     if matrix.shape != shape:
         raise InputError(f"the action has shape {matrix.shape}, but must have {shape}")
-    if not world.is_finite(matrix):
+    if not loop.is_finite(matrix):
         raise InputError("the action holds a value that is not finite")
     return matrix

@@ -8,16 +8,16 @@ import numpy as np
 from pettingzoo import ParallelEnv
 
 from leo_env.constellation.coverage import Coverage
-from leo_env.constellation.flight import Flight
-from leo_env.decision import set_power_matrix
+from leo_env.constellation.episode import Flight
 from leo_env.envs import spaces
 from leo_env.envs.arguments import check_render_mode, episode_seed, power_matrix
 from leo_env.envs.single import Arrays
 from leo_env.errors import InputError
-from leo_env.observation import SLOT, Observation
-from leo_env.scenario_files import ScenarioSource, load_scenario
+from leo_env.satellite.decision import set_power_matrix
+from leo_env.satellite.observation import SLOT, Observation
+from leo_env.satellite.user_rules import AssociationOption, make_rules
+from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.traffic.ground import make_ground
-from leo_env.user_rules import AssociationOption, make_rules
 
 
 class ConstellationEnv(ParallelEnv):

@@ -8,12 +8,12 @@ import numpy as np
 
 from leo_env.envs import spaces
 from leo_env.envs.arguments import check_render_mode, discrete_action, episode_seed, power_matrix
-from leo_env.observation import EDGE, JOINT, SLOT
-from leo_env.satellite import POWER_MATRIX
-from leo_env.scenario_files import ScenarioSource, load_scenario
-from leo_env.single import world
+from leo_env.satellite.observation import EDGE, JOINT, SLOT
+from leo_env.satellite.state import POWER_MATRIX
+from leo_env.satellite.user_rules import AssociationOption, PowerOption, make_rules
+from leo_env.scenario.loading import ScenarioSource, load_scenario
+from leo_env.single import loop
 from leo_env.single.episode import Episode
-from leo_env.user_rules import AssociationOption, PowerOption, make_rules
 
 Arrays = dict[str, np.ndarray]
 Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
@@ -89,7 +89,7 @@ class _DiscreteEnv(_SatelliteEnv):
     def step(self, action: Any) -> Step:
         episode = self._running()
         number = discrete_action(action, self._actions)
-        return self._conclude(episode, world.step(episode.world, number))
+        return self._conclude(episode, loop.step(episode.world, number))
 
     def action_masks(self) -> np.ndarray:
         """Which actions are allowed now."""
@@ -152,4 +152,4 @@ class SlotEnv(_SatelliteEnv):
     def step(self, action: Any) -> Step:
         episode = self._running()
         matrix = power_matrix(action, episode.observation.power.shape)
-        return self._conclude(episode, world.step_matrix(episode.world, matrix))
+        return self._conclude(episode, loop.step_matrix(episode.world, matrix))

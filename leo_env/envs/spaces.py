@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium import spaces
 
-from leo_env.observation import SLOT, Shape
+from leo_env.satellite.observation import SLOT, Shape
 
 _SIGNED = {"beams", "terminals", "channels", "path_loss"}
 

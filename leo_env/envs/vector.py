@@ -16,11 +16,11 @@ from leo_env.envs import single
 from leo_env.envs.arguments import episode_seed, power_matrix
 from leo_env.envs.single import Arrays
 from leo_env.errors import InputError
-from leo_env.observation import SLOT
-from leo_env.policy import CompiledAgent, plug_in
-from leo_env.satellite import POWER_MATRIX, USER_ASSOCIATION
-from leo_env.single import world
-from leo_env.single.world import World
+from leo_env.satellite.compiled_agent import CompiledAgent, plug_in
+from leo_env.satellite.observation import SLOT
+from leo_env.satellite.state import POWER_MATRIX, USER_ASSOCIATION
+from leo_env.single import loop
+from leo_env.single.loop import World
 
 
 class Batch(Struct):
@@ -33,29 +33,29 @@ class Batch(Struct):
     outcomes: Floats2
 
 
-class Lane(Struct):
+class WorldRow(Struct):
     batch: Batch
     world: World
     row: int
 
 
 @kernel
-def _step(lane: Lane) -> int:
+def _step(lane: WorldRow) -> int:
     batch, row = lane.batch, lane.row
     if batch.resting[row]:
         return 0
     prefetch(lane.world.satellite.observation.flat)
     prefetch(batch.observations[row])
     if lane.world.satellite.interface == SLOT:
-        stage = world.step_matrix(lane.world, batch.matrices[row])
+        stage = loop.step_matrix(lane.world, batch.matrices[row])
     else:
-        stage = world.step(lane.world, batch.actions[row])
+        stage = loop.step(lane.world, batch.actions[row])
     _report(lane)
     return stage
 
 
 @kernel
-def _report(lane: Lane) -> int:
+def _report(lane: WorldRow) -> int:
     flat, out = lane.world.satellite.observation.flat, lane.batch.observations[lane.row]
     for index in range(len(flat)):
         out[index] = flat[index]
@@ -97,10 +97,10 @@ class _VectorEnv(VectorEnv):
         self._batch = Batch(
             actions=np.zeros(num_envs),
             resting=np.zeros(num_envs, bool),
-            outcomes=np.zeros((num_envs, world.OUTCOME_COLUMNS)),
+            outcomes=np.zeros((num_envs, loop.OUTCOME_COLUMNS)),
         )
         self._lanes = [
-            Lane(batch=self._batch, world=episode.world, row=row)
+            WorldRow(batch=self._batch, world=episode.world, row=row)
             for row, episode in enumerate(self._episodes)
         ]
         self._lane_group = Group(self._lanes)
@@ -193,7 +193,7 @@ class _VectorEnv(VectorEnv):
             episode.world.stop_slot = last if slots is None else min(slot + slots, last)
         while any(e.satellite.queues.slot < e.world.stop_slot for e in self._episodes):
             for episode, stage in zip(
-                self._episodes, self._world_group.run(world.play), strict=True
+                self._episodes, self._world_group.run(loop.play), strict=True
             ):
                 episode.attend(stage)
         self._batch.resting[:] = [not episode.running for episode in self._episodes]
@@ -213,7 +213,7 @@ class _VectorEnv(VectorEnv):
         self._plug_in(agents)
         if not all(e.running and e.satellite.stage < USER_ASSOCIATION for e in self._episodes):
             raise InputError("rehearse needs every episode to be running")
-        self._world_group.run(world.rehearse)
+        self._world_group.run(loop.rehearse)
         return self.backlogs()
 
     def backlogs(self) -> list[np.ndarray]:

@@ -12,7 +12,7 @@ from leo_env.inputs.cache import read_once
 from leo_env.inputs.elements import read_elements
 from leo_env.orbits import earth
 from leo_env.orbits.elements import Elements
-from leo_env.scenario import Constellation, Shell
+from leo_env.scenario.schema import Constellation, Shell
 
 WALKER_EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
 MAX_DRIFT_RAD_S = 1.3e-3  # no orbit crosses the ground faster

@@ -9,7 +9,7 @@ import numpy as np
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Floats2, Struct
 from leo_env.radio import antennas
-from leo_env.scenario import Scenario
+from leo_env.scenario.schema import Scenario
 
 BOLTZMANN_J_K = 1.380649e-23
 

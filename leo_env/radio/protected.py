@@ -11,7 +11,7 @@ from leo_env.inputs.sites import read_sites
 from leo_env.orbits import earth
 from leo_env.radio import antennas
 from leo_env.radio.payload import Payload
-from leo_env.scenario import Dishes, Receivers, Scenario, Telescopes
+from leo_env.scenario.schema import Dishes, Receivers, Scenario, Telescopes
 
 GEOSTATIONARY_KM = 42_164.17
 

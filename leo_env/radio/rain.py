@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from leo_env.scenario import Rain
+from leo_env.scenario.schema import Rain
 
 # ITU-R P.1853-2: sites d km apart correlate as the sum of share × exp(−d / scale).
 _SHARES, _SCALES_KM = np.array([0.59, 0.41]), np.array([31.0, 800.0])

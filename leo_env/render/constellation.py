@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
-from leo_env.constellation.flight import Flight
+from leo_env.constellation.episode import Flight
 from leo_env.inputs.sites import bundled_cities
 from leo_env.orbits.earth import latitude_longitude_deg
 from leo_env.render import canvas

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from leo_env.radio.payload import Payload, make_payload, rate_bps
-from leo_env.scenario import Scenario
-from leo_env.scenario_files import ScenarioSource, load_scenario
+from leo_env.scenario.loading import ScenarioSource, load_scenario
+from leo_env.scenario.schema import Scenario
 from leo_env.single.scene import Scene
 from leo_env.traffic.ground import make_ground
 from leo_env.traffic.ledger import latency_metrics

@@ -4,24 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from leo_env import satellite as s
-from leo_env.decision import begin_decision
 from leo_env.errors import InputError
 from leo_env.inputs.cache import read_once
 from leo_env.inputs.traffic import read_traffic
-from leo_env.observation import Observation
 from leo_env.radio.antennas import gains
 from leo_env.radio.epfd import epfd_metrics, make_epfd_log
 from leo_env.radio.payload import make_payload
-from leo_env.satellite import Rules, make_satellite, set_members, set_receivers
-from leo_env.scenario import Scenario
-from leo_env.single import world
+from leo_env.satellite import state as s
+from leo_env.satellite.decision import begin_decision
+from leo_env.satellite.observation import Observation
+from leo_env.satellite.state import Rules, make_satellite, set_members, set_receivers
+from leo_env.satellite.user_rules import apply_user_rule
+from leo_env.scenario.schema import Scenario
+from leo_env.single import loop
 from leo_env.single.scene import Scene
 from leo_env.single.trace import Trace
 from leo_env.traffic import ledger
 from leo_env.traffic.ground import make_ground
 from leo_env.traffic.queues import PROFILE_COLUMNS, hand_over, make_queues, schedule, settle_waiting
-from leo_env.user_rules import apply_user_rule
 
 
 class Episode:
@@ -41,10 +41,10 @@ class Episode:
         queues = make_queues(scenario, 0)
         self.satellite = make_satellite(scenario, rules, self._payload, self.scene.links, queues)
         self.observation: Observation = self.satellite.observation
-        self.world = world.World(
+        self.world = loop.World(
             satellite=self.satellite,
             epfd=make_epfd_log(self.scene.receivers.is_dish),
-            outcome=np.zeros(world.OUTCOME_COLUMNS),
+            outcome=np.zeros(loop.OUTCOME_COLUMNS),
         )
         self.running = False
         self.metrics: dict[str, Any] | None = None
@@ -69,7 +69,7 @@ class Episode:
         while stage > s.POWER_MATRIX and self.running:
             if stage != s.SENT:
                 apply_user_rule(self.satellite, self.rules)
-                stage = world.resume(self.world)
+                stage = loop.resume(self.world)
                 continue
             if self.trace:
                 self.trace.add_slot()
@@ -97,7 +97,7 @@ class Episode:
             self._open_block(self.world.pause_slot - slot)
         if self.trace:
             self.world.pause_slot = slot + 1
-        return world.next_slot(self.world)
+        return loop.next_slot(self.world)
 
     def _open_block(self, slots: int) -> None:
         scene, satellite = self.scene, self.satellite
@@ -123,7 +123,7 @@ class Episode:
 
     def _finish(self) -> None:
         satellite, scenario, queues = self.satellite, self.scenario, self.satellite.queues
-        world.collect_reward(self.world)
+        loop.collect_reward(self.world)
         # The last observation shows what is left, for learners that bootstrap from it.
         begin_decision(satellite)
         apply_user_rule(satellite, self.rules)

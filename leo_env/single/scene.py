@@ -11,7 +11,7 @@ from leo_env.radio.links import aim, make_links, set_floors, set_mean_interferen
 from leo_env.radio.payload import Payload
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.radio.rain import RainField
-from leo_env.scenario import Scenario
+from leo_env.scenario.schema import Scenario
 from leo_env.traffic.arrivals import Bursts, make_source
 from leo_env.traffic.ground import OpenGround, SiteGround, draw_in_footprint
 

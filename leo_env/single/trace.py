@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from leo_env.radio.epfd import epfd_dbw_m2
-from leo_env.satellite import Satellite
+from leo_env.satellite.state import Satellite
 from leo_env.single.scene import Block, Scene
 
 FORMAT_VERSION = 1

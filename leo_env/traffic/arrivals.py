@@ -9,7 +9,7 @@ from leo_env import limits
 from leo_env.errors import InputError
 from leo_env.inputs.cache import read_once
 from leo_env.inputs.traffic import read_traffic
-from leo_env.scenario import Scenario
+from leo_env.scenario.schema import Scenario
 
 
 class Bursts(NamedTuple):

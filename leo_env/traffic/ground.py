@@ -8,7 +8,7 @@ from leo_env.errors import InputError
 from leo_env.inputs.cache import read_once
 from leo_env.inputs.sites import bundled_cities, read_sites
 from leo_env.orbits import earth
-from leo_env.scenario import Region, Scenario
+from leo_env.scenario.schema import Region, Scenario
 
 # The true footprint, on the ellipsoid, lies within this × the spherical one.
 _FOOTPRINT_SLACK = 1.02

@@ -4,7 +4,7 @@ import numpy as np
 
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Ints, Struct
-from leo_env.scenario import Scenario
+from leo_env.scenario.schema import Scenario
 from leo_env.traffic.arrivals import Bursts
 from leo_env.traffic.ledger import (
     DELIVERED,

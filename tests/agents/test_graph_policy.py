@@ -6,13 +6,13 @@ import pytest
 import safetensors.numpy
 import torch
 
-from agents.dice import make_dice
+from agents.common.rng import make_dice
 from agents.graph.checkpoint import SHIPPED, load_policy, save_policy
 from agents.graph.eager import EagerAgent
 from agents.graph.network import PolicyNetwork, log_probabilities
-from agents.play import mean_latency_ms
 from agents.policies import load_agent
-from agents.tensor_file import read_tensors
+from agents.rollout.play import mean_latency_ms
+from agents.runs.tensor_file import read_tensors
 from leo_env import InputError, load_scenario
 
 

@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from agents.play import mean_latency_ms, play, venue
 from agents.policies import SCRIPTED, load_agent
+from agents.rollout.play import mean_latency_ms, play, venue
 from leo_env import InputError, latency_bound, load_scenario
 
 EVERY_POLICY = [*SCRIPTED, "graph", "graph_joint"]

@@ -8,8 +8,8 @@ from agents.evaluation.merge import merge
 from agents.evaluation.report import write_report
 from agents.evaluation.results import Results
 from agents.evaluation.statistics import ratio_interval, summarise
-from agents.play import play
 from agents.policies import load_agent
+from agents.rollout.play import play
 from leo_env import InputError, load_scenario
 
 

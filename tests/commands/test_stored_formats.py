@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agents.play import play
 from agents.policies import load_agent
-from agents.tensor_file import read_tensors
+from agents.rollout.play import play
+from agents.runs.tensor_file import read_tensors
 from leo_env import load_scenario
 
 STORED = Path(__file__).parents[1] / "stored/v1"

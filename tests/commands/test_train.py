@@ -9,7 +9,7 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from agents.cli.terminal import StopRequest
-from agents.tensor_file import read_tensors
+from agents.runs.tensor_file import read_tensors
 
 QUICK = ("scenario=tiny", "scenario.slots=12", "agent.worlds=2", "validation.episodes=2")
 

@@ -6,8 +6,8 @@ import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import leo_env
-from agents.play import fresh_copy, venue
 from agents.policies import SCRIPTED, load_agent
+from agents.rollout.play import fresh_copy, venue
 from leo_env.constellation.centre import max_min_shares
 from leo_env.orbits import earth
 from leo_env.orbits.sky import sky_of

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from leo_env.envs.spaces import observation_space
-from leo_env.observation import Shape
+from leo_env.satellite.observation import Shape
 from tests import reference
 from tests.model import episodes
 from tests.model.episodes import EDGE, ENV_IDS, JOINT, SLOT, every_edge, play, random_action

@@ -12,7 +12,7 @@ from leo_env.inputs.sites import bundled_cities
 from leo_env.orbits import earth
 from leo_env.radio.antennas import gains, receive_pattern
 from leo_env.radio.rain import RainField
-from leo_env.scenario import Rain
+from leo_env.scenario.schema import Rain
 from tests import reference
 from tests.model import episodes
 from tests.model.episodes import CLEAR_SKY, EDGE, SLOT, every_edge, play

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 import leo_env
-from leo_env import decision, simulator
 from leo_env.allocation.allocation import receiver_load
-from leo_env.observation import SLOT
 from leo_env.radio.links import aim, make_links, set_floors
 from leo_env.radio.payload import make_payload
 from leo_env.radio.protected import ProtectedReceivers
-from leo_env.satellite import make_satellite, set_members, set_receivers
+from leo_env.satellite import decision, transmit
+from leo_env.satellite.observation import SLOT
+from leo_env.satellite.state import make_satellite, set_members, set_receivers
+from leo_env.satellite.user_rules import make_rules
 from leo_env.traffic.arrivals import Bursts
 from leo_env.traffic.queues import admit, make_queues, schedule
-from leo_env.user_rules import make_rules
 from tests import reference
 
 SATELLITE_KM = np.array([6928.0, 0, 0])
@@ -53,7 +53,7 @@ def satellite_with(power_w):
 @examples
 def test_kernels(channels, rate_mbps, epfd_dbw_m2):
     satellite = satellite_with(half_watts(channels))
-    simulator.measure_rates(satellite)
+    transmit.measure_rates(satellite)
     assert satellite.rate_bps / 1e6 == pytest.approx(rate_mbps, abs=1e-4)
     load = receiver_load(satellite.allocation, 0)
     assert 10 * np.log10(load) - 160 == pytest.approx(epfd_dbw_m2, abs=1e-4)
@@ -71,7 +71,7 @@ def test_reference(channels, rate_mbps, epfd_dbw_m2):
 
 def test_enforcement_scales_only_the_protected_channel():
     satellite = satellite_with(half_watts([0, 1]))
-    simulator.enforce_limits(satellite)
+    transmit.enforce_limits(satellite)
     kept_w = 0.5 * reference.ratio(-160 + 145.9301)
     assert satellite.allocation.power_w.diagonal() == pytest.approx([kept_w, 0.5], rel=1e-4)
     assert satellite.cut_w == pytest.approx(0.5 - kept_w, rel=1e-4)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from leo_env import observation as o
 from leo_env.allocation.allocation import carried_nats, receiver_load
 from leo_env.allocation.graph import may_add
 from leo_env.compiled.kernel import kernel
-from leo_env.observation import squash
 from leo_env.radio.antennas import gain_between, peak_gain
 from leo_env.radio.links import bearing_of
-from leo_env.satellite import Satellite
+from leo_env.satellite import observation as o
+from leo_env.satellite.observation import squash
+from leo_env.satellite.state import Satellite
 from leo_env.traffic import queues
 
 

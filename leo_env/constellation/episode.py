@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from leo_env import satellite as s
 from leo_env.compiled.group import Group
-from leo_env.constellation import air, centre
-from leo_env.constellation.air import Node
+from leo_env.constellation import centre, transmissions
 from leo_env.constellation.coverage import Coverage
+from leo_env.constellation.transmissions import Node
 from leo_env.orbits import earth
 from leo_env.radio.epfd import epfd_metrics, log_loads, make_epfd_log
 from leo_env.radio.links import aim, make_links, set_floors
 from leo_env.radio.payload import make_payload
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.radio.rain import RainField
-from leo_env.satellite import Rules, make_satellite, set_members
-from leo_env.scenario import Scenario
+from leo_env.satellite import state as s
+from leo_env.satellite.state import Rules, make_satellite, set_members
+from leo_env.satellite.user_rules import apply_user_rule
+from leo_env.scenario.schema import Scenario
 from leo_env.traffic import ledger
 from leo_env.traffic.arrivals import make_source
 from leo_env.traffic.ground import OpenGround, SiteGround
 from leo_env.traffic.queues import admit, close_slot, make_queues, schedule, settle_waiting
-from leo_env.user_rules import apply_user_rule
 
 
 class Flight:
@@ -62,7 +62,7 @@ class Flight:
         )
         self._rain = RainField(scenario.rain, position_km, rain_rng)
         self._source = make_source(scenario, terminals, traffic_rng)
-        self.air = air.make_air(
+        self.air = transmissions.make_air(
             self.outage, scenario.beams, scenario.channels, terminals, len(self.receivers)
         )
         self._epfd = make_epfd_log(self.receivers.is_dish)
@@ -76,7 +76,7 @@ class Flight:
         if self.queues.slot % self.scenario.block_slots == 0:
             self._open_block()
         admit(self.queues)
-        self.apply_user_rules(self.group.run(air.begin))
+        self.apply_user_rules(self.group.run(transmissions.begin))
 
     def apply_user_rules(self, stages: np.ndarray) -> None:
         """Given each node's stage, run the users' rules that are due."""
@@ -86,10 +86,10 @@ class Flight:
 
     def close_slot(self) -> np.ndarray:
         """Transmit every node's allocation. Returns the slots of latency that each row ran up."""
-        self.group.run(air.radiate)
-        self.group.run(air.listen)
+        self.group.run(transmissions.radiate)
+        self.group.run(transmissions.listen)
         self.air.receiver_load[:] = 0.0
-        self.group.run(air.land, in_turn=True)
+        self.group.run(transmissions.land, in_turn=True)
         log_loads(self._epfd, self.air.receiver_load)
         close_slot(self.queues)
         charge_slots = self.queues.charge_slots.copy()
@@ -180,7 +180,9 @@ class Flight:
         scenario, queues, totals = self.scenario, self.queues, self._totals
         for node in self.nodes.values():
             totals.update(s.totals(node.satellite))
-        self.apply_user_rules(self.group.run(air.begin))  # the last observations show what is left
+        self.apply_user_rules(
+            self.group.run(transmissions.begin)
+        )  # the last observations show what is left
         settle_waiting(queues)
         self.metrics = (
             ledger.traffic_metrics(queues.ledger, scenario.slot_s, scenario.slots)

@@ -8,8 +8,8 @@ import numpy as np
 from leo_env.compiled.calls import address_of
 from leo_env.compiled.struct import Struct
 from leo_env.errors import InputError
-from leo_env.observation import EDGE, JOINT, Observation, Shape
-from leo_env.satellite import Satellite
+from leo_env.satellite.observation import EDGE, JOINT, Observation, Shape
+from leo_env.satellite.state import Satellite
 
 
 class CompiledAgent:

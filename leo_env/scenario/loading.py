@@ -11,11 +11,11 @@ import yaml
 
 from leo_env.errors import InputError
 from leo_env.inputs.text import read_text
-from leo_env.scenario import FORMAT_VERSION, Scenario
+from leo_env.scenario.schema import FORMAT_VERSION, Scenario
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parent.parent
 _BUILT_IN = next(
     folder
     for folder in (_PACKAGE / "scenarios", _PACKAGE.parent / "conf/scenario")

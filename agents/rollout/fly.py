@@ -5,7 +5,7 @@ from typing import Any
 from rich.progress import Progress
 
 import leo_env
-from agents.play import Played, fresh_copy, venue
+from agents.rollout.play import Played, fresh_copy, venue
 
 
 def fly(agent: Any, scenario: leo_env.Scenario, seed: int, bar: Progress) -> Played:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from leo_env import satellite as s
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.simd import add_product
 from leo_env.compiled.struct import Floats, Floats2, Floats3, Ints, Struct
-from leo_env.decision import let_policy_decide
 from leo_env.radio.antennas import gain
 from leo_env.radio.links import along, pickup_from
-from leo_env.satellite import Satellite
-from leo_env.simulator import deliver, enforce_limits, measure_rates, open_slot
+from leo_env.satellite import state as s
+from leo_env.satellite.decision import let_policy_decide
+from leo_env.satellite.state import Satellite
+from leo_env.satellite.transmit import deliver, enforce_limits, measure_rates, open_slot
 
 
-class Air(Struct):
+class Transmissions(Struct):
     """What all satellites are sending, and what it does on the ground."""
 
     satellite_km: Floats2
@@ -25,8 +25,10 @@ class Air(Struct):
     heard_slots: Ints
 
 
-def make_air(satellites: int, beams: int, channels: int, terminals: int, receivers: int) -> Air:
-    return Air(
+def make_air(
+    satellites: int, beams: int, channels: int, terminals: int, receivers: int
+) -> Transmissions:
+    return Transmissions(
         beams_used=np.zeros(satellites, int),
         beam_direction=np.zeros((satellites, beams, 3)),
         power_w=np.zeros((satellites, beams, channels)),
@@ -40,7 +42,7 @@ class Node(Struct):
     """A satellite that has terminals."""
 
     satellite: Satellite
-    air: Air
+    air: Transmissions
     row: int
     neighbours: Ints  # rows
     receivers: Ints  # those that it sees, and its share of each one's limit

@@ -9,11 +9,11 @@ from leo_env.allocation.allocation import Allocation, make_allocation, resize_re
 from leo_env.allocation.association import PRIORITIES, PriorityRule, Waiting, make_waiting
 from leo_env.allocation.graph import Graph, make_graph
 from leo_env.compiled.struct import Flags, Floats, Floats2, Ints, Ints2, Struct
-from leo_env.observation import Observation, Shape
 from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S
 from leo_env.radio.links import Links
 from leo_env.radio.payload import Payload
-from leo_env.scenario import Scenario
+from leo_env.satellite.observation import Observation, Shape
+from leo_env.scenario.schema import Scenario
 from leo_env.traffic.queues import PROFILE_COLUMNS, Queues
 
 # Stages of a slot. The first four await an action; the next two a user's rule.

@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from leo_env import observation as o
-from leo_env import observe
-from leo_env import satellite as s
 from leo_env.allocation import association, graph
 from leo_env.allocation.allocation import share_power, spread_interference
 from leo_env.allocation.dual import refine_power, solve_power
@@ -12,7 +9,10 @@ from leo_env.compiled.calls import call_policy, clock_ns
 from leo_env.compiled.kernel import kernel
 from leo_env.radio.antennas import gain_between, peak_gain
 from leo_env.radio.links import along
-from leo_env.satellite import Satellite
+from leo_env.satellite import observation as o
+from leo_env.satellite import observing
+from leo_env.satellite import state as s
+from leo_env.satellite.state import Satellite
 
 
 @kernel
@@ -26,7 +26,7 @@ def begin_decision(satellite: Satellite) -> int:
     satellite.taken[: waiting.count] = False
     a.edges[:] = False
     a.power_w[:] = 0.0
-    observe.observe_slot(satellite)
+    observing.observe_slot(satellite)
     if satellite.interface != o.SLOT:
         satellite.observation.status[o.NEW_SLOT] = 1.0
     if satellite.interface == o.JOINT:
@@ -34,7 +34,7 @@ def begin_decision(satellite: Satellite) -> int:
         association.choose_by_priority(
             waiting, links, payload, rule, satellite.avoidance, shortlist
         )
-        observe.observe_candidates(satellite)
+        observing.observe_candidates(satellite)
         satellite.stage = s.PICK
     elif satellite.association == s.BY_USER and waiting.count:
         satellite.stage = s.USER_ASSOCIATION
@@ -82,17 +82,17 @@ def _begin_links(satellite: Satellite) -> None:
             gain = gain_between(pattern, links.direction[u], satellite.receiver_direction[r])
             a.exposure[r, b] = exposure * gain
     _set_weights(satellite)
-    observe.observe_beams(satellite)
+    observing.observe_beams(satellite)
     if satellite.interface == o.SLOT:
         a.edges[: a.used] = True
         share_power(a, a.need_nats)
         spread_interference(a)
-        observe.observe_powers(satellite)
+        observing.observe_powers(satellite)
         satellite.stage = s.POWER_MATRIX
     else:
         graph.begin_graph(satellite.graph, a)
         _enter(satellite, s.LINK, o.LINKING)
-        observe.observe_mask(satellite)
+        observing.observe_mask(satellite)
 
 
 @kernel
@@ -148,7 +148,7 @@ def act(satellite: Satellite, action: int) -> None:
         if action != move_on:
             _link(satellite, action)
         elif graph.next_channel(satellite.graph, satellite.allocation):
-            observe.observe_mask(satellite)
+            observing.observe_mask(satellite)
         else:
             _complete_graph(satellite)
     elif satellite.stage == s.PICK:
@@ -179,7 +179,7 @@ def _link(satellite: Satellite, b: int) -> None:
         graph.dual_round(satellite.graph, a)
     else:
         graph.share_channel(satellite.graph, a, satellite.share)
-    observe.observe_edge(satellite, b)
+    observing.observe_edge(satellite, b)
 
 
 @kernel
@@ -200,7 +200,7 @@ def _complete_graph(satellite: Satellite) -> None:
     if satellite.power_rule == s.USER_RULE:
         satellite.stage = s.USER_POWER
     elif satellite.interface == o.JOINT and satellite.power_rule == s.WEIGHTED_DUAL:
-        observe.observe_powers(satellite)
+        observing.observe_powers(satellite)
         _enter(satellite, s.WEIGH, o.WEIGHING)
         seen.action_mask[len(seen.beams)] = 1.0
         seen.action_mask[len(seen.beams) + 1 + len(seen.terminals) :] = 1.0

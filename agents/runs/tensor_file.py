@@ -9,7 +9,7 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from agents.files import write_atomically
+from agents.runs.files import write_atomically
 from leo_env import InputError
 
 FORMAT_VERSIONS = {"policy": 1, "run": 1}

@@ -1,13 +1,13 @@
 """One slot: arrivals, decision, transmission, expiry. Every environment plays it from here."""
 
-from leo_env import satellite as s
 from leo_env.allocation.allocation import enforce, receiver_load, spread_interference, total_power_w
 from leo_env.compiled.calls import clock_ns
 from leo_env.compiled.kernel import kernel
-from leo_env.decision import begin_decision
 from leo_env.radio.antennas import gain_between, peak_gain
 from leo_env.radio.payload import rate_bps
-from leo_env.satellite import Satellite
+from leo_env.satellite import state as s
+from leo_env.satellite.decision import begin_decision
+from leo_env.satellite.state import Satellite
 from leo_env.traffic.queues import serve
 
 

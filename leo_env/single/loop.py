@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from leo_env import satellite as s
 from leo_env.compiled.calls import clock_ns
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Floats2, Struct
-from leo_env.decision import act, begin_decision, let_policy_decide, set_power_matrix
 from leo_env.radio.epfd import EpfdLog, log_loads
-from leo_env.satellite import Satellite
-from leo_env.simulator import deliver, enforce_limits, measure_rates, open_slot
+from leo_env.satellite import state as s
+from leo_env.satellite.decision import act, begin_decision, let_policy_decide, set_power_matrix
+from leo_env.satellite.state import Satellite
+from leo_env.satellite.transmit import deliver, enforce_limits, measure_rates, open_slot
 from leo_env.traffic.queues import admit, close_slot, profile
 
 REWARD, CUT_W, MASKED, OUTCOME_COLUMNS = range(4)

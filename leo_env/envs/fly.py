@@ -6,17 +6,17 @@ from typing import Any
 
 import gymnasium as gym
 
-from leo_env import satellite as s
-from leo_env.constellation import air
+from leo_env.constellation import transmissions
 from leo_env.constellation.coverage import Coverage
-from leo_env.constellation.flight import Flight
-from leo_env.decision import act, set_power_matrix
+from leo_env.constellation.episode import Flight
 from leo_env.envs.arguments import discrete_action, power_matrix
-from leo_env.policy import is_compiled, plug_in
-from leo_env.satellite import Rules, Satellite
-from leo_env.scenario_files import ScenarioSource, load_scenario
+from leo_env.satellite import state as s
+from leo_env.satellite.compiled_agent import is_compiled, plug_in
+from leo_env.satellite.decision import act, set_power_matrix
+from leo_env.satellite.state import Rules, Satellite
+from leo_env.satellite.user_rules import apply_user_rule
+from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.traffic.ground import make_ground
-from leo_env.user_rules import apply_user_rule
 
 
 def fly(
@@ -51,7 +51,7 @@ def fly(
                 for row, node in flight.nodes.items():
                     plug_in(agents[row], node.satellite)
         if compiled:
-            flight.apply_user_rules(group.run(air.decide))
+            flight.apply_user_rules(group.run(transmissions.decide))
         else:
             for row, node in flight.nodes.items():
                 _decide_in_python(agents[row], node.satellite, rules)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leo_env import satellite as s
 from leo_env.allocation.association import PRIORITY_RULES, PriorityRule
-from leo_env.decision import serve_chosen
 from leo_env.errors import InputError
-from leo_env.observation import JOINT, Shape
-from leo_env.satellite import Rules, Satellite
-from leo_env.scenario import Scenario
+from leo_env.satellite import state as s
+from leo_env.satellite.decision import serve_chosen
+from leo_env.satellite.observation import JOINT, Shape
+from leo_env.satellite.state import Rules, Satellite
+from leo_env.scenario.schema import Scenario
 
 _MAX_CANDIDATES = 1024
 # Part of LeoDownlinkJoint-v0, so it stays as it is when the named rules are tuned again.

@@ -1,0 +1,1 @@
+"""Kernels that scripted and learned agents share."""

@@ -1,0 +1,1 @@
+"""Playing an agent through episodes, on one satellite or on all."""

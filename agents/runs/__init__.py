@@ -1,0 +1,1 @@
+"""What every run needs: its settings, its folder, its files and the terminal."""

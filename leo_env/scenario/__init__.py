@@ -1,0 +1,1 @@
+"""A world's settings, and the files that hold them."""
