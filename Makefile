@@ -16,6 +16,7 @@ lint: .venv/installed
 	$(VENV)/ruff check .
 	$(VENV)/ruff format --check .
 	$(VENV)/mypy
+	$(VENV)/lint-imports
 
 wheel: .venv/installed
 	bash scripts/check_wheel.sh

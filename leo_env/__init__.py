@@ -6,8 +6,8 @@ from typing import Any
 import gymnasium
 
 from leo_env.allocation.association import PRIORITY_RULES, PriorityRule
+from leo_env.episode.sources import read_elements
 from leo_env.errors import InputError
-from leo_env.inputs.elements import read_elements
 from leo_env.inputs.sites import read_sites
 from leo_env.satellite.user_rules import PowerProblem, WaitingTerminals
 from leo_env.scenario.loading import describe_error, load_scenario

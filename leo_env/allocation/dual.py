@@ -33,6 +33,13 @@ _SETTLING_ROUNDS = 12
 @kernel
 def solve_power(a: Allocation) -> None:
     """Start from `proportional`, and run to convergence."""
+    if start_power(a):
+        refine_power(a)
+
+
+@kernel
+def start_power(a: Allocation) -> bool:
+    """Set the first powers and prices. Returns whether any edge is worth power."""
     share_power(a, a.need_nats)
     spread_interference(a)
     worth, noise_w = 0.0, 0.0
@@ -46,7 +53,7 @@ def solve_power(a: Allocation) -> None:
         a.budget_price = worth / noise_w
         a.least_price = 1e-4 * a.budget_price  # power is never free, so none is wasted
         a.receiver_price[:] = 0.0
-        refine_power(a)
+    return worth > 0.0
 
 
 @kernel
@@ -55,13 +62,11 @@ def refine_power(a: Allocation) -> None:
     for b in range(a.used):
         for m in range(a.edges.shape[1]):
             a.most_w[b, m] = a.cap_w * a.edges[b, m]
-    for _ in range(_PRICED_ROUNDS):
-        if _run_round(a, True) < _TOLERANCE:
-            return
-    # Beams that nearly coincide can keep the prices circling. Hold them, and settle the powers.
-    _hold_protected_channels(a)
-    for _ in range(_SETTLING_ROUNDS):
-        if _run_round(a, False) < _TOLERANCE:
+    for done in range(_PRICED_ROUNDS + _SETTLING_ROUNDS):
+        if done == _PRICED_ROUNDS:
+            # Beams that nearly coincide can keep the prices circling. Hold them, and settle.
+            _hold_protected_channels(a)
+        if _run_round(a, done < _PRICED_ROUNDS) < _TOLERANCE:
             return
     _trim_to_backlogs(a)
 
@@ -75,7 +80,7 @@ def _run_round(a: Allocation, repricing: bool) -> float:
             a.noise_w[b, m] = a.floor_w[b, m] + a.interference_w[b, m]
         _note_sensitivity(a, b)
     for b in range(a.used):
-        _listen(a, b, repricing)
+        _update_noise_and_cost(a, b, repricing)
         _fit_backlog(a, b)
         change = max(change, _water_fill(a, b, a.marginal[b]))
         _note_sensitivity(a, b)
@@ -101,7 +106,7 @@ def _note_sensitivity(a: Allocation, b: int) -> None:
 
 
 @kernel
-def _listen(a: Allocation, b: int, repricing: bool) -> None:
+def _update_noise_and_cost(a: Allocation, b: int, repricing: bool) -> None:
     """Bring the beam's noise, and the cost of its power, up to date with the other beams."""
     for m in range(a.edges.shape[1]):
         a.noise_w[b, m] = a.floor_w[b, m]

@@ -30,13 +30,13 @@ class Graph(Struct):
     cost: Floats
     useful_sinr: Floats  # what would carry the rest of the backlog
     exposure: Floats  # of the most exposed receiver on this channel
-    toll: Floats
+    sensitivity: Floats  # the worth that a watt of interference takes
     noise_w: Floats  # these two are indexed like `members`
     ceiling_w: Floats
 
 
 def make_graph(beams: int) -> Graph:
-    by_beam = "carried_nats floor_w power_w interference_w cost useful_sinr exposure toll"
+    by_beam = "carried_nats floor_w power_w interference_w cost useful_sinr exposure sensitivity"
     return Graph(
         **{name: np.zeros(beams) for name in (*by_beam.split(), "noise_w", "ceiling_w")},
         degree=np.zeros(beams, int),
@@ -127,8 +127,10 @@ def dual_round(graph: Graph, a: Allocation) -> None:
     for b in range(a.used):
         graph.interference_w[b] += a.coupling[newest, b] * graph.power_w[newest]
         noise_w = graph.floor_w[b] + graph.interference_w[b]
-        graph.toll[b] = a.weight[b] * graph.power_w[b] / (noise_w * (noise_w + graph.power_w[b]))
-    _couple(graph, a, graph.toll, graph.cost)
+        graph.sensitivity[b] = (
+            a.weight[b] * graph.power_w[b] / (noise_w * (noise_w + graph.power_w[b]))
+        )
+    _couple(graph, a, graph.sensitivity, graph.cost)
     for k, b in enumerate(members):
         noise_w = graph.noise_w[k] = graph.floor_w[b] + graph.interference_w[b]
         fair_w = 1.0 / (graph.size * graph.exposure[b])  # an equal share of the EPFD limit

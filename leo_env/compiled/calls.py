@@ -1,75 +1,73 @@
-"""Calls that a kernel makes by address: to an agent, to a task, and to the system."""
+"""Calling a kernel by its address, so that one compiled loop serves any agent or task."""
 
-import time
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core.callconv import RETCODE_USEREXC, Status
 from numba.extending import intrinsic
 
 from leo_env.compiled.struct import Struct
 
-_WORD = ir.IntType(64)
 _POINTER = ir.IntType(8).as_pointer()
 
 
-def address_of(function: Any, *arguments: Struct) -> int:
-    """The C entry point of a kernel, compiled for these structs."""
+def compile_for(function: Any, *arguments: Struct) -> tuple[int, Any]:
+    """The address of a kernel compiled for these structs, and the Numba type that it returns."""
     signature = tuple(argument._numba_type_ for argument in arguments)
     function.compile(signature)
     result = function.overloads[signature]
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name))
+    address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    return int(address), result.signature.return_type
 
 
-def _call(builder: Any, address: Any, arguments: list[Any]) -> Any:
-    prototype = ir.FunctionType(_WORD, [_POINTER] * len(arguments))
-    return builder.call(builder.inttoptr(address, prototype.as_pointer()), arguments)
+def _call(context: Any, builder: Any, address: Any, structs: list[Any]) -> tuple[Any, Any]:
+    """Numba's own convention: the status says whether it raised, and then comes the result."""
+    kinds = [types.voidptr] * len(structs)
+    prototype = context.call_conv.get_function_type(types.int64, kinds)
+    callee = builder.inttoptr(address, prototype.as_pointer())
+    return context.call_conv.call_function(builder, callee, types.int64, kinds, structs)
 
 
 @intrinsic
 def call_policy(typing: Any, address: Any, observation: Any, memory_address: Any) -> Any:
-    """Call an agent's kernel, `(observation, memory) -> action`."""
+    """Call an agent's kernel, `(observation, memory) -> action`. What it raises, this raises."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call(builder, args[0], [args[1], builder.inttoptr(args[2], _POINTER)])
+        structs = [args[1], builder.inttoptr(args[2], _POINTER)]
+        status, action = _call(context, builder, args[0], structs)
+        with builder.if_then(status.is_error, likely=False):
+            context.call_conv.return_status_propagate(builder, status)
+        return action
 
     return types.int64(address, observation, memory_address), generate
 
 
 @intrinsic
 def call_task(typing: Any, address: Any, struct_address: Any) -> Any:
-    """Call a kernel `(struct) -> int`."""
+    """Call a kernel `(struct) -> int`, whose result must not be negative.
+
+    A thread cannot raise, so an exception comes back as a negative number for `raise_again`.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call(builder, args[0], [builder.inttoptr(args[1], _POINTER)])
+        status, result = _call(context, builder, args[0], [builder.inttoptr(args[1], _POINTER)])
+        exception = builder.not_(builder.ptrtoint(status.excinfoptr, result.type))
+        return builder.select(status.is_error, exception, result)
 
     return types.int64(address, struct_address), generate
 
 
 @intrinsic
-def clock_ns(typing: Any) -> Any:
-    """The monotonic clock, from inside a kernel."""
+def raise_again(typing: Any, failure: Any) -> Any:
+    """Raise the exception for which `call_task` returned this number."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        int32, timespec = ir.IntType(32), ir.ArrayType(_WORD, 2)
-        prototype = ir.FunctionType(int32, [int32, timespec.as_pointer()])
-        read = cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")
-        now = cgutils.alloca_once(builder, timespec)
-        builder.call(read, [int32(time.CLOCK_MONOTONIC), now])
-        seconds, nanoseconds = cgutils.unpack_tuple(builder, builder.load(now), 2)
-        return builder.add(builder.mul(seconds, _WORD(10**9)), nanoseconds)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        convention = context.call_conv
+        prototype = convention.get_function_type(types.int64, [])
+        exception = builder.inttoptr(builder.not_(args[0]), prototype.args[1].pointee)
+        with builder.if_then(builder.icmp_signed("<", args[0], args[0].type(0))):
+            status = Status(RETCODE_USEREXC, *[None] * 6, exception)
+            convention.return_status_propagate(builder, status)
 
-    return types.int64(), generate
-
-
-@intrinsic
-def yield_core(typing: Any) -> Any:
-    """Let any other thread that is ready have this core."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        prototype = ir.FunctionType(ir.IntType(32), [])
-        function = cgutils.get_or_insert_function(builder.module, prototype, "sched_yield")
-        return builder.call(function, [])
-
-    return types.int32(), generate
+    return types.none(failure), generate

@@ -1,6 +1,5 @@
 """Running one kernel over many structs, on the cores that this process may use."""
 
-import functools
 import multiprocessing
 import os
 import threading
@@ -10,25 +9,34 @@ from typing import Any
 import numba
 import numpy as np
 
-from leo_env.compiled.calls import address_of, call_task
+from leo_env.compiled.cache import cache_on_disk
+from leo_env.compiled.calls import call_task, compile_for, raise_again
 from leo_env.compiled.kernel import kernel
-from leo_env.compiled.pool import Pool
 from leo_env.compiled.struct import Struct
 
 _IMPORTING_PROCESS = os.getpid()
 _RANKS_HERE = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))  # set by torchrun
-_POOL_IN_USE = threading.Lock()
-
-
-@functools.cache
-def _pool() -> Pool:
-    return Pool(numba.config.NUMBA_NUM_THREADS)
+_THREADS_IN_USE = threading.Lock()  # Numba's fork-safe threads serve one caller at a time
+_CONFIG: Any = numba.config
 
 
 @kernel
 def _run_in_turn(task: int, structs: np.ndarray, results: np.ndarray) -> None:
     for index in range(len(structs)):
         results[index] = call_task(task, structs[index])
+
+
+@cache_on_disk
+@numba.njit(parallel=True)
+def _run_in_parallel(task: int, structs: np.ndarray, results: np.ndarray) -> None:
+    for index in numba.prange(len(structs)):
+        results[index] = call_task(task, structs[index])
+
+
+@kernel
+def _raise_first_failure(results: np.ndarray) -> None:
+    for result in results:
+        raise_again(result)
 
 
 def _is_worker() -> bool:
@@ -57,10 +65,14 @@ class Group:
         if not self._structs:
             return results
         if task not in self._tasks:
-            self._tasks[task] = address_of(task, self._structs[0])
-        if in_turn or min(len(results), numba.config.NUMBA_NUM_THREADS) == 1 or _is_worker():
+            self._tasks[task] = compile_for(task, self._structs[0])[0]
+        if in_turn or min(len(results), _CONFIG.NUMBA_NUM_THREADS) == 1 or _is_worker():
             _run_in_turn(self._tasks[task], self._addresses, results)
         else:
-            with _POOL_IN_USE:
-                _pool().run(self._tasks[task], self._addresses, results)
+            with _THREADS_IN_USE:
+                # OpenMP, which Numba would choose, kills a process that forks after using it.
+                if _CONFIG.THREADING_LAYER == "default":
+                    _CONFIG.THREADING_LAYER = "forksafe"
+                _run_in_parallel(self._tasks[task], self._addresses, results)
+        _raise_first_failure(results)
         return results

@@ -1,20 +1,32 @@
 """The decorator that every compiled function uses."""
 
-import contextlib
 import functools
-import hashlib
-import sys
+import logging
+import types
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.runtime import rtsys
+from numba.core import event
+
+from leo_env.compiled.cache import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that they vectorise. Infinity and NaN keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise ImportError(
+        "leo-env cannot run with NUMBA_DISABLE_JIT=1, because its kernels call each other by "
+        "address. Unset it. To hunt an index error, set NUMBA_BOUNDSCHECK=1 and a fresh "
+        "NUMBA_CACHE_DIR."
+    )
+
+_OPTIONS = {
+    "error_model": "numpy",
+    # Sums may be reordered, so that they vectorise. Infinity and NaN keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -22,45 +34,48 @@ def kernel(function: Function) -> Function:
 
     A kernel allocates nothing and counts no references: its working arrays live in a `Struct`.
     """
-    return _compile(function, nogil=False)
+    compiled = _Kernel(cache_on_disk(numba.njit(**_OPTIONS)(function)))
+    return cast(Function, functools.update_wrapper(compiled, function))
 
 
-def threaded_kernel(function: Function) -> Function:
-    """A kernel that lets other threads run Python meanwhile."""
-    return _compile(function, nogil=True)
+class _Kernel(functools.partial):
+    """Python calls `func`. Other kernels call a copy that lacks the glue for Python's arguments.
 
-
-def _compile(function: Function, nogil: bool) -> Function:
-    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "_nrt": False, "nogil": nogil}
-    dispatcher: Any = numba.njit(**options)(function)
-    # With nowhere to write, Numba refuses to cache, and the kernel compiles in each process.
-    with contextlib.suppress(RuntimeError):
-        dispatcher.enable_caching()
-        # Numba watches a kernel's own file only, so it would miss a change to one that it calls.
-        index = dispatcher._cache._cache_file
-        package = function.__module__.partition(".")[0]
-        index._source_stamp = (index._source_stamp, _digest("leo_env"), _digest(package))
-        if package == "leo_env":
-            dispatcher._cache.load_overload = functools.partial(_load, dispatcher._cache)
-    return dispatcher
-
-
-def _load(cache: Any, signature: Any, context: Any) -> Any:
-    """Load a kernel without first starting Numba's compiler, which takes half a second.
-
-    Ours need none of the symbols that the compiler registers, but those of other packages may.
+    Most kernels are never called from Python, and that glue took a third of the time to compile.
     """
-    rtsys.initialize(context)
-    return cache._load_overload(signature, context)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        source = cast(Any, self.func).py_func
+        copy = types.FunctionType(
+            source.__code__, source.__globals__, None, source.__defaults__, source.__closure__
+        )
+        copy.__qualname__ = f"{source.__qualname__}_inner"  # which names its cache files
+        self._inner = cache_on_disk(numba.njit(no_cpython_wrapper=True, **_OPTIONS)(copy))
+        return numba.typeof(self._inner)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.func, name)  # `py_func`, `signatures` and the rest of a dispatcher
+
+    def __reduce__(self) -> Any:
+        return self.__qualname__  # type: ignore[attr-defined]  # by name, as a function is
 
 
-@functools.cache
-def _digest(package: str) -> str:
-    """A hash of the package's files that hold compiled code."""
-    digest = hashlib.sha256()
-    for folder in getattr(sys.modules.get(package), "__path__", []):
-        for path in sorted(Path(folder).rglob("*.py")):
-            source = path.read_bytes()
-            if any(mark in source for mark in (b"@kernel", b"(Struct)", b"@intrinsic")):
-                digest.update(source)
-    return digest.hexdigest()
+class _CompilationNotice(event.Listener):
+    """Says once why nothing seems to happen. Loading from the cache is not compiling."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        package = str(started.data["dispatcher"].py_func.__module__).partition(".")[0]
+        if not self.said and package in ("leo_env", "agents"):
+            self.said = True
+            logging.getLogger("leo_env").warning(
+                "leo-env is compiling its kernels, for up to a minute. Later runs skip this."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())

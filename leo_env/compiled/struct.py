@@ -71,8 +71,12 @@ class Struct:
             elif isinstance(kind, _StructType):
                 raise TypeError(f"{type(self).__name__} needs its field {name!r}")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Any]:
+        """Every field by name."""
         return {name: getattr(self, name) for name in self._numba_type_.fields}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.as_dict()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Struct.__init__(self, **state)

@@ -11,17 +11,19 @@ from leo_env.radio.protected import ProtectedReceivers
 from leo_env.satellite.state import set_receivers
 
 
-def report_interference(air: Transmissions, links: Links) -> None:
+def report_interference(sending: Transmissions, links: Links) -> None:
     """Report the mean interference that each terminal heard in the last block that served it."""
-    served = air.heard_slots > 0
-    links.neighbour_w[served] = air.heard_w[served] / air.heard_slots[served, None]
-    air.heard_w[served], air.heard_slots[served] = 0.0, 0
+    served = sending.heard_slots > 0
+    links.neighbour_w[served] = sending.heard_w[served] / sending.heard_slots[served, None]
+    sending.heard_w[served], sending.heard_slots[served] = 0.0, 0
 
 
-def introduce_neighbours(nodes: list[Node], air: Transmissions, min_elevation_deg: float) -> None:
+def introduce_neighbours(
+    nodes: list[Node], sending: Transmissions, min_elevation_deg: float
+) -> None:
     """Satellites are neighbours when their footprints overlap."""
     rows = np.array([node.row for node in nodes])
-    position_km = air.satellite_km[rows]
+    position_km = sending.satellite_km[rows]
     radius_rad = earth.footprint_rad(position_km, min_elevation_deg)
     direction = earth.unit(position_km)
     first, second = pairs_within(position_km, position_km, 2 * radius_rad.max())
@@ -32,9 +34,9 @@ def introduce_neighbours(nodes: list[Node], air: Transmissions, min_elevation_de
         node.neighbours = neighbours[part]
 
 
-def share_limits(nodes: list[Node], air: Transmissions, receivers: ProtectedReceivers) -> None:
+def share_limits(nodes: list[Node], sending: Transmissions, receivers: ProtectedReceivers) -> None:
     """Split each receiver's limit among the satellites above its horizon."""
-    position_km = air.satellite_km[[node.row for node in nodes]]
+    position_km = sending.satellite_km[[node.row for node in nodes]]
     horizon_rad = 1.02 * earth.footprint_rad(position_km, 0).max()
     owner, receiver = pairs_within(position_km, receivers.position_km, horizon_rad)
     direction, exposure = receivers.exposure(receiver, position_km[owner])

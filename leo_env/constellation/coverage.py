@@ -5,11 +5,10 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
+from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
 from leo_env.orbits import earth
-from leo_env.orbits.sky import MAX_DRIFT_RAD_S, Sky, sky_of
-from leo_env.scenario.schema import Scenario
-from leo_env.traffic.ground import OpenGround, SiteGround
+from leo_env.orbits.sky import MAX_DRIFT_RAD_S
 
 _SURVEY_S = 10.0
 _EARTH_MU_KM3_S2 = 398_600.4418
@@ -36,10 +35,10 @@ def pairs_within(first: np.ndarray, second: np.ndarray, angle_rad: float) -> np.
 class Coverage:
     """`satellites` are the catalogue's rows whose footprints touch the ground in an episode."""
 
-    def __init__(self, scenario: Scenario, ground: OpenGround | SiteGround) -> None:
-        self._sky: Sky = sky_of(scenario.constellation)
+    def __init__(self, setup: Setup) -> None:
+        scenario, self._sky = setup.scenario, setup.sky
         self._elevation_deg = scenario.constellation.min_elevation_deg
-        outline_km, slack_rad = ground.outline()
+        outline_km, slack_rad = setup.ground.outline()
         tree, seen = KDTree(earth.unit(outline_km)), np.zeros(len(self._sky.elements), bool)
         duration_s = scenario.slots * scenario.slot_s
         steps = math.ceil(duration_s / _SURVEY_S)

@@ -1,22 +1,26 @@
 """Flying a constellation with agents that were made for a single satellite."""
 
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import load_env_creator
 
 from leo_env.constellation import transmissions
 from leo_env.constellation.coverage import Coverage
-from leo_env.constellation.episode import Flight
+from leo_env.constellation.episode import ConstellationEpisode
+from leo_env.constellation.transmissions import Node
 from leo_env.envs.arguments import discrete_action, power_matrix
-from leo_env.satellite import state as s
+from leo_env.episode.setup import Setup
+from leo_env.errors import InputError
+from leo_env.satellite import stages
 from leo_env.satellite.compiled_agent import is_compiled, plug_in
 from leo_env.satellite.decision import act, set_power_matrix
-from leo_env.satellite.state import Rules, Satellite
-from leo_env.satellite.user_rules import apply_user_rule
+from leo_env.satellite.rules import Rules, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
-from leo_env.traffic.ground import make_ground
+from leo_env.scenario.schema import Scenario
 
 
 def fly(
@@ -33,40 +37,52 @@ def fly(
     in the environment `env_id`. A slot in which nobody waits is skipped without asking it.
     """
     scenario = load_scenario(scenario)
-    sizes = {"beams": scenario.beams, "channels": scenario.channels}
-    twin: Any = gym.make(env_id, overrides=sizes, **env_options or {}).unwrapped
-    rules, ground = twin._episode.rules, make_ground(scenario)
-    flight = Flight(scenario, rules, ground, Coverage(scenario, ground), seed)
+    rules, setup = rules_of(env_id, scenario, env_options or {}), Setup(scenario)
+    episode = ConstellationEpisode(setup, rules, Coverage(setup), seed)
     agents: dict[int, Any] = {}
-    group, compiled = None, False
-    while flight.metrics is None:
-        flight.open_slot()
-        if flight.group is not group:
-            group = flight.group
+    group, in_python = None, []
+    while episode.metrics is None:
+        episode.open_slot()
+        if episode.group is not group:
+            group = episode.group
             agents = {
-                row: agents[row] if row in agents else make_agent(row) for row in flight.nodes
+                row: agents[row] if row in agents else make_agent(row) for row in episode.nodes
             }
-            compiled = all(map(is_compiled, agents.values()))
-            if compiled:
-                for row, node in flight.nodes.items():
-                    plug_in(agents[row], node.satellite)
-        if compiled:
-            flight.apply_user_rules(group.run(transmissions.decide))
-        else:
-            for row, node in flight.nodes.items():
-                _decide_in_python(agents[row], node.satellite, rules)
-        flight.close_slot()
+            in_python = [row for row, agent in agents.items() if not is_compiled(agent)]
+            for row in agents.keys() - in_python:
+                plug_in(agents[row], episode.nodes[row].satellite)
+        episode.decide()
+        if in_python:
+            for row in in_python:
+                _decide_in_python(agents[row], episode.nodes[row], rules)
+            episode.decide()
+        episode.close_slot()
         on_slot()
-    return flight.metrics | {"decision_us": flight.decision_us}
+    return episode.metrics | {"decision_us": episode.decision_us}
 
 
-def _decide_in_python(agent: Any, satellite: Satellite, rules: Rules) -> None:
-    start_ns = time.perf_counter_ns()
-    while satellite.stage <= s.POWER_MATRIX:
+def rules_of(env_id: str, scenario: Scenario, options: Mapping[str, Any]) -> Rules:
+    """The rules that this single-satellite environment would play by, with these options."""
+    spec = gym.spec(env_id)
+    entry = spec.entry_point
+    env_class: Any = load_env_creator(entry) if isinstance(entry, str) else entry
+    if not hasattr(env_class, "interface"):
+        raise InputError(f"{env_id} is not one of leo-env's single-satellite environments")
+    given = {"power": env_class.default_power, **spec.kwargs, **options}
+    rules = {name: given[name] for name in ("association", "power", "candidates") if name in given}
+    if ignored := options.keys() - rules.keys():
+        warnings.warn(f"a constellation ignores the option {min(ignored)!r}", stacklevel=3)
+    return make_rules(scenario, env_class.interface, **rules)
+
+
+def _decide_in_python(agent: Any, node: Node, rules: Rules) -> None:
+    satellite, start_ns = node.satellite, time.perf_counter_ns()
+    before_ns = satellite.totals.decision_ns
+    while stages.AWAITS_ACTION[satellite.stage]:
         action = agent.act(satellite.observation.copy())
-        if satellite.stage == s.POWER_MATRIX:
+        if satellite.stage == stages.POWER_MATRIX:
             set_power_matrix(satellite, power_matrix(action, satellite.observation.power.shape))
         else:
             act(satellite, discrete_action(action, rules.shape.actions))
-    satellite.decision_ns += time.perf_counter_ns() - start_ns
-    apply_user_rule(satellite, rules)
+            transmissions.decide(node)
+    satellite.totals.decision_ns = before_ns + time.perf_counter_ns() - start_ns

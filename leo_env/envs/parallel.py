@@ -8,16 +8,16 @@ import numpy as np
 from pettingzoo import ParallelEnv
 
 from leo_env.constellation.coverage import Coverage
-from leo_env.constellation.episode import Flight
+from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.envs import spaces
 from leo_env.envs.arguments import check_render_mode, episode_seed, power_matrix
 from leo_env.envs.single import Arrays
+from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
 from leo_env.satellite.decision import set_power_matrix
 from leo_env.satellite.observation import SLOT, Observation
-from leo_env.satellite.user_rules import AssociationOption, make_rules
+from leo_env.satellite.rules import AssociationOption, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
-from leo_env.traffic.ground import make_ground
 
 
 class ConstellationEnv(ParallelEnv):
@@ -47,8 +47,8 @@ class ConstellationEnv(ParallelEnv):
         self.scenario = load_scenario(scenario, overrides)
         self.render_mode = check_render_mode(render_mode)
         self._rules = make_rules(self.scenario, SLOT, association)
-        self._ground = make_ground(self.scenario)
-        self._coverage = Coverage(self.scenario, self._ground)
+        self._setup = Setup(self.scenario)
+        self._coverage = Coverage(self._setup)
         self.possible_agents = [f"satellite_{row}" for row in self._coverage.satellites]
         self._rows = {agent: row for row, agent in enumerate(self.possible_agents)}
         self.agents: list[str] = []
@@ -57,7 +57,7 @@ class ConstellationEnv(ParallelEnv):
         for array in self._idle.values():
             array.flags.writeable = False
         self._rng = np.random.default_rng()
-        self._flight: Flight | None = None
+        self._episode: ConstellationEpisode | None = None
 
     def _spaces_of(self, agent: str) -> tuple[gym.Space, gym.Space]:
         if agent not in self._spaces:  # made on demand, as there may be thousands
@@ -76,35 +76,39 @@ class ConstellationEnv(ParallelEnv):
     ) -> tuple[dict[str, Arrays], dict[str, dict[str, Any]]]:
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
         seed = episode_seed(seed, self._rng)
-        self._flight = Flight(self.scenario, self._rules, self._ground, self._coverage, seed)
-        self._flight.open_slot()
+        self._episode = ConstellationEpisode(self._setup, self._rules, self._coverage, seed)
+        self._episode.open_slot()
+        self._episode.decide()
         self.agents = list(self.possible_agents)
-        return self._observe(self._flight), self._infos(self._flight, {})
+        return self._observe(self._episode), self._infos(self._episode, {})
 
     def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
-        flight, agents = self._flight, self.agents
-        if flight is None or not agents:
+        episode, agents = self._episode, self.agents
+        if episode is None or not agents:
             raise gym.error.ResetNeeded("no episode is running: call reset first")
-        matrices = self._check(actions, flight)
-        for row, node in flight.nodes.items():
+        matrices = self._check(actions, episode)
+        for row, node in episode.nodes.items():
             set_power_matrix(node.satellite, matrices[row])
-        charge_slots = flight.close_slot()
+        charge_slots = episode.close_slot()
         rewards = -self.scenario.slot_s * (charge_slots[:-1] + charge_slots[-1] / len(agents))
-        cut_w = {row: node.satellite.cut_w for row, node in flight.nodes.items()}
-        ended = flight.metrics is not None
+        cut_w = {row: node.satellite.cut_w for row, node in episode.nodes.items()}
+        ended = episode.metrics is not None
         if ended:
             self.agents = []
         else:
-            flight.open_slot()
+            episode.open_slot()
+            episode.decide()
         flags = dict.fromkeys(agents, False), dict.fromkeys(agents, ended)
         return (
-            self._observe(flight),
+            self._observe(episode),
             dict(zip(agents, rewards.tolist(), strict=True)),
             *flags,
-            self._infos(flight, cut_w),
+            self._infos(episode, cut_w),
         )
 
-    def _check(self, actions: Mapping[str, Any], flight: Flight) -> dict[int, np.ndarray]:
+    def _check(
+        self, actions: Mapping[str, Any], episode: ConstellationEpisode
+    ) -> dict[int, np.ndarray]:
         matrices, shape = {}, (self.scenario.beams, self.scenario.channels)
         for agent, action in actions.items():
             if agent not in self._rows:
@@ -113,32 +117,34 @@ class ConstellationEnv(ParallelEnv):
                 matrices[self._rows[agent]] = power_matrix(action, shape)
             except InputError as error:
                 raise InputError(f"{agent}: {error}") from None
-        for row in flight.nodes.keys() - matrices.keys():
+        for row in episode.nodes.keys() - matrices.keys():
             raise InputError(f"{self.possible_agents[row]} has terminals, so it needs an action")
         return matrices
 
-    def _observe(self, flight: Flight) -> dict[str, Arrays]:
+    def _observe(self, episode: ConstellationEpisode) -> dict[str, Arrays]:
         return {
-            agent: flight.nodes[row].satellite.observation.copy()
-            if row in flight.nodes
+            agent: episode.nodes[row].satellite.observation.copy()
+            if row in episode.nodes
             else dict(self._idle)
             for agent, row in self._rows.items()
         }
 
-    def _infos(self, flight: Flight, cut_w: dict[int, float]) -> dict[str, dict[str, Any]]:
+    def _infos(
+        self, episode: ConstellationEpisode, cut_w: dict[int, float]
+    ) -> dict[str, dict[str, Any]]:
         """The terminals are those of the coming slot, and the cut is that of the last."""
-        terminals = {row: len(node.satellite.members) for row, node in flight.nodes.items()}
+        terminals = {row: len(node.satellite.members) for row, node in episode.nodes.items()}
         return {
             agent: {"terminals": terminals.get(row, 0), "cut_w": cut_w.get(row, 0.0)}
-            | (flight.metrics or {})
+            | (episode.metrics or {})
             for agent, row in self._rows.items()
         }
 
     def render(self) -> np.ndarray | None:
         if self.render_mode is None:
             return None
-        if self._flight is None:
+        if self._episode is None:
             raise gym.error.ResetNeeded("there is nothing to draw: call reset first")
         from leo_env.render.constellation import paint_map  # Matplotlib is slow to import
 
-        return paint_map(self._flight)
+        return paint_map(self._episode)

@@ -9,8 +9,7 @@ import numpy as np
 from leo_env.envs import spaces
 from leo_env.envs.arguments import check_render_mode, discrete_action, episode_seed, power_matrix
 from leo_env.satellite.observation import EDGE, JOINT, SLOT
-from leo_env.satellite.state import POWER_MATRIX
-from leo_env.satellite.user_rules import AssociationOption, PowerOption, make_rules
+from leo_env.satellite.rules import AssociationOption, PowerOption, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.single import loop
 from leo_env.single.episode import Episode
@@ -22,6 +21,7 @@ Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
 class _SatelliteEnv(gym.Env):
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array"], "render_fps": 25}  # type: ignore[misc]
     interface: ClassVar[int]
+    default_power: ClassVar[str] = "dual"
     _candidates: int | None = None
 
     def __init__(
@@ -55,9 +55,8 @@ class _SatelliteEnv(gym.Env):
             raise gym.error.ResetNeeded("no episode is running: call reset first")
         return self._episode
 
-    def _conclude(self, episode: Episode, stage: int) -> Step:
-        if stage > POWER_MATRIX:
-            episode.attend(stage)
+    def _conclude(self, episode: Episode) -> Step:
+        episode.run()
         reward, cut_w, masked = episode.world.outcome.tolist()
         info = {"cut_w": cut_w, "masked": masked > 0}
         if episode.metrics:
@@ -71,7 +70,7 @@ class _SatelliteEnv(gym.Env):
     @property
     def rules_s(self) -> float:
         """The time that the association and power rules have taken in this episode."""
-        return self._episode.satellite.decision_ns / 1e9
+        return self._episode.satellite.totals.decision_ns / 1e9
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -88,8 +87,8 @@ class _SatelliteEnv(gym.Env):
 class _DiscreteEnv(_SatelliteEnv):
     def step(self, action: Any) -> Step:
         episode = self._running()
-        number = discrete_action(action, self._actions)
-        return self._conclude(episode, loop.step(episode.world, number))
+        loop.take_action(episode.world, discrete_action(action, self._actions))
+        return self._conclude(episode)
 
     def action_masks(self) -> np.ndarray:
         """Which actions are allowed now."""
@@ -122,7 +121,7 @@ class JointEnv(_DiscreteEnv):
     K-means has no part here, so the default, `kmeans`, leaves that to `shortest_first`.
     """
 
-    interface = JOINT
+    interface, default_power = JOINT, "weighted_dual"
 
     def __init__(
         self,
@@ -151,5 +150,5 @@ class SlotEnv(_SatelliteEnv):
 
     def step(self, action: Any) -> Step:
         episode = self._running()
-        matrix = power_matrix(action, episode.observation.power.shape)
-        return self._conclude(episode, loop.step_matrix(episode.world, matrix))
+        loop.take_matrix(episode.world, power_matrix(action, episode.observation.power.shape))
+        return self._conclude(episode)

@@ -1,7 +1,8 @@
 """The vector form of the single-satellite environments: one parallel kernel call a step."""
 
+import contextlib
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,9 +17,9 @@ from leo_env.envs import single
 from leo_env.envs.arguments import episode_seed, power_matrix
 from leo_env.envs.single import Arrays
 from leo_env.errors import InputError
-from leo_env.satellite.compiled_agent import CompiledAgent, plug_in
+from leo_env.satellite import stages
+from leo_env.satellite.compiled_agent import CompiledAgent, plug_in, unplug
 from leo_env.satellite.observation import SLOT
-from leo_env.satellite.state import POWER_MATRIX, USER_ASSOCIATION
 from leo_env.single import loop
 from leo_env.single.loop import World
 
@@ -28,7 +29,7 @@ class Batch(Struct):
 
     actions: Ints
     matrices: Floats3
-    resting: Flags  # the episode ended on the last step, so this one resets it
+    needs_reset: Flags  # the episode ended on the last step, so this one resets it
     observations: Singles2
     outcomes: Floats2
 
@@ -40,27 +41,28 @@ class WorldRow(Struct):
 
 
 @kernel
-def _step(lane: WorldRow) -> int:
-    batch, row = lane.batch, lane.row
-    if batch.resting[row]:
-        return 0
-    prefetch(lane.world.satellite.observation.flat)
+def _step(member: WorldRow) -> int:
+    batch, row = member.batch, member.row
+    if batch.needs_reset[row]:
+        return stages.SENT
+    prefetch(member.world.satellite.observation.flat)
     prefetch(batch.observations[row])
-    if lane.world.satellite.interface == SLOT:
-        stage = loop.step_matrix(lane.world, batch.matrices[row])
+    if member.world.satellite.rules.interface == SLOT:
+        loop.take_matrix(member.world, batch.matrices[row])
     else:
-        stage = loop.step(lane.world, batch.actions[row])
-    _report(lane)
+        loop.take_action(member.world, batch.actions[row])
+    stage = loop.resume(member.world)
+    _report(member)
     return stage
 
 
 @kernel
-def _report(lane: WorldRow) -> int:
-    flat, out = lane.world.satellite.observation.flat, lane.batch.observations[lane.row]
+def _report(member: WorldRow) -> int:
+    flat, out = member.world.satellite.observation.flat, member.batch.observations[member.row]
     for index in range(len(flat)):
         out[index] = flat[index]
-    for column, value in enumerate(lane.world.outcome):
-        lane.batch.outcomes[lane.row, column] = value
+    for column, value in enumerate(member.world.outcome):
+        member.batch.outcomes[member.row, column] = value
     return 0
 
 
@@ -96,14 +98,14 @@ class _VectorEnv(VectorEnv):
         self.action_space = batch_space(first.action_space, num_envs)
         self._batch = Batch(
             actions=np.zeros(num_envs),
-            resting=np.zeros(num_envs, bool),
+            needs_reset=np.zeros(num_envs, bool),
             outcomes=np.zeros((num_envs, loop.OUTCOME_COLUMNS)),
         )
-        self._lanes = [
+        self._rows = [
             WorldRow(batch=self._batch, world=episode.world, row=row)
             for row, episode in enumerate(self._episodes)
         ]
-        self._lane_group = Group(self._lanes)
+        self._row_group = Group(self._rows)
         self._world_group = Group([episode.world for episode in self._episodes])
         self._dtype, self._started = self._shape.dtype(), False
 
@@ -122,9 +124,9 @@ class _VectorEnv(VectorEnv):
         for row in np.flatnonzero(chosen).tolist():
             own = seed[row]
             self._envs[row].reset(seed=None if own is None else operator.index(own))
-        self._batch.resting[chosen], self._started = False, True
+        self._batch.needs_reset[chosen], self._started = False, True
         observations = self._fresh_observations()
-        self._lane_group.run(_report)
+        self._row_group.run(_report)
         return observations, {}
 
     def step(
@@ -135,21 +137,21 @@ class _VectorEnv(VectorEnv):
             self._envs[0]._running()
         self._take(actions)
         observations = self._fresh_observations()
-        stages = self._lane_group.run(_step)
+        reached = self._row_group.run(_step)
         info: dict[str, Any] = {}
-        stepped = ~batch.resting
-        for row in np.flatnonzero((stages > POWER_MATRIX) | batch.resting).tolist():
+        stepped = ~batch.needs_reset
+        for row in np.flatnonzero(~stages.AWAITS_ACTION[reached]).tolist():
             episode = self._episodes[row]
-            if batch.resting[row]:
+            if batch.needs_reset[row]:
                 episode.reset(episode_seed(None, self._envs[row].np_random))
             else:
-                episode.attend(stages[row])
-            _report(self._lanes[row])
-            batch.resting[row] = not episode.running
+                episode.run()
+            _report(self._rows[row])
+            batch.needs_reset[row] = not episode.running
             self._add_info(info, episode.metrics or {}, row)
         reward, cut_w, masked = batch.outcomes.T.copy()
         info |= {"cut_w": cut_w, "_cut_w": stepped, "masked": masked > 0, "_masked": stepped.copy()}
-        return observations, reward, np.zeros(self.num_envs, bool), batch.resting.copy(), info
+        return observations, reward, np.zeros(self.num_envs, bool), batch.needs_reset.copy(), info
 
     def _take(self, actions: Any) -> None:
         if self._shape.interface == SLOT:
@@ -187,19 +189,19 @@ class _VectorEnv(VectorEnv):
         The result is that of calling `act` and `step` in turn. Returns each world's metrics,
         with the scheduler's time a slot as `decision_us`, or None where the episode goes on.
         """
-        self._plug_in(agents)
-        for episode in self._episodes:
-            slot, last = episode.satellite.queues.slot, episode.scenario.slots
-            episode.world.stop_slot = last if slots is None else min(slot + slots, last)
-        while any(e.satellite.queues.slot < e.world.stop_slot for e in self._episodes):
-            for episode, stage in zip(
-                self._episodes, self._world_group.run(loop.play), strict=True
-            ):
-                episode.attend(stage)
-        self._batch.resting[:] = [not episode.running for episode in self._episodes]
+        with self._plugged_in(agents):
+            for episode in self._episodes:
+                slot, last = episode.satellite.queues.slot, episode.scenario.slots
+                episode.world.stop_slot = last if slots is None else min(slot + slots, last)
+                if episode.world.stop_slot <= slot:
+                    unplug(episode.satellite)
+            while len(stopped := self._resume_all()):
+                for row in stopped:
+                    self._episodes[row].serve_loop()
+        self._batch.needs_reset[:] = [not episode.running for episode in self._episodes]
         return [
             e.metrics
-            and e.metrics | {"decision_us": e.satellite.decision_ns / e.scenario.slots / 1e3}
+            and e.metrics | {"decision_us": e.satellite.totals.decision_ns / e.scenario.slots / 1e3}
             for e in self._episodes
         ]
 
@@ -210,10 +212,11 @@ class _VectorEnv(VectorEnv):
         """
         if any(callable(e.rules.power) or callable(e.rules.association) for e in self._episodes):
             raise InputError("rehearse needs built-in association and power rules")
-        self._plug_in(agents)
-        if not all(e.running and e.satellite.stage < USER_ASSOCIATION for e in self._episodes):
-            raise InputError("rehearse needs every episode to be running")
-        self._world_group.run(loop.rehearse)
+        with self._plugged_in(agents):
+            if not all(e.running for e in self._episodes):
+                raise InputError("rehearse needs every episode to be running")
+            self._world_group.run(loop.rehearse)
+        self._resume_all()
         return self.backlogs()
 
     def backlogs(self) -> list[np.ndarray]:
@@ -228,13 +231,23 @@ class _VectorEnv(VectorEnv):
         """For each world, its terminals' beam-to-beam gains and their nominal bits a slot."""
         return [episode.describe_terminals() for episode in self._episodes]
 
-    def _plug_in(self, agents: Sequence[CompiledAgent]) -> None:
+    def _resume_all(self) -> np.ndarray:
+        """Run every world's compiled loop. Returns those that stopped short of an action."""
+        return np.flatnonzero(~stages.AWAITS_ACTION[self._world_group.run(loop.resume)])
+
+    @contextlib.contextmanager
+    def _plugged_in(self, agents: Sequence[CompiledAgent]) -> Iterator[None]:
         if not self._started:
             self._envs[0]._running()
         if len(set(map(id, agents))) != self.num_envs:
             raise InputError(f"each of the {self.num_envs} worlds needs an agent of its own")
-        for episode, agent in zip(self._episodes, agents, strict=True):
-            plug_in(agent, episode.satellite)
+        try:
+            for episode, agent in zip(self._episodes, agents, strict=True):
+                plug_in(agent, episode.satellite)
+            yield
+        finally:
+            for episode in self._episodes:
+                unplug(episode.satellite)
 
 
 class DownlinkVectorEnv(_VectorEnv):

@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,6 @@ from leo_env.inputs.numbers import read_numbers
 from leo_env.inputs.table import Table, shown
 from leo_env.inputs.tabular import as_table, open_table
 from leo_env.inputs.text import FilePath, numbered_lines
-from leo_env.orbits.elements import Elements, sgp4_days
 
 
 def _field(key: str, aliases: str = "") -> Quantity:
@@ -39,24 +40,24 @@ _CONVENTIONS = {
 }
 
 
-def read_elements(path: FilePath) -> Elements:
-    """Read every object in a TLE or OMM file, in order. Raises `InputError` for a bad file."""
+def read_element_columns(path: FilePath) -> tuple[list[datetime], dict[str, Any]]:
+    """The epoch of every object in a TLE or OMM file, and its other elements by name."""
     table = _read_table(path)
     _check_conventions(table)
     bstar = _numbers(table, _field("BSTAR"), -1e3, 1e3)
-    return Elements(
-        names=_names(table),
-        epoch_days=_epoch_days(table, bstar),
-        mean_motion_rev_day=_numbers(table, _MEAN_MOTION, 0.01, 20),
-        eccentricity=_numbers(table, _field("ECCENTRICITY"), 0, 0.9999999),
-        inclination_deg=_numbers(table, _field("INCLINATION"), 0, 180),
-        node_deg=_numbers(table, _field("RA_OF_ASC_NODE", "raan"), -360, 360),
-        perigee_argument_deg=_numbers(
+    names = _names(table)
+    return _epochs(table, bstar), {
+        "names": names,
+        "mean_motion_rev_day": _numbers(table, _MEAN_MOTION, 0.01, 20),
+        "eccentricity": _numbers(table, _field("ECCENTRICITY"), 0, 0.9999999),
+        "inclination_deg": _numbers(table, _field("INCLINATION"), 0, 180),
+        "node_deg": _numbers(table, _field("RA_OF_ASC_NODE", "raan"), -360, 360),
+        "perigee_argument_deg": _numbers(
             table, _field("ARG_OF_PERICENTER", "argofperigee"), -360, 360
         ),
-        anomaly_deg=_numbers(table, _field("MEAN_ANOMALY"), -360, 360),
-        bstar=bstar,
-    )
+        "anomaly_deg": _numbers(table, _field("MEAN_ANOMALY"), -360, 360),
+        "bstar": bstar,
+    }
 
 
 def _read_table(path: FilePath) -> Table:
@@ -99,7 +100,7 @@ def _numbers(table: Table, field: Quantity, low: float, high: float) -> np.ndarr
     return values
 
 
-def _epoch_days(table: Table, bstar: np.ndarray) -> np.ndarray:
+def _epochs(table: Table, bstar: np.ndarray) -> list[datetime]:
     column = _EPOCH.require(table).position
     dates = read_dates(table, column)
     years = np.array([date.year for date in dates])
@@ -110,7 +111,7 @@ def _epoch_days(table: Table, bstar: np.ndarray) -> np.ndarray:
             "the epochs have no seconds, as happens when a spreadsheet saves the file. Each lost "
             "second moves a satellite by 7 km; use the original file."
         )
-    return np.array([sgp4_days(date) for date in dates])
+    return list(dates)
 
 
 def _cells(table: Table, field: Quantity) -> Sequence[str]:

@@ -1,18 +1,14 @@
 """A scenario's satellites: where they are, and which of them are near a place."""
 
 import functools
-import warnings
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
-from leo_env.errors import InputError
-from leo_env.inputs.cache import read_once
-from leo_env.inputs.elements import read_elements
 from leo_env.orbits import earth
 from leo_env.orbits.elements import Elements
-from leo_env.scenario.schema import Constellation, Shell
+from leo_env.scenario.schema import Shell
 
 WALKER_EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
 MAX_DRIFT_RAD_S = 1.3e-3  # no orbit crosses the ground faster
@@ -26,12 +22,12 @@ def walker(shells: tuple[Shell, ...]) -> Elements:
     names, columns = [], []
     for number, shell in enumerate(shells):
         count = shell.planes * shell.satellites_per_plane
-        plane, seat = np.divmod(np.arange(count), shell.satellites_per_plane)
+        plane, place = np.divmod(np.arange(count), shell.satellites_per_plane)
         span_deg = 360 if shell.pattern == "delta" else 180
         # Each shell is turned by an odd angle, so that twin shells do not fly on top of each other.
         node_deg = span_deg * plane / shell.planes + 137.5 * number
-        anomaly_deg = 360 * (seat / shell.satellites_per_plane + shell.phasing * plane / count)
-        names += [f"shell{number}_plane{p}_{s}" for p, s in zip(plane, seat, strict=True)]
+        anomaly_deg = 360 * (place / shell.satellites_per_plane + shell.phasing * plane / count)
+        names += [f"shell{number}_plane{p}_{s}" for p, s in zip(plane, place, strict=True)]
         columns.append(
             np.broadcast_arrays(shell.altitude_km, shell.inclination_deg, node_deg, anomaly_deg)
         )
@@ -42,7 +38,7 @@ def walker(shells: tuple[Shell, ...]) -> Elements:
 
 
 class Sky:
-    """Times are seconds from `start`. Get one from `sky_of`, which shares it between worlds."""
+    """Times are seconds from `start`. Worlds with the same satellites share one."""
 
     def __init__(self, elements: Elements, start: datetime, min_elevation_deg: float) -> None:
         self.elements, self.start, self.min_elevation_deg = elements, start, min_elevation_deg
@@ -76,26 +72,3 @@ class Sky:
                 earth.footprint_rad(position_km, self.min_elevation_deg).astype(np.float32),
             )
         return self._snapshots[step]
-
-
-def sky_of(constellation: Constellation) -> Sky:
-    file = constellation.file
-    elements = read_once(read_elements, file) if file else walker(constellation.shells)
-    return _shared_sky(elements, constellation.start, constellation.min_elevation_deg, file)
-
-
-@functools.lru_cache(maxsize=8)
-def _shared_sky(
-    elements: Elements, start: datetime | None, min_elevation_deg: float, file: str | None
-) -> Sky:
-    start = start or elements.epoch
-    start = start if start.tzinfo else start.replace(tzinfo=UTC)
-    if file:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            usable = np.isfinite(elements.positions_km(start)).any()
-        if not usable:
-            raise InputError(f"{file}: no object is usable at constellation.start, {start}")
-        for warning in caught:
-            warnings.warn(f"{file}: {warning.message}", warning.category, stacklevel=2)
-    return Sky(elements, start, min_elevation_deg)

@@ -61,6 +61,8 @@ def gains(pattern: np.ndarray, cos_off_axis: np.ndarray) -> np.ndarray:
 @functools.cache
 def transmit_pattern(name: str, peak_dbi: float, half_beamwidth_deg: float) -> np.ndarray:
     """The paper's pattern, or S.1528's, which lacks its flat top."""
+    if name not in ("paper", "s1528"):
+        raise InputError(f"unknown transmit pattern {name!r}: give paper or s1528")
     shoulder_deg, far_dbi = 1.5 * half_beamwidth_deg, 5.0
     side_dbi = peak_dbi - 6.75 + 25 * math.log10(shoulder_deg)
     flat_top = [(half_beamwidth_deg, peak_dbi, 0.0, 0.0)] if name == "paper" else []
@@ -75,7 +77,9 @@ def receive_pattern(name: str, paper_peak_dbi: float, diameter_m: float, ghz: fl
     if name == "paper":
         return _table([(1, paper_peak_dbi, 0, 0), (40, paper_peak_dbi, 0, -25), (180, -5, 0, 0)])
     wavelengths = diameter_m * ghz * 1e9 / SPEED_OF_LIGHT_M_S
-    least = {"s465": 10, "s1428": 20, "ra1631": 20}[name]
+    least = {"s465": 10, "s1428": 20, "ra1631": 20}.get(name)
+    if least is None:
+        raise InputError(f"unknown receive pattern {name!r}: give paper, s465, s1428 or ra1631")
     if wavelengths < least:
         raise InputError(
             f"the {name} pattern needs a diameter of at least {least} wavelengths, "

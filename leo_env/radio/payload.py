@@ -1,8 +1,6 @@
 """The constants of a satellite's radio, and the rate that a channel carries."""
 
-import functools
 import math
-from pathlib import Path
 
 import numpy as np
 
@@ -36,7 +34,8 @@ class Payload(Struct):
     even_power_w: float  # a beam's power on a channel under even full reuse
 
 
-def make_payload(scenario: Scenario) -> Payload:
+def make_payload(scenario: Scenario, modcods: np.ndarray) -> Payload:
+    """`modcods` holds the bits a symbol of DVB-S2X's modes, then their thresholds in dB."""
     antenna, wide = scenario.antennas, scenario.wide_beam
     channel_hz, centre_hz = scenario.channel_mhz * 1e6, scenario.centre_ghz * 1e9
     noise_w_hz = BOLTZMANN_J_K * scenario.noise_temperature_k
@@ -65,18 +64,12 @@ def make_payload(scenario: Scenario) -> Payload:
         even_power_w=min(scenario.cap_w, scenario.budget_w / (scenario.beams * channels)),
     )
     if scenario.rate_model == "dvb_s2x":
-        bits_per_symbol, threshold_db = _modcods()
+        bits_per_symbol, threshold_db = modcods
         payload.modcod_sinr = 10 ** (threshold_db / 10)
         payload.modcod_efficiency = bits_per_symbol / (1 + scenario.roll_off)
         payload.nats_per_bit *= (1 + scenario.roll_off) / _MODCOD_SHARE
         payload.edge_overhead_nats = _MODCOD_OVERHEAD_BITS * math.log(2)
     return payload
-
-
-@functools.cache
-def _modcods() -> np.ndarray:
-    table = Path(__file__).parent.parent / "data/dvb_s2x_modcods.csv"
-    return np.loadtxt(table, delimiter=",", skiprows=1, usecols=(1, 2), unpack=True)
 
 
 @kernel

@@ -1,34 +1,28 @@
 """Protected receivers: telescopes that look at the zenith, and dishes that look at the arc."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from leo_env import limits
 from leo_env.errors import InputError
-from leo_env.inputs.cache import read_once
-from leo_env.inputs.sites import read_sites
 from leo_env.orbits import earth
 from leo_env.radio import antennas
 from leo_env.radio.payload import Payload
-from leo_env.scenario.schema import Dishes, Receivers, Scenario, Telescopes
+from leo_env.scenario.schema import Dishes, Scenario, Telescopes
 
 GEOSTATIONARY_KM = 42_164.17
 
 
 class ProtectedReceivers:
-    """The telescopes, then the dishes. `draw_km(count)` places those that no file places."""
+    """The telescopes, then the dishes. `places` holds the positions of each kind."""
 
     def __init__(
         self,
         scenario: Scenario,
         payload: Payload,
-        draw_km: Callable[[int], np.ndarray],
+        places: list[np.ndarray],
         rng: np.random.Generator,
     ) -> None:
         telescopes, dishes = scenario.telescopes, scenario.dishes
         kinds: list[Telescopes | Dishes] = [telescopes, dishes]
-        places = [_places_km(kind, draw_km) for kind in kinds]
         self.position_km = np.concatenate(places)
         self.is_dish = np.arange(len(self.position_km)) >= len(places[0])
         self.zenith = earth.zenith(self.position_km)
@@ -88,18 +82,6 @@ class ProtectedReceivers:
         gain *= earth.dot(direction, self.zenith[receivers]) < 0
         flux_w_m2 = gain * self._scale[receivers] / (4e6 * np.pi * range_km**2)
         return direction, flux_w_m2 / self.limit_w_m2[receivers]
-
-
-def _places_km(kind: Receivers, draw_km: Callable[[int], np.ndarray]) -> np.ndarray:
-    if not kind.file:
-        return draw_km(kind.count) if kind.count else np.zeros((0, 3))
-    sites = read_once(read_sites, kind.file)
-    if len(sites) > limits.MAX_PROTECTED:
-        raise InputError(
-            f"{kind.file}: {len(sites):,} protected receivers is over the limit of "
-            f"{limits.MAX_PROTECTED:,}"
-        )
-    return earth.place_km(sites.latitude_deg, sites.longitude_deg, sites.height_m)
 
 
 def _towards_arc(position_km: np.ndarray, longitude_deg: float | None) -> np.ndarray:

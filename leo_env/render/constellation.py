@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
-from leo_env.constellation.episode import Flight
+from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.inputs.sites import bundled_cities
 from leo_env.orbits.earth import latitude_longitude_deg
 from leo_env.render import canvas
@@ -14,9 +14,9 @@ from leo_env.render import canvas
 _MARGIN_DEG = 10
 
 
-def paint_map(flight: Flight) -> np.ndarray:
-    scenario, queues = flight.scenario, flight.queues
-    middle_deg = latitude_longitude_deg(flight.links.position_km.mean(axis=0))[1]
+def paint_map(episode: ConstellationEpisode) -> np.ndarray:
+    scenario, queues = episode.scenario, episode.queues
+    middle_deg = latitude_longitude_deg(episode.links.position_km.mean(axis=0))[1]
 
     def centred(longitude_deg: np.ndarray) -> np.ndarray:
         return (longitude_deg - middle_deg + 180) % 360 + middle_deg - 180
@@ -28,10 +28,10 @@ def paint_map(flight: Flight) -> np.ndarray:
     figure = canvas.new_figure(960, 544)
     axes: Any = figure.add_axes((0.06, 0.14, 0.95, 0.79))
     cities = bundled_cities()
-    terminals = on_map(flight.links.position_km)
-    satellites = on_map(flight.air.satellite_km)
+    terminals = on_map(episode.links.position_km)
+    satellites = on_map(episode.sending.satellite_km)
     axes.scatter(centred(cities.longitude_deg), cities.latitude_deg, s=40, color="#ece8dc", lw=0)
-    covered, backlog_mbit = queues.holder != flight.outage, queues.backlog_bits / 1e6
+    covered, backlog_mbit = queues.holder != episode.outage, queues.backlog_bits / 1e6
     links = np.stack([terminals[covered], satellites[queues.holder[covered]]], axis=1)
     links = links[np.abs(links[:, 0, 0] - links[:, 1, 0]) < 180]
     axes.add_collection(
@@ -40,7 +40,7 @@ def paint_map(flight: Flight) -> np.ndarray:
     axes.scatter(
         *satellites.T, marker="+", s=12, lw=0.6, color=canvas.QUIET_COLOUR, label="idle satellite"
     )
-    serving = satellites[list(flight.nodes)]
+    serving = satellites[list(episode.nodes)]
     axes.scatter(
         *serving.T, marker="D", s=22, color=canvas.BEAM_COLOUR, label="serving satellite", zorder=4
     )
@@ -58,7 +58,7 @@ def paint_map(flight: Flight) -> np.ndarray:
         norm=scale,
         zorder=3,
     )
-    receivers = on_map(flight.receivers.position_km)
+    receivers = on_map(episode.receivers.position_km)
     axes.scatter(
         *receivers.T, marker="*", s=110, color=canvas.RECEIVER_COLOUR, label="protected", zorder=5
     )

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from leo_env.compiled.calls import address_of
+from leo_env.compiled.calls import compile_for
 from leo_env.compiled.struct import Struct
 from leo_env.errors import InputError
 from leo_env.satellite.observation import EDGE, JOINT, Observation, Shape
@@ -59,9 +59,13 @@ _addresses: dict[tuple[Any, type], int] = {}
 
 
 def plug_in(agent: CompiledAgent, satellite: Satellite) -> None:
-    """Let the satellite's kernels call the agent, which must stay alive while they do."""
+    """Let the satellite's kernels call the agent, which must stay alive until it is unplugged."""
     memory = agent.memory(satellite.observation.shape)
     key = type(agent).choose, type(memory)
     if key not in _addresses:
-        _addresses[key] = address_of(key[0], satellite.observation, memory)
+        _addresses[key] = compile_for(key[0], satellite.observation, memory)[0]
     satellite.policy_address, satellite.memory_address = _addresses[key], memory.address
+
+
+def unplug(satellite: Satellite) -> None:
+    satellite.policy_address = satellite.memory_address = 0

@@ -1,59 +1,88 @@
-"""How a satellite turns actions into an allocation, stage by stage."""
+"""How a satellite turns actions into an allocation. `stages` says how the steps follow each other.
+
+A stage only names the next one, and `decide` alone runs them. Numba compiles a kernel again inside
+each caller, so a deeper chain of calls would take twice as long to compile.
+"""
 
 import numpy as np
 
 from leo_env.allocation import association, graph
 from leo_env.allocation.allocation import share_power, spread_interference
-from leo_env.allocation.dual import refine_power, solve_power
-from leo_env.compiled.calls import call_policy, clock_ns
+from leo_env.allocation.dual import refine_power, start_power
+from leo_env.compiled.calls import call_policy
+from leo_env.compiled.clock import clock_ns
 from leo_env.compiled.kernel import kernel
 from leo_env.radio.antennas import gain_between, peak_gain
 from leo_env.radio.links import along
 from leo_env.satellite import observation as o
-from leo_env.satellite import observing
-from leo_env.satellite import state as s
+from leo_env.satellite import observing, rules, stages
 from leo_env.satellite.state import Satellite
 
 
 @kernel
-def begin_decision(satellite: Satellite) -> int:
-    """Begin deciding the slot whose arrivals are in. Returns the stage reached."""
+def open_slot(satellite: Satellite) -> None:
+    """The slot's arrivals are in."""
+    for u in satellite.members:
+        satellite.totals.control_outage_slots += not satellite.links.reachable[u]
+    satellite.stage = stages.OPEN
+
+
+@kernel
+def decide(satellite: Satellite) -> None:
+    """Run on until the allocation is ready, or Python must supply an action or a rule."""
+    start_ns = clock_ns()
+    while True:
+        stage = satellite.stage
+        if stages.AWAITS_DISCRETE_ACTION[stage] and satellite.policy_address:
+            seen = satellite.observation
+            act(satellite, call_policy(satellite.policy_address, seen, satellite.memory_address))
+        elif stage == stages.OPEN:
+            _list_waiting(satellite)
+        elif stage == stages.CHOSEN:
+            for row in satellite.waiting.chosen[: satellite.waiting.chosen_count]:
+                _give_beam(satellite, row)
+            satellite.stage = stages.AIMED
+        elif stage == stages.AIMED:
+            _begin_links(satellite)
+        elif stage == stages.LINKED or stage == stages.REWEIGHED:
+            if stage == stages.REWEIGHED or _start_power(satellite):
+                refine_power(satellite.allocation)
+            _after_power(satellite)
+        else:
+            break
+    satellite.totals.decision_ns += clock_ns() - start_ns
+
+
+@kernel
+def _list_waiting(satellite: Satellite) -> None:
     waiting, a, links = satellite.waiting, satellite.allocation, satellite.links
-    payload, rule, beams = satellite.payload, satellite.priority_rule, len(a.edges)
-    association.list_waiting(waiting, satellite.members, satellite.queues, links, payload, rule)
+    payload, codes, seen = satellite.payload, satellite.rules, satellite.observation
+    association.list_waiting(
+        waiting, satellite.members, satellite.queues, links, payload, codes.priority
+    )
     a.used = satellite.reweighted = 0
     satellite.served[:] = -1
     satellite.taken[: waiting.count] = False
     a.edges[:] = False
     a.power_w[:] = 0.0
     observing.observe_slot(satellite)
-    if satellite.interface != o.SLOT:
-        satellite.observation.status[o.NEW_SLOT] = 1.0
-    if satellite.interface == o.JOINT:
-        shortlist = len(satellite.observation.terminals)
-        association.choose_by_priority(
-            waiting, links, payload, rule, satellite.avoidance, shortlist
-        )
-        observing.observe_candidates(satellite)
-        satellite.stage = s.PICK
-    elif satellite.association == s.BY_USER and waiting.count:
-        satellite.stage = s.USER_ASSOCIATION
+    if codes.interface != o.SLOT:
+        seen.status[o.NEW_SLOT] = 1.0
+    joint, satellite.stage = codes.interface == o.JOINT, stages.CHOSEN
+    if waiting.count == 0 and codes.skips_idle_slots:
+        satellite.stage = stages.READY
+    elif codes.association == rules.BY_USER and waiting.count:
+        satellite.stage = stages.USER_ASSOCIATION
+    elif codes.association == rules.BY_KMEANS:
+        association.choose_by_kmeans(waiting, satellite.queues, links, len(a.edges))
     else:
-        if satellite.association == s.BY_KMEANS:
-            association.choose_by_kmeans(waiting, satellite.queues, links, beams)
-        else:
-            association.choose_by_priority(
-                waiting, links, payload, rule, satellite.avoidance, beams
-            )
-        serve_chosen(satellite)
-    return satellite.stage
-
-
-@kernel
-def serve_chosen(satellite: Satellite) -> None:
-    for row in satellite.waiting.chosen[: satellite.waiting.chosen_count]:
-        _give_beam(satellite, row)
-    _begin_links(satellite)
+        count = len(seen.terminals) if joint else len(a.edges)
+        association.choose_by_priority(
+            waiting, links, payload, codes.priority, codes.avoidance, count
+        )
+        if joint:
+            observing.observe_candidates(satellite)
+            satellite.stage = stages.PICK
 
 
 @kernel
@@ -71,7 +100,7 @@ def _begin_links(satellite: Satellite) -> None:
     for b in range(a.used):
         u = satellite.served[b, 0]
         a.need_nats[b] = _gather_backlog(satellite, b) * satellite.payload.nats_per_bit
-        satellite.share[b] = 1.0 if satellite.power_rule == s.EVEN else a.need_nats[b]
+        satellite.share[b] = 1.0 if satellite.rules.power == rules.EVEN else a.need_nats[b]
         for m in range(a.floor_w.shape[1]):
             a.floor_w[b, m] = links.floor_w[u, m]
         for other in range(b):
@@ -83,15 +112,15 @@ def _begin_links(satellite: Satellite) -> None:
             a.exposure[r, b] = exposure * gain
     _set_weights(satellite)
     observing.observe_beams(satellite)
-    if satellite.interface == o.SLOT:
+    if satellite.rules.interface == o.SLOT:
         a.edges[: a.used] = True
         share_power(a, a.need_nats)
         spread_interference(a)
         observing.observe_powers(satellite)
-        satellite.stage = s.POWER_MATRIX
+        satellite.stage = stages.POWER_MATRIX
     else:
         graph.begin_graph(satellite.graph, a)
-        _enter(satellite, s.LINK, o.LINKING)
+        _enter(satellite, stages.LINK, o.LINKING)
         observing.observe_mask(satellite)
 
 
@@ -101,17 +130,20 @@ def _gather_backlog(satellite: Satellite, b: int) -> float:
     waiting, links, served = satellite.waiting, satellite.links, satellite.served
     x, y, z = links.direction[served[b, 0]]
     bits = satellite.queues.backlog_bits[served[b, 0]]
-    for seat in range(1, served.shape[1]):
+    for turn in range(1, served.shape[1]):
         best = -1
         for row in range(waiting.count):
-            near = along(links.direction[waiting.terminal[row]], x, y, z) >= satellite.sharing_cos
+            near = (
+                along(links.direction[waiting.terminal[row]], x, y, z)
+                >= satellite.rules.sharing_cos
+            )
             better = best < 0 or waiting.priority[row] > waiting.priority[best]
             if near and better and not satellite.taken[row]:
                 best = row
         if best < 0:
             break
-        served[b, seat], satellite.taken[best] = waiting.terminal[best], True
-        bits += satellite.queues.backlog_bits[served[b, seat]]
+        served[b, turn], satellite.taken[best] = waiting.terminal[best], True
+        bits += satellite.queues.backlog_bits[served[b, turn]]
     return bits
 
 
@@ -120,8 +152,10 @@ def _set_weights(satellite: Satellite) -> None:
     a, total = satellite.allocation, 0.0
     for b in range(a.used):
         a.weight[b] = 1.0
-        if satellite.power_rule == s.WEIGHTED_DUAL:
-            a.weight[b] = satellite.waiting.priority[satellite.beam_row[b]] ** satellite.exponent
+        if satellite.rules.power == rules.WEIGHTED_DUAL:
+            a.weight[b] = (
+                satellite.waiting.priority[satellite.beam_row[b]] ** satellite.rules.exponent
+            )
         total += a.weight[b]
     for b in range(a.used):
         a.weight[b] *= a.used / total
@@ -144,14 +178,14 @@ def act(satellite: Satellite, action: int) -> None:
     if satellite.masked:
         action = move_on
     seen.status[o.NEW_SLOT] = 0.0
-    if satellite.stage == s.LINK:
+    if satellite.stage == stages.LINK:
         if action != move_on:
             _link(satellite, action)
         elif graph.next_channel(satellite.graph, satellite.allocation):
             observing.observe_mask(satellite)
         else:
-            _complete_graph(satellite)
-    elif satellite.stage == s.PICK:
+            satellite.stage = stages.LINKED if satellite.graph.edge_total else stages.READY
+    elif satellite.stage == stages.PICK:
         _pick(satellite, action - move_on - 1)
     else:
         _weigh(satellite, action - move_on - 1 - len(seen.terminals))
@@ -166,9 +200,9 @@ def _pick(satellite: Satellite, candidate: int) -> None:
         seen.action_mask[len(seen.beams) + 1 + candidate] = 0.0
         _give_beam(satellite, satellite.waiting.chosen[candidate])
     if a.used == 0:
-        satellite.stage = s.READY
+        satellite.stage = stages.READY
     elif candidate < 0 or a.used == min(len(seen.beams), satellite.waiting.chosen_count):
-        _begin_links(satellite)
+        satellite.stage = stages.AIMED
 
 
 @kernel
@@ -184,24 +218,27 @@ def _link(satellite: Satellite, b: int) -> None:
 
 @kernel
 def _optimises(satellite: Satellite) -> bool:
-    return s.DUAL <= satellite.power_rule <= s.WEIGHTED_DUAL
+    return rules.DUAL <= satellite.rules.power <= rules.WEIGHTED_DUAL
 
 
 @kernel
-def _complete_graph(satellite: Satellite) -> None:
-    a, seen = satellite.allocation, satellite.observation
-    satellite.stage = s.READY
-    if satellite.graph.edge_total == 0:
-        return
+def _start_power(satellite: Satellite) -> bool:
+    """Share out the budget. Returns whether the power rule goes on to optimise it."""
     if _optimises(satellite):
-        solve_power(a)
-    else:
-        share_power(a, satellite.share)
-    if satellite.power_rule == s.USER_RULE:
-        satellite.stage = s.USER_POWER
-    elif satellite.interface == o.JOINT and satellite.power_rule == s.WEIGHTED_DUAL:
+        return start_power(satellite.allocation)
+    share_power(satellite.allocation, satellite.share)
+    return False
+
+
+@kernel
+def _after_power(satellite: Satellite) -> None:
+    seen, codes, first = satellite.observation, satellite.rules, satellite.stage == stages.LINKED
+    satellite.stage = stages.READY
+    if codes.power == rules.USER_RULE:
+        satellite.stage = stages.USER_POWER
+    elif first and codes.interface == o.JOINT and codes.power == rules.WEIGHTED_DUAL:
         observing.observe_powers(satellite)
-        _enter(satellite, s.WEIGH, o.WEIGHING)
+        _enter(satellite, stages.WEIGH, o.WEIGHING)
         seen.action_mask[len(seen.beams)] = 1.0
         seen.action_mask[len(seen.beams) + 1 + len(seen.terminals) :] = 1.0
         seen.channel[:] = 0.0
@@ -218,9 +255,7 @@ def _weigh(satellite: Satellite, level: int) -> None:
     if level >= 0 and b + 1 < a.used:
         satellite.weighing, seen.weighing[b], seen.weighing[b + 1] = b + 1, 0.0, 1.0
         return
-    if satellite.reweighted:
-        refine_power(a)
-    satellite.stage = s.READY
+    satellite.stage = stages.REWEIGHED if satellite.reweighted else stages.READY
 
 
 @kernel
@@ -230,15 +265,4 @@ def set_power_matrix(satellite: Satellite, action: np.ndarray) -> None:
     for b in range(len(a.power_w)):
         for m in range(a.power_w.shape[1]):
             a.power_w[b, m] = min(max(0.5 * (action[b, m] + 1.0), 0.0), 1e9) * a.cap_w
-    satellite.stage = s.READY
-
-
-@kernel
-def let_policy_decide(satellite: Satellite) -> int:
-    """Take the compiled agent's actions until the allocation needs no more."""
-    start_ns = clock_ns()
-    while satellite.stage <= s.WEIGH:
-        seen = satellite.observation
-        act(satellite, call_policy(satellite.policy_address, seen, satellite.memory_address))
-    satellite.decision_ns += clock_ns() - start_ns
-    return satellite.stage
+    satellite.stage = stages.READY

@@ -97,7 +97,8 @@ class Observation(Struct):
         super().__init__(flat=self.record.reshape(1).view(np.float32), **views)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Observation, (self.shape, self.record)  # copied one by one, views would part
+        # Pickled one by one, the arrays would no longer share the flat buffer.
+        return Observation, (self.shape, self.record)
 
     def copy(self) -> dict[str, np.ndarray]:
         """The arrays by name, which no later step overwrites."""

@@ -1,35 +1,21 @@
-"""One slot: arrivals, decision, transmission, expiry. Every environment plays it from here."""
+"""Sending an allocation: the limits, the rates and the bits. Every environment does it here."""
 
 from leo_env.allocation.allocation import enforce, receiver_load, spread_interference, total_power_w
-from leo_env.compiled.calls import clock_ns
 from leo_env.compiled.kernel import kernel
 from leo_env.radio.antennas import gain_between, peak_gain
 from leo_env.radio.payload import rate_bps
-from leo_env.satellite import state as s
-from leo_env.satellite.decision import begin_decision
+from leo_env.satellite import stages
 from leo_env.satellite.state import Satellite
 from leo_env.traffic.queues import serve
 
 
 @kernel
-def open_slot(satellite: Satellite) -> int:
-    """After the slot's arrivals, run up to its first action. Returns the stage reached."""
-    for u in satellite.members:
-        satellite.control_outage_slots += not satellite.links.reachable[u]
-    start_ns = clock_ns()
-    stage = begin_decision(satellite)
-    satellite.decision_ns += clock_ns() - start_ns
-    return stage
-
-
-@kernel
-def enforce_limits(satellite: Satellite) -> int:
+def enforce_limits(satellite: Satellite) -> None:
     """(8b) to (8e). (8f) and (8g) hold by construction: a beam is aimed at one terminal."""
     a = satellite.allocation
     satellite.cut_w = enforce(a)
     for r in range(len(satellite.receiver_load)):
         satellite.receiver_load[r] = receiver_load(a, r)
-    return satellite.stage
 
 
 @kernel
@@ -67,12 +53,12 @@ def _floor_w(satellite: Satellite, b: int, u: int, m: int) -> float:
 def _share_slot(satellite: Satellite, b: int) -> None:
     """Pass what is left of the slot down the beam's terminals, each at its own rate."""
     left_s, link_bps = satellite.payload.slot_s, satellite.rate_bps[b]
-    for seat, u in enumerate(satellite.served[b]):
+    for turn, u in enumerate(satellite.served[b]):
         if u < 0 or left_s <= 0.0:
             break
-        if seat:
+        if turn:
             link_bps = _rate_off_axis_bps(satellite, b, u)
-        satellite.sent_bits[b, seat] = link_bps * left_s
+        satellite.sent_bits[b, turn] = link_bps * left_s
         left_s -= satellite.queues.backlog_bits[u] / link_bps if link_bps > 0.0 else 0.0
 
 
@@ -96,15 +82,15 @@ def _rate_off_axis_bps(satellite: Satellite, b: int, u: int) -> float:
 @kernel
 def deliver(satellite: Satellite) -> None:
     """Send what `measure_rates` found, and add the slot to the satellite's totals."""
-    channels = len(satellite.payload.carrier_hz)
+    channels, totals = len(satellite.payload.carrier_hz), satellite.totals
     for b in range(satellite.allocation.used):
-        satellite.beam_slots += 1
+        totals.beam_slots += 1
         for m in range(channels):
             heard_w = _neighbour_w(satellite, b, satellite.served[b, 0], m)
-            satellite.inr_beam_slots += heard_w / (channels * satellite.payload.noise_w)
-        for seat, u in enumerate(satellite.served[b]):
+            totals.inr_beam_slots += heard_w / (channels * satellite.payload.noise_w)
+        for turn, u in enumerate(satellite.served[b]):
             if u >= 0:
-                serve(satellite.queues, u, satellite.sent_bits[b, seat])
-    satellite.power_w_slots += total_power_w(satellite.allocation)
-    satellite.cut_w_slots += satellite.cut_w
-    satellite.stage = s.SENT
+                serve(satellite.queues, u, satellite.sent_bits[b, turn])
+    totals.power_w_slots += total_power_w(satellite.allocation)
+    totals.cut_w_slots += satellite.cut_w
+    satellite.stage = stages.SENT

@@ -1,4 +1,4 @@
-"""The environments' options: built-in rules by name, and users' own as callables."""
+"""Users' own association and power rules: what they are given, and what they must return."""
 
 import time
 from collections.abc import Callable
@@ -6,17 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leo_env.allocation.association import PRIORITY_RULES, PriorityRule
 from leo_env.errors import InputError
-from leo_env.satellite import state as s
-from leo_env.satellite.decision import serve_chosen
-from leo_env.satellite.observation import JOINT, Shape
-from leo_env.satellite.state import Rules, Satellite
-from leo_env.scenario.schema import Scenario
-
-_MAX_CANDIDATES = 1024
-# Part of LeoDownlinkJoint-v0, so it stays as it is when the named rules are tuned again.
-_SHORTLIST = PriorityRule("shortest_first", avoidance=3.0, exponent=0.5)
+from leo_env.satellite import stages
+from leo_env.satellite.rules import Rules
+from leo_env.satellite.state import Satellite
 
 
 class WaitingTerminals(NamedTuple):
@@ -49,50 +42,14 @@ class PowerProblem(NamedTuple):
     budget_w: float
 
 
-AssociationOption = str | PriorityRule | Callable[[WaitingTerminals], Any]
-PowerOption = str | Callable[[PowerProblem], Any]
-
-
-def make_rules(
-    scenario: Scenario,
-    interface: int,
-    association: AssociationOption = "kmeans",
-    power: PowerOption = "dual",
-    candidates: int | None = None,
-) -> Rules:
-    names = {"kmeans": _SHORTLIST if interface == JOINT else None, **PRIORITY_RULES}
-    if not (callable(association) or isinstance(association, PriorityRule)):
-        _check_name("association", association, tuple(names))
-    if not callable(power):
-        _check_name("power", power, s.POWER_RULES)
-    if interface == JOINT and callable(association):
-        raise InputError(
-            "the joint environment's agent chooses the terminals, so its association cannot be a "
-            f"function: give a PriorityRule for the shortlist, or {', '.join(PRIORITY_RULES)}"
-        )
-    if interface != JOINT:
-        candidates = 0
-    elif candidates is None:
-        candidates = 3 * scenario.beams
-    elif not (isinstance(candidates, int) and 1 <= candidates <= _MAX_CANDIDATES):
-        raise InputError(f"candidates is {candidates!r}, but must be from 1 to {_MAX_CANDIDATES}")
-    shape = Shape(interface, scenario.beams, scenario.channels, candidates)
-    return Rules(shape, names[association] if isinstance(association, str) else association, power)
-
-
-def _check_name(option: str, name: Any, names: tuple[str, ...]) -> None:
-    if not isinstance(name, str) or name not in names:
-        raise InputError(f"unknown {option} rule {name!r}: give a callable or {', '.join(names)}")
-
-
 def apply_user_rule(satellite: Satellite, rules: Rules) -> None:
     """Carry the satellite past the stage USER_ASSOCIATION or USER_POWER."""
     start_ns = time.perf_counter_ns()
-    if satellite.stage == s.USER_ASSOCIATION and callable(rules.association):
+    if satellite.stage == stages.USER_ASSOCIATION and callable(rules.association):
         _associate(satellite, rules.association)
-    elif satellite.stage == s.USER_POWER and callable(rules.power):
+    elif satellite.stage == stages.USER_POWER and callable(rules.power):
         _set_power(satellite, rules.power)
-    satellite.decision_ns += time.perf_counter_ns() - start_ns
+    satellite.totals.decision_ns += time.perf_counter_ns() - start_ns
 
 
 def _associate(satellite: Satellite, rule: Callable[[WaitingTerminals], Any]) -> None:
@@ -118,7 +75,7 @@ def _associate(satellite: Satellite, rule: Callable[[WaitingTerminals], Any]) ->
             f"whole numbers from 0 to {len(u) - 1}"
         )
     waiting.chosen[: len(rows)], waiting.chosen_count = rows, len(rows)
-    serve_chosen(satellite)
+    satellite.stage = stages.CHOSEN
 
 
 def _set_power(satellite: Satellite, rule: Callable[[PowerProblem], Any]) -> None:
@@ -138,4 +95,4 @@ def _set_power(satellite: Satellite, rule: Callable[[PowerProblem], Any]) -> Non
     if power_w.shape != a.edges.shape or not np.isfinite(power_w).all():
         raise InputError(f"the power rule must return finite watts of shape {a.edges.shape}")
     a.power_w[:] = power_w * a.edges
-    satellite.stage = s.READY
+    satellite.stage = stages.READY

@@ -12,26 +12,26 @@ from typing import Any
 
 import numpy as np
 
-from leo_env.radio.payload import Payload, make_payload, rate_bps
+from leo_env.episode.setup import Setup
+from leo_env.radio.payload import Payload, rate_bps
 from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.scenario.schema import Scenario
 from leo_env.single.scene import Scene
-from leo_env.traffic.ground import make_ground
 from leo_env.traffic.ledger import latency_metrics
 
 
 def latency_bound(scenario: ScenarioSource, seed: int) -> dict[str, Any]:
     """The latency metrics of that ideal. Each percentile is a bound too."""
     scenario = load_scenario(scenario)
-    payload, ttl = make_payload(scenario), scenario.time_to_live_slots
-    scene = Scene(scenario, payload, make_ground(scenario), seed)
+    setup, ttl = Setup(scenario), scenario.time_to_live_slots
+    scene = Scene(setup, seed)
     bursts: list[tuple[int, int, float]] = []
     slot_bits = []
     leaves: list[deque[int]] = [deque() for _ in scene.present]  # when each place is handed over
     for first_slot in range(0, scenario.slots, scenario.block_slots):
         block = scene.advance()
         bursts += zip(*(column.tolist() for column in block.bursts), strict=True)
-        slot_bits.append(_best_slot_bits(scenario, payload, scene))
+        slot_bits.append(_best_slot_bits(scenario, setup.payload, scene))
         for u in block.handed_over:
             leaves[u].append(first_slot)
 

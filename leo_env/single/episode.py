@@ -4,24 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from leo_env.episode.accounts import Accounts
+from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
-from leo_env.inputs.cache import read_once
-from leo_env.inputs.traffic import read_traffic
 from leo_env.radio.antennas import gains
-from leo_env.radio.epfd import epfd_metrics, make_epfd_log
-from leo_env.radio.payload import make_payload
-from leo_env.satellite import state as s
-from leo_env.satellite.decision import begin_decision
+from leo_env.radio.epfd import EpfdLog
+from leo_env.satellite import stages
 from leo_env.satellite.observation import Observation
-from leo_env.satellite.state import Rules, make_satellite, set_members, set_receivers
+from leo_env.satellite.rules import Rules
+from leo_env.satellite.state import make_satellite, set_members, set_receivers
+from leo_env.satellite.totals import Totals
 from leo_env.satellite.user_rules import apply_user_rule
 from leo_env.scenario.schema import Scenario
 from leo_env.single import loop
 from leo_env.single.scene import Scene
 from leo_env.single.trace import Trace
-from leo_env.traffic import ledger
-from leo_env.traffic.ground import make_ground
-from leo_env.traffic.queues import PROFILE_COLUMNS, hand_over, make_queues, schedule, settle_waiting
+from leo_env.traffic.queues import PROFILE_COLUMNS, hand_over, make_queues, schedule
 
 
 class Episode:
@@ -29,21 +27,21 @@ class Episode:
 
     def __init__(self, scenario: Scenario, rules: Rules, trace: bool = False) -> None:
         self.scenario, self.rules, self._tracing = scenario, rules, trace
-        self._payload, self._ground = make_payload(scenario), make_ground(scenario)
-        recording = scenario.traffic.file and read_once(read_traffic, scenario.traffic.file)
+        self._setup = Setup(scenario)
+        self._payload, recording = self._setup.payload, self._setup.recording
         if recording and recording.terminal is not None and scenario.terminals.drawn is None:
             raise InputError(
                 f"{scenario.traffic.file}: it names terminals, but one satellite sees only some of "
                 "the sites of terminals.file; fly the constellation, or leave out that column"
             )
         # Drawing a scene now reports a bad file when the environment is made.
-        self.scene = Scene(scenario, self._payload, self._ground, 0)
+        self.scene = Scene(self._setup, 0)
         queues = make_queues(scenario, 0)
         self.satellite = make_satellite(scenario, rules, self._payload, self.scene.links, queues)
         self.observation: Observation = self.satellite.observation
         self.world = loop.World(
             satellite=self.satellite,
-            epfd=make_epfd_log(self.scene.receivers.is_dish),
+            epfd=EpfdLog(),
             outcome=np.zeros(loop.OUTCOME_COLUMNS),
         )
         self.running = False
@@ -52,31 +50,36 @@ class Episode:
 
     def reset(self, seed: int) -> None:
         self.running, self.metrics = False, None
-        self.scene = Scene(self.scenario, self._payload, self._ground, seed)
+        self.scene = Scene(self._setup, seed)
         satellite, terminals = self.satellite, len(self.scene.present)
         satellite.links, satellite.queues = self.scene.links, make_queues(self.scenario, terminals)
-        s.clear_totals(satellite)
-        self.world.epfd, self.world.stop_slot = make_epfd_log(self.scene.receivers.is_dish), 0
+        satellite.totals, self._accounts = Totals(), Accounts(self.scenario, self.scene.receivers)
+        self.world.epfd, self.world.stop_slot = self._accounts.epfd, 0
         self.world.backlog = np.zeros((terminals, PROFILE_COLUMNS))
         self.world.outcome[:] = 0.0
-        self._totals: dict[str, float] = {}
         self.trace = Trace(self.scene, satellite) if self._tracing else None
         self.running = True
-        self.attend(self._open_slot())
+        self._open_slot()
+        self.run()
 
-    def attend(self, stage: int) -> None:
-        """Do what the compiled loop stopped for, until an action is awaited or the episode ends."""
-        while stage > s.POWER_MATRIX and self.running:
-            if stage != s.SENT:
-                apply_user_rule(self.satellite, self.rules)
-                stage = loop.resume(self.world)
-                continue
-            if self.trace:
-                self.trace.add_slot()
-            if self.satellite.queues.slot < self.scenario.slots:
-                stage = self._open_slot()
-            else:
-                self._finish()
+    def run(self) -> None:
+        """Go on until an action is awaited or the episode ends."""
+        stage = loop.resume(self.world)
+        while not stages.AWAITS_ACTION[stage]:
+            self.serve_loop()
+            stage = loop.resume(self.world) if self.running else self.satellite.stage
+
+    def serve_loop(self) -> None:
+        """Do what the compiled loop stopped for: a user's rule, or the step to the next slot."""
+        if self.satellite.stage != stages.SENT:
+            apply_user_rule(self.satellite, self.rules)
+            return
+        if self.trace:
+            self.trace.add_slot()
+        if self.satellite.queues.slot < self.scenario.slots:
+            self._open_slot()
+        else:
+            self._finish()
 
     def trace_arrays(self) -> dict[str, np.ndarray]:
         if not (self.trace and self.metrics):
@@ -90,14 +93,14 @@ class Episode:
         np.fill_diagonal(coupling, 0.0)
         return coupling, links.nominal_bps * self.scenario.slot_s
 
-    def _open_slot(self) -> int:
+    def _open_slot(self) -> None:
         scenario, slot = self.scenario, self.satellite.queues.slot
         if slot % scenario.block_slots == 0:
             self.world.pause_slot = min(slot + scenario.block_slots, scenario.slots)
             self._open_block(self.world.pause_slot - slot)
         if self.trace:
             self.world.pause_slot = slot + 1
-        return loop.next_slot(self.world)
+        loop.next_slot(self.world)
 
     def _open_block(self, slots: int) -> None:
         scene, satellite = self.scene, self.satellite
@@ -110,27 +113,17 @@ class Episode:
         receivers = scene.receivers
         direction, exposure = receivers.exposure(np.arange(len(receivers)), scene.satellite_km)
         set_receivers(satellite, direction, exposure, receivers.active)
-        for name, value in {
-            "handovers": len(block.handed_over),
-            "satellite_slots": slots,
-            "neighbour_slots": slots * scene.neighbours,
-            "covered_slots": slots * len(scene.present),
-            "range_km_slots": slots * scene.links.range_km[scene.present].sum(),
-        }.items():
-            self._totals[name] = self._totals.get(name, 0) + value
+        self._accounts.add_block(slots, 1, scene.neighbours, scene.links.range_km[scene.present])
+        self._accounts.totals["handovers"] += len(block.handed_over)
         if self.trace:
             self.trace.add_block(block)
 
     def _finish(self) -> None:
-        satellite, scenario, queues = self.satellite, self.scenario, self.satellite.queues
+        satellite = self.satellite
         loop.collect_reward(self.world)
         # The last observation shows what is left, for learners that bootstrap from it.
-        begin_decision(satellite)
-        apply_user_rule(satellite, self.rules)
-        settle_waiting(queues)
+        satellite.stage = stages.OPEN
+        self.run()
         self.running = False
-        self.metrics = (
-            ledger.traffic_metrics(queues.ledger, scenario.slot_s, scenario.slots)
-            | epfd_metrics(self.world.epfd)
-            | s.link_metrics(self._totals | s.totals(satellite))
-        )
+        self._accounts.add_satellite(satellite)
+        self.metrics = self._accounts.close(satellite.queues)

@@ -1,21 +1,21 @@
 """The compiled loop of a single-satellite episode.
 
-Each entry point runs as far as it can and returns the satellite's stage. Python takes over at a
-user's rule, and at SENT, which it sees only when a block of slots ends or a trace is kept.
+`resume` runs as far as it can and returns the satellite's stage. Python takes over for an action,
+at a user's rule, and at SENT, which it sees only when a block of slots ends or a trace is kept.
 """
 
 import math
 
 import numpy as np
 
-from leo_env.compiled.calls import clock_ns
+from leo_env.compiled.clock import clock_ns
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Floats2, Struct
 from leo_env.radio.epfd import EpfdLog, log_loads
-from leo_env.satellite import state as s
-from leo_env.satellite.decision import act, begin_decision, let_policy_decide, set_power_matrix
+from leo_env.satellite import stages
+from leo_env.satellite.decision import act, decide, open_slot, set_power_matrix
 from leo_env.satellite.state import Satellite
-from leo_env.satellite.transmit import deliver, enforce_limits, measure_rates, open_slot
+from leo_env.satellite.transmit import deliver, enforce_limits, measure_rates
 from leo_env.traffic.queues import admit, close_slot, profile
 
 REWARD, CUT_W, MASKED, OUTCOME_COLUMNS = range(4)
@@ -32,19 +32,24 @@ class World(Struct):
 
 @kernel
 def resume(world: World) -> int:
-    """Transmit the allocation if it is ready, then open the next slot unless Python is needed."""
+    """Decide and send slot after slot, until Python is needed."""
     satellite, queues = world.satellite, world.satellite.queues
-    if satellite.stage != s.READY:
-        return satellite.stage
-    enforce_limits(satellite)
-    measure_rates(satellite)
-    if queues.slot + 1 == world.stop_slot:
-        _note_backlog(world)
-    deliver(satellite)
-    close_slot(queues)
-    log_loads(world.epfd, satellite.receiver_load)
-    world.outcome[CUT_W] = satellite.cut_w
-    return s.SENT if queues.slot >= world.pause_slot else next_slot(world)
+    while True:
+        decide(satellite)
+        if satellite.stage != stages.READY:
+            return satellite.stage
+        enforce_limits(satellite)
+        measure_rates(satellite)
+        if queues.slot + 1 == world.stop_slot:
+            _note_backlog(world)
+            satellite.policy_address = 0
+        deliver(satellite)
+        close_slot(queues)
+        log_loads(world.epfd, satellite.receiver_load)
+        world.outcome[CUT_W] = satellite.cut_w
+        if queues.slot >= world.pause_slot:
+            return satellite.stage
+        next_slot(world)
 
 
 @kernel
@@ -55,21 +60,20 @@ def collect_reward(world: World) -> None:
 
 
 @kernel
-def next_slot(world: World) -> int:
+def next_slot(world: World) -> None:
     collect_reward(world)
     admit(world.satellite.queues)
-    return open_slot(world.satellite)
+    open_slot(world.satellite)
 
 
 @kernel
-def step(world: World, action: int) -> int:
-    """One discrete action."""
+def take_action(world: World, action: int) -> None:
+    """One discrete action, which `resume` follows up."""
     world.outcome[:] = 0.0
     start_ns = clock_ns()
     act(world.satellite, action)
-    world.satellite.decision_ns += clock_ns() - start_ns
+    world.satellite.totals.decision_ns += clock_ns() - start_ns
     world.outcome[MASKED] = world.satellite.masked
-    return resume(world)
 
 
 @kernel
@@ -82,32 +86,22 @@ def is_finite(action: np.ndarray) -> bool:
 
 
 @kernel
-def step_matrix(world: World, action: np.ndarray) -> int:
-    """One action of the slot environment."""
+def take_matrix(world: World, action: np.ndarray) -> None:
+    """One action of the slot environment, which `resume` follows up."""
     world.outcome[:] = 0.0
     set_power_matrix(world.satellite, action)
-    return resume(world)
-
-
-@kernel
-def play(world: World) -> int:
-    """Let the compiled agent play up to `stop_slot`."""
-    satellite = world.satellite
-    while satellite.stage <= s.WEIGH and satellite.queues.slot < world.stop_slot:
-        let_policy_decide(satellite)
-        resume(world)
-    return satellite.stage
 
 
 @kernel
 def rehearse(world: World) -> int:
-    """Let the agent decide this slot, note the queues that would remain, and take it all back."""
+    """Let the agent decide this slot, note the queues that would remain, and open it again."""
     satellite = world.satellite
-    let_policy_decide(satellite)
+    decide(satellite)
     enforce_limits(satellite)
     measure_rates(satellite)
     _note_backlog(world)
-    return begin_decision(satellite)
+    satellite.policy_address, satellite.stage = 0, stages.OPEN
+    return satellite.stage
 
 
 @kernel
@@ -116,6 +110,6 @@ def _note_backlog(world: World) -> None:
     for u in range(len(world.backlog)):
         profile(satellite.queues, u, 0.0, world.backlog[u])
     for b in range(satellite.allocation.used):
-        for seat, u in enumerate(satellite.served[b]):
+        for turn, u in enumerate(satellite.served[b]):
             if u >= 0:
-                profile(satellite.queues, u, satellite.sent_bits[b, seat], world.backlog[u])
+                profile(satellite.queues, u, satellite.sent_bits[b, turn], world.backlog[u])

@@ -4,16 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leo_env.episode.setup import Setup, random_streams
 from leo_env.errors import InputError
 from leo_env.orbits import earth
-from leo_env.orbits.sky import MAX_DRIFT_RAD_S, sky_of
-from leo_env.radio.links import aim, make_links, set_floors, set_mean_interference
-from leo_env.radio.payload import Payload
-from leo_env.radio.protected import ProtectedReceivers
-from leo_env.radio.rain import RainField
-from leo_env.scenario.schema import Scenario
-from leo_env.traffic.arrivals import Bursts, make_source
-from leo_env.traffic.ground import OpenGround, SiteGround, draw_in_footprint
+from leo_env.orbits.sky import MAX_DRIFT_RAD_S
+from leo_env.radio.links import aim, set_floors, set_mean_interference
+from leo_env.traffic.arrivals import Bursts
+from leo_env.traffic.ground import draw_in_footprint
 
 # SGP4 runs once a leg. Along one, the straight line strays from the orbit by about a metre.
 _LEG_S = 1.0
@@ -28,32 +25,25 @@ class Block(NamedTuple):
 class Scene:
     """`advance` brings `satellite_km`, `links` and the terminals to the next block of slots."""
 
-    def __init__(
-        self, scenario: Scenario, payload: Payload, ground: OpenGround | SiteGround, seed: int
-    ) -> None:
-        self.scenario, self._payload, self._ground = scenario, payload, ground
-        # Separate streams, so that changing one part of a scenario leaves the others as they were.
-        streams = [np.random.default_rng([seed, part]) for part in range(5)]
-        self._ground_rng, self._neighbour_rng, rain_rng, traffic_rng, receiver_rng = streams
-        self._sky = sky_of(scenario.constellation)
+    def __init__(self, setup: Setup, seed: int) -> None:
+        scenario = self.scenario = setup.scenario
+        self._payload, self._ground, self._sky = setup.payload, setup.ground, setup.sky
+        self._ground_rng, self._neighbour_rng, *streams = random_streams(seed, 5)
         self._elevation_deg = scenario.constellation.min_elevation_deg
         self._block_s = scenario.block_slots * scenario.slot_s
         self._leg_blocks = max(1, round(_LEG_S / self._block_s))
         self.start_s, self.satellite, self.satellite_km = self._draw_pass(self._ground_rng)
 
-        position_km, self._demand = ground.populate_footprint(self._ground_rng, self.satellite_km)
-        self.links = make_links(len(position_km), scenario.channels)
-        self.links.position_km, self.links.zenith = position_km, earth.zenith(position_km)
+        position_km, self._demand = self._ground.populate_footprint(
+            self._ground_rng, self.satellite_km
+        )
+        self.links, self.receivers, self._rain, self._source = setup.populate(
+            position_km,
+            lambda rng, n: draw_in_footprint(rng, self.satellite_km, self._elevation_deg, n),
+            *streams,
+        )
         self.present = np.arange(len(position_km))  # a site that leaves may have no successor
         self._vacant = np.zeros(len(position_km), bool)
-        self.receivers = ProtectedReceivers(
-            scenario,
-            payload,
-            lambda n: draw_in_footprint(receiver_rng, self.satellite_km, self._elevation_deg, n),
-            receiver_rng,
-        )
-        self._rain = RainField(scenario.rain, position_km, rain_rng)
-        self._source = make_source(scenario, len(position_km), traffic_rng)
         self._blocks = self.neighbours = 0
         self._forced_offset_km = self._draw_forced_neighbours()
 

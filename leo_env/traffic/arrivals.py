@@ -7,8 +7,6 @@ import numpy as np
 
 from leo_env import limits
 from leo_env.errors import InputError
-from leo_env.inputs.cache import read_once
-from leo_env.inputs.traffic import read_traffic
 from leo_env.scenario.schema import Scenario
 
 
@@ -18,12 +16,6 @@ class Bursts(NamedTuple):
     slot: np.ndarray
     terminal: np.ndarray
     bits: np.ndarray
-
-
-def make_source(
-    scenario: Scenario, terminals: int, rng: np.random.Generator
-) -> "PoissonSource | RecordedSource":
-    return (RecordedSource if scenario.traffic.file else PoissonSource)(scenario, terminals, rng)
 
 
 class PoissonSource:
@@ -60,11 +52,18 @@ class PoissonSource:
 class RecordedSource:
     """A recording played once from its start, or looped by each terminal from a random point."""
 
-    def __init__(self, scenario: Scenario, terminals: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        terminals: int,
+        rng: np.random.Generator,
+        time_s: np.ndarray,
+        bits: np.ndarray,
+        terminal: np.ndarray | None,
+    ) -> None:
         self._file, self._rng = str(scenario.traffic.file), rng
-        recording = read_once(read_traffic, self._file)
-        self._bits, self._terminal = recording.bits, recording.terminal
-        self._slot = np.floor(recording.time_s / scenario.slot_s + 1e-6).astype(np.int64)
+        self._bits, self._terminal = bits, terminal
+        self._slot = np.floor(time_s / scenario.slot_s + 1e-6).astype(np.int64)
         most = limits.MAX_BURSTS_PER_SLOT
         if (self._slot[most:] == self._slot[:-most]).any():
             raise InputError(f"{self._file}: it has more than {most:,} bursts in one slot")

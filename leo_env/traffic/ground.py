@@ -1,12 +1,8 @@
 """Where terminals stand: evenly, in clusters, or at sites from a file or the city table."""
 
-import warnings
-
 import numpy as np
 
 from leo_env.errors import InputError
-from leo_env.inputs.cache import read_once
-from leo_env.inputs.sites import bundled_cities, read_sites
 from leo_env.orbits import earth
 from leo_env.scenario.schema import Region, Scenario
 
@@ -47,11 +43,6 @@ def draw_in_footprint(
 
 def _reach_rad(sigma_km: float) -> float:
     return 5 * sigma_km / earth.MEAN_RADIUS_KM
-
-
-def make_ground(scenario: Scenario) -> "OpenGround | SiteGround":
-    on_sites = scenario.terminals.file or scenario.terminals.by_population
-    return SiteGround(scenario) if on_sites else OpenGround(scenario)
 
 
 class OpenGround:
@@ -143,20 +134,13 @@ class OpenGround:
 class SiteGround:
     """One terminal at each site, with its weight as demand; or terminals drawn by weight."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, site_km: np.ndarray, weight: np.ndarray) -> None:
+        """The sites that lie in the scenario's region."""
         terminals = scenario.terminals
-        sites = read_once(read_sites, terminals.file) if terminals.file else bundled_cities()
-        inside = in_region(scenario.region, sites.latitude_deg, sites.longitude_deg)
-        self.site_km = earth.place_km(sites.latitude_deg, sites.longitude_deg, sites.height_m)[
-            inside
-        ]
-        self._weight = sites.weight[inside].astype(float)
+        self.site_km, self._weight = site_km, weight.astype(float)
         if not self._weight.any():
             source = terminals.file or "terminals.by_population"
             raise InputError(f"{source}: no site with any demand lies in the scenario's region")
-        if terminals.file and not inside.all():
-            outside = f"{(~inside).sum():,} of its {len(sites):,} sites lie outside the region"
-            warnings.warn(f"{terminals.file}: {outside}, and are left out", stacklevel=1)
         self._count, self._spread_km = terminals.drawn, terminals.spread_km
         self._elevation_deg = scenario.constellation.min_elevation_deg
 
@@ -227,6 +211,9 @@ class SiteGround:
     def _draw_km(self, rng: np.random.Generator, weight: np.ndarray, count: int) -> np.ndarray:
         cumulative = weight.cumsum()
         return self.site_km[cumulative.searchsorted(rng.random(count) * cumulative[-1], "right")]
+
+
+Ground = OpenGround | SiteGround
 
 
 def _scatter_in_view(

@@ -9,8 +9,8 @@ import leo_env
 from agents.policies import SCRIPTED, load_agent
 from agents.rollout.play import fresh_copy, venue
 from leo_env.constellation.centre import max_min_shares
+from leo_env.episode.sources import sky_of
 from leo_env.orbits import earth
-from leo_env.orbits.sky import sky_of
 from leo_env.radio.antennas import gains
 from leo_env.traffic.ledger import DELIVERED, WAITING
 
@@ -36,7 +36,7 @@ def test_no_bit_is_lost_in_handover_or_outage_and_rewards_sum_to_the_latency():
     env = leo_env.parallel_env("paper", MINUTES | {"constellation.handover_delay_s": 5})
     total = 0.0
     for observations, rewards, _, _, infos in steps(env):  # noqa: B007
-        queues, total = env._flight.queues, total + sum(rewards.values())
+        queues, total = env._episode.queues, total + sum(rewards.values())
         assert queues.ledger.offered_bits.sum() == pytest.approx(
             queues.ledger.bits_by_outcome[DELIVERED:].sum() + queues.backlog_bits.sum()
         )
@@ -68,13 +68,13 @@ def test_a_buffer_in_transit_is_not_served():
     )
     waited, holder, due = 0, None, np.zeros(60)
     for _ in steps(env):
-        flight = env._flight
+        episode = env._episode
         if holder is not None:
-            due[flight.queues.holder != holder] = flight.queues.slot + 3
-        holder = flight.queues.holder.copy()
-        served = np.concatenate([node.satellite.served[:, 0] for node in flight.nodes.values()])
-        assert (due[served[served >= 0]] <= flight.queues.slot).all()
-        waited += ((due > flight.queues.slot) & (flight.queues.length > 0)).sum()
+            due[episode.queues.holder != holder] = episode.queues.slot + 3
+        holder = episode.queues.holder.copy()
+        served = np.concatenate([node.satellite.served[:, 0] for node in episode.nodes.values()])
+        assert (due[served[served >= 0]] <= episode.queues.slot).all()
+        waited += ((due > episode.queues.slot) & (episode.queues.length > 0)).sum()
     assert waited > 0
 
 
@@ -83,7 +83,7 @@ def test_a_terminal_moves_to_the_satellite_that_serves_it_longest():
     track_km = sky_of(env.scenario.constellation).track_km(np.arange(0, 1200, 2))
     holder, moves = None, 0
     for _ in steps(env):
-        queues, position_km = env._flight.queues, env._flight.links.position_km
+        queues, position_km = env._episode.queues, env._episode.links.position_km
         for u in [] if holder is None else np.flatnonzero(queues.holder != holder):
             seen = earth.in_view(position_km[u], track_km[queues.slot :], 25)
             service_slots = seen.cumprod(axis=0).sum(axis=0)
@@ -112,27 +112,29 @@ def test_interference_and_flux_are_sums_over_the_actual_beams():
     }
     env = leo_env.parallel_env("starlink", SMALL | crowded | {"slots": 1})
     env.reset(seed=0)
-    flight = env._flight
-    served = {row: node.satellite.served[:, 0].copy() for row, node in flight.nodes.items()}
+    episode = env._episode
+    served = {row: node.satellite.served[:, 0].copy() for row, node in episode.nodes.items()}
     infos = env.step(dict.fromkeys(env.agents, np.ones((4, 2))))[4]
-    air, links, receivers = flight.air, flight.links, flight.receivers
-    payload = next(iter(flight.nodes.values())).satellite.payload
+    sending, links, receivers = episode.sending, episode.links, episode.receivers
+    payload = next(iter(episode.nodes.values())).satellite.payload
 
     def eirp_w(row, direction):
-        used = air.beams_used[row]
+        used = sending.beams_used[row]
         return (
-            gains(payload.transmit, direction @ air.beam_direction[row, :used].T)
-            @ air.power_w[row, :used]
+            gains(payload.transmit, direction @ sending.beam_direction[row, :used].T)
+            @ sending.power_w[row, :used]
         )
 
     load, checked = np.zeros(len(receivers)), 0
-    for row, node in flight.nodes.items():
-        direction, exposure = receivers.exposure(np.arange(len(receivers)), air.satellite_km[row])
+    for row, node in episode.nodes.items():
+        direction, exposure = receivers.exposure(
+            np.arange(len(receivers)), sending.satellite_km[row]
+        )
         load += exposure * (eirp_w(row, direction) * receivers.active).sum(axis=1)
-        for b, u in enumerate(served[row][: air.beams_used[row]]):
+        for b, u in enumerate(served[row][: sending.beams_used[row]]):
             heard_w = np.zeros(2)
             for other in node.neighbours:
-                sight_km = links.position_km[u] - air.satellite_km[other]
+                sight_km = links.position_km[u] - sending.satellite_km[other]
                 loss = (
                     4e3 * np.pi * earth.length(sight_km) * payload.carrier_hz / 299_792_458
                 ) ** 2
@@ -150,8 +152,8 @@ def test_interference_and_flux_are_sums_over_the_actual_beams():
             )
             checked += heard_w.any()
     assert checked > 20
-    np.testing.assert_allclose(air.receiver_load, load, rtol=1e-6)
-    held_back = [node.satellite.receiver_load.max(initial=0) for node in flight.nodes.values()]
+    np.testing.assert_allclose(sending.receiver_load, load, rtol=1e-6)
+    held_back = [node.satellite.receiver_load.max(initial=0) for node in episode.nodes.values()]
     assert sum(np.isclose(held_back, 1)) > 3  # several satellites use all of their shares
     assert load.max() <= 1
     assert infos[env.possible_agents[0]]["epfd_margin_db"] == pytest.approx(

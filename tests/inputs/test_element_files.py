@@ -13,9 +13,8 @@ from sgp4.io import fix_checksum
 from skyfield.api import EarthSatellite, load
 from skyfield.framelib import itrs
 
-from leo_env import limits
+from leo_env import limits, read_elements
 from leo_env.errors import InputError
-from leo_env.inputs.elements import read_elements
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEEDED = settings(derandomize=True, deadline=None, max_examples=60, database=None)

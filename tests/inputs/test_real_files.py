@@ -3,7 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from leo_env.inputs.elements import read_elements
+from leo_env import read_elements
 from leo_env.inputs.sites import read_sites
 from leo_env.inputs.traffic import read_traffic
 

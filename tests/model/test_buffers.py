@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import leo_env
-from leo_env.traffic.arrivals import make_source
+from leo_env.episode.setup import Setup
 from tests import reference
 from tests.model.episodes import CLEAR_SKY, SLOT, every_edge, play, silence
 
@@ -18,7 +18,7 @@ def recording(tmp_path, text):
 
 def draw(overrides, terminals, slots):
     scenario = leo_env.load_scenario("paper", overrides)
-    source = make_source(scenario, terminals, np.random.default_rng(0))
+    source = Setup(scenario).make_source(terminals, np.random.default_rng(0))
     return source.draw(0, slots, np.ones(terminals))
 
 

@@ -9,11 +9,10 @@ from skyfield.api import EarthSatellite, load, wgs84
 from skyfield.framelib import itrs
 
 import leo_env
+from leo_env.episode.setup import Setup
+from leo_env.episode.sources import sky_of
 from leo_env.orbits import earth
-from leo_env.orbits.sky import sky_of
-from leo_env.radio.payload import make_payload
 from leo_env.single.scene import Scene
-from leo_env.traffic.ground import make_ground
 from tests import reference
 from tests.model.episodes import SLOT, play, silence
 
@@ -26,7 +25,7 @@ POSITION_TOLERANCE_KM = 0.005
 
 def scene_of(overrides=None, seed=0, name="paper"):
     scenario = leo_env.load_scenario(name, overrides)
-    scene = Scene(scenario, make_payload(scenario), make_ground(scenario), seed)
+    scene = Scene(Setup(scenario), seed)
     scene.advance()
     return scene
 

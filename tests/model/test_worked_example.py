@@ -5,13 +5,13 @@ import pytest
 
 import leo_env
 from leo_env.allocation.allocation import receiver_load
+from leo_env.episode.setup import Setup
 from leo_env.radio.links import aim, make_links, set_floors
-from leo_env.radio.payload import make_payload
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.satellite import decision, transmit
 from leo_env.satellite.observation import SLOT
+from leo_env.satellite.rules import make_rules
 from leo_env.satellite.state import make_satellite, set_members, set_receivers
-from leo_env.satellite.user_rules import make_rules
 from leo_env.traffic.arrivals import Bursts
 from leo_env.traffic.queues import admit, make_queues, schedule
 from tests import reference
@@ -31,7 +31,7 @@ def half_watts(channels):
 
 
 def satellite_with(power_w):
-    both, payload = np.arange(2), make_payload(SCENARIO)
+    both, payload = np.arange(2), Setup(SCENARIO).payload
     links, queues = make_links(2, 8), make_queues(SCENARIO, 2)
     links.position_km = TERMINAL_KM
     aim(links, payload, both, SATELLITE_KM)
@@ -40,12 +40,13 @@ def satellite_with(power_w):
     satellite.position_km = SATELLITE_KM
     set_members(satellite, both)
     rng = np.random.default_rng(0)
-    receivers = ProtectedReceivers(SCENARIO, payload, lambda count: TELESCOPE_KM, rng)
+    receivers = ProtectedReceivers(SCENARIO, payload, [TELESCOPE_KM, np.zeros((0, 3))], rng)
     receivers.boresight = BORESIGHT
     set_receivers(satellite, *receivers.exposure(np.arange(1), SATELLITE_KM), receivers.active)
     schedule(queues, Bursts(np.zeros(2, int), both, np.full(2, 1e9)))
     admit(queues)
-    decision.begin_decision(satellite)
+    decision.open_slot(satellite)
+    decision.decide(satellite)
     satellite.allocation.power_w[:] = power_w
     return satellite
 
@@ -79,7 +80,7 @@ def test_enforcement_scales_only_the_protected_channel():
 
 def test_derived_defaults():
     paper = leo_env.load_scenario("paper")
-    payload = make_payload(paper)
+    payload = Setup(paper).payload
     assert (paper.cap_w, paper.budget_w) == pytest.approx((0.79057, 6.32456), abs=1e-5)
     assert 10 * np.log10(payload.noise_w) == pytest.approx(-119.996, abs=1e-3)
     assert payload.carrier_hz == pytest.approx(np.linspace(11.125e9, 12.875e9, 8))

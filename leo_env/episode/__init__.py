@@ -1,0 +1,1 @@
+"""What episodes of one satellite and of a constellation share: their set-up and accounts."""

@@ -1,0 +1,52 @@
+"""The accounts of an episode, from which its metrics come."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S
+from leo_env.radio.epfd import epfd_metrics, make_epfd_log
+from leo_env.radio.protected import ProtectedReceivers
+from leo_env.satellite.state import Satellite
+from leo_env.scenario.schema import Scenario
+from leo_env.traffic.ledger import traffic_metrics
+from leo_env.traffic.queues import Queues, settle_waiting
+
+
+class Accounts:
+    def __init__(self, scenario: Scenario, receivers: ProtectedReceivers) -> None:
+        self._scenario = scenario
+        self.epfd = make_epfd_log(receivers.is_dish)
+        self.totals: Counter[str] = Counter()
+
+    def add_block(self, slots: int, satellites: int, neighbours: int, range_km: np.ndarray) -> None:
+        """`neighbours` is summed over satellites, and `range_km` has each covered terminal's."""
+        self.totals.update(
+            satellite_slots=slots * satellites,
+            neighbour_slots=slots * neighbours,
+            covered_slots=slots * len(range_km),
+            range_km_slots=slots * range_km.sum(),
+        )
+
+    def add_satellite(self, satellite: Satellite) -> None:
+        """Take over its totals, once it has sent its last slot."""
+        self.totals.update(satellite.totals.as_dict())
+
+    def close(self, queues: Queues) -> dict[str, Any]:
+        """Charge the bursts that still wait, and return the episode's metrics."""
+        settle_waiting(queues)
+        scenario, total = self._scenario, self.totals
+        slots, covered_slots = max(total["satellite_slots"], 1), max(total["covered_slots"], 1)
+        mean_range_km = total["range_km_slots"] / covered_slots
+        return {
+            **traffic_metrics(queues.ledger, scenario.slot_s, scenario.slots),
+            **epfd_metrics(self.epfd),
+            "power_w": total["power_w_slots"] / slots,
+            "mean_cut_w": total["cut_w_slots"] / slots,
+            "control_outage": total["control_outage_slots"] / covered_slots,
+            "handovers": total["handovers"],
+            "neighbours": total["neighbour_slots"] / slots,
+            "neighbour_inr": total["inr_beam_slots"] / max(total["beam_slots"], 1),
+            "propagation_ms": float(1e6 * mean_range_km / SPEED_OF_LIGHT_M_S),
+        }

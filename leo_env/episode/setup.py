@@ -1,0 +1,81 @@
+"""What a scenario fixes for all of its episodes, and what a seed adds to it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from leo_env.episode import sources
+from leo_env.inputs.cache import read_once
+from leo_env.inputs.modcods import bundled_modcods
+from leo_env.inputs.traffic import read_traffic
+from leo_env.orbits import earth
+from leo_env.radio.links import Links, make_links
+from leo_env.radio.payload import make_payload
+from leo_env.radio.protected import ProtectedReceivers
+from leo_env.radio.rain import RainField
+from leo_env.scenario.schema import Scenario
+from leo_env.traffic.arrivals import PoissonSource, RecordedSource
+
+
+class Population(NamedTuple):
+    """One episode's terminals, with their rain and traffic, and the receivers among them."""
+
+    links: Links
+    receivers: ProtectedReceivers
+    rain: RainField
+    source: PoissonSource | RecordedSource
+
+
+def random_streams(seed: int, count: int) -> list[np.random.Generator]:
+    """Separate streams, so that changing one part of a scenario leaves the others as they were."""
+    return [np.random.default_rng([seed, part]) for part in range(count)]
+
+
+class Setup:
+    """Making one reads every file that the scenario names."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.payload = make_payload(scenario, bundled_modcods())
+        self.ground = sources.ground_of(scenario)
+        self.sky = sources.sky_of(scenario.constellation)
+        file = scenario.traffic.file
+        self.recording = read_once(read_traffic, file) if file else None
+        self._receivers = [
+            (kind.count, sources.listed_receivers_km(kind))
+            for kind in (scenario.telescopes, scenario.dishes)
+        ]
+
+    def populate(
+        self,
+        position_km: np.ndarray,
+        draw_receivers_km: Callable[[np.random.Generator, int], np.ndarray],
+        rain_rng: np.random.Generator,
+        traffic_rng: np.random.Generator,
+        receiver_rng: np.random.Generator,
+    ) -> Population:
+        """Put terminals at these places. `draw_receivers_km` places those that no file places."""
+        scenario, terminals = self.scenario, len(position_km)
+        links = make_links(terminals, scenario.channels)
+        links.position_km, links.zenith = position_km, earth.zenith(position_km)
+        places = [
+            draw_receivers_km(receiver_rng, count) if listed_km is None else listed_km
+            for count, listed_km in self._receivers
+        ]
+        return Population(
+            links,
+            ProtectedReceivers(scenario, self.payload, places, receiver_rng),
+            RainField(scenario.rain, position_km, rain_rng),
+            self.make_source(terminals, traffic_rng),
+        )
+
+    def make_source(
+        self, terminals: int, rng: np.random.Generator
+    ) -> PoissonSource | RecordedSource:
+        played = self.recording
+        if played is None:
+            return PoissonSource(self.scenario, terminals, rng)
+        return RecordedSource(
+            self.scenario, terminals, rng, played.time_s, played.bits, played.terminal
+        )

@@ -1,0 +1,75 @@
+"""From the files that a scenario names to the arrays that the physics takes."""
+
+import functools
+import warnings
+from datetime import UTC, datetime
+
+import numpy as np
+
+from leo_env import limits
+from leo_env.errors import InputError
+from leo_env.inputs.cache import read_once
+from leo_env.inputs.elements import read_element_columns
+from leo_env.inputs.sites import bundled_cities, read_sites
+from leo_env.inputs.text import FilePath
+from leo_env.orbits import earth
+from leo_env.orbits.elements import Elements, sgp4_days
+from leo_env.orbits.sky import Sky, walker
+from leo_env.scenario.schema import Constellation, Receivers, Scenario
+from leo_env.traffic.ground import Ground, OpenGround, SiteGround, in_region
+
+
+def read_elements(path: FilePath) -> Elements:
+    """Read every object in a TLE or OMM file, in order. Raises `InputError` for a bad file."""
+    epochs, columns = read_element_columns(path)
+    return Elements(epoch_days=np.array([sgp4_days(epoch) for epoch in epochs]), **columns)
+
+
+def sky_of(constellation: Constellation) -> Sky:
+    file = constellation.file
+    elements = read_once(read_elements, file) if file else walker(constellation.shells)
+    return _shared_sky(elements, constellation.start, constellation.min_elevation_deg, file)
+
+
+@functools.lru_cache(maxsize=8)
+def _shared_sky(
+    elements: Elements, start: datetime | None, min_elevation_deg: float, file: str | None
+) -> Sky:
+    start = start or elements.epoch
+    start = start if start.tzinfo else start.replace(tzinfo=UTC)
+    if file:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            usable = np.isfinite(elements.positions_km(start)).any()
+        if not usable:
+            raise InputError(f"{file}: no object is usable at constellation.start, {start}")
+        for warning in caught:
+            warnings.warn(f"{file}: {warning.message}", warning.category, stacklevel=2)
+    return Sky(elements, start, min_elevation_deg)
+
+
+def ground_of(scenario: Scenario) -> Ground:
+    file = scenario.terminals.file
+    if not (file or scenario.terminals.by_population):
+        return OpenGround(scenario)
+    sites = read_once(read_sites, file) if file else bundled_cities()
+    inside = in_region(scenario.region, sites.latitude_deg, sites.longitude_deg)
+    site_km = earth.place_km(sites.latitude_deg, sites.longitude_deg, sites.height_m)
+    ground = SiteGround(scenario, site_km[inside], sites.weight[inside])
+    if file and not inside.all():
+        outside = f"{(~inside).sum():,} of its {len(sites):,} sites lie outside the region"
+        warnings.warn(f"{file}: {outside}, and are left out", stacklevel=1)
+    return ground
+
+
+def listed_receivers_km(kind: Receivers) -> np.ndarray | None:
+    """Where a file places this kind of protected receiver; None if they are drawn at random."""
+    if not kind.file:
+        return None if kind.count else np.zeros((0, 3))
+    sites = read_once(read_sites, kind.file)
+    if len(sites) > limits.MAX_PROTECTED:
+        raise InputError(
+            f"{kind.file}: {len(sites):,} protected receivers is over the limit of "
+            f"{limits.MAX_PROTECTED:,}"
+        )
+    return earth.place_km(sites.latitude_deg, sites.longitude_deg, sites.height_m)

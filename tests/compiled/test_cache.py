@@ -1,0 +1,55 @@
+"""Kernels on disk, and what a new process says about compiling."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+KERNEL = "from leo_env.fast import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
+CALL = "from mine.top import top; print(top(), sum(top.stats.cache_hits.values()))"
+
+
+def run(code, folder, **variables):
+    return subprocess.run(
+        [sys.executable, "-B", "-c", code],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": "cache"} | variables,
+        capture_output=True,
+        text=True,
+    )
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine/__init__.py").touch()
+    (tmp_path / "mine/low.py").write_text(KERNEL.format("", "low", 1))
+    (tmp_path / "mine/top.py").write_text(KERNEL.format("from mine.low import low", "top", "low()"))
+    assert run(CALL, tmp_path).stdout == "1 0\n"
+    return tmp_path
+
+
+def test_a_change_to_a_called_kernel_in_another_file_recompiles_the_caller(folder):
+    assert run(CALL, folder).stdout == "1 1\n"
+    (folder / "mine/low.py").write_text(KERNEL.format("", "low", 2))
+    assert run(CALL, folder).stdout == "2 0\n"
+
+
+@pytest.mark.parametrize(("pattern", "share_kept"), [("*.nbi", 0), ("*.nbc", 0.5)])
+def test_a_damaged_file_is_compiled_again_and_mended(folder, pattern, share_kept):
+    for path in list((folder / "cache").rglob(pattern)):
+        path.write_bytes(path.read_bytes()[: int(share_kept * path.stat().st_size)])
+    assert [run(CALL, folder).stdout for _ in range(2)] == ["1 0\n", "1 1\n"]
+
+
+def test_compiling_is_announced_once_and_loading_is_not(tmp_path):
+    code = "from leo_env.fast import squash, unsquash; unsquash(squash(1.0))"
+    assert [run(code, tmp_path).stderr.count("is compiling") for _ in range(2)] == [1, 0]
+
+
+def test_disabling_the_compiler_gives_a_plain_message(tmp_path):
+    last_line = run("import leo_env", tmp_path, NUMBA_DISABLE_JIT="1").stderr.splitlines()[-1]
+    assert "cannot run with NUMBA_DISABLE_JIT=1" in last_line
