@@ -5,7 +5,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from agents.policies import load_agent
-from agents.rollout.play import venue
+from agents.rollout.play import env_spec
 from experiments.publish import ROOT
 
 _POLICIES, _SLOTS, _SLOTS_A_FRAME, _TITLE_PX = ("graph_joint", "full_reuse"), 120, 4, 40
@@ -13,7 +13,7 @@ _POLICIES, _SLOTS, _SLOTS_A_FRAME, _TITLE_PX = ("graph_joint", "full_reuse"), 12
 
 def film(policy: str) -> list[np.ndarray]:
     agent = load_agent(policy)
-    env_id, options = venue(agent)
+    env_id, options = env_spec(agent)
     env = gym.make(
         env_id, scenario="hotspots", overrides={"slots": _SLOTS}, render_mode="rgb_array", **options
     )

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from agents.common.edge_value import burst_nats, rows_in_use
-from agents.graph.options import bursts_done
+from agents.graph.weight_options import bursts_done
 from agents.policies import SCRIPTED
 from agents.scripted import model
 from experiments.measure import metric

@@ -14,7 +14,7 @@ from numba.core import event
 
 from leo_env import InputError
 
-_ECHO_S = 0.5  # some supervisors send each signal twice
+_REPEAT_S = 0.5  # some supervisors send each signal twice
 
 
 @contextlib.contextmanager
@@ -62,7 +62,7 @@ class StopRequest:
             self._made_s = time.monotonic()
             with contextlib.suppress(OSError):  # print is not safe in a handler
                 os.write(2, b"\nStopping after this iteration. Ctrl-C again stops at once.\n")
-        elif number == signal.SIGINT and time.monotonic() > self._made_s + _ECHO_S:
+        elif number == signal.SIGINT and time.monotonic() > self._made_s + _REPEAT_S:
             raise KeyboardInterrupt
 
     def made(self) -> bool:

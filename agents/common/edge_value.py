@@ -15,22 +15,25 @@ class EdgeValues(Struct):
     """Powers are in units of the cap, and rates in nats. Arrays are indexed by beam."""
 
     exponent: float  # a beam's weight is its priority to this power
-    headroom: float  # a beam can use this many times its backlog, as provisional powers flatter
-    used: int
+    # A beam seeks edges for this many times its backlog. The powers shown while edges are being
+    # added are provisional, and overstate the rates that it will finally get.
+    headroom: float
+    used: int  # beams that have a terminal
     channel: int
     members: int  # beams on the current channel
     channel_budget: float
     weight: Floats
-    need: Floats
-    floor: Floats  # from here on, for the current channel
+    need: Floats  # the backlog
+    # The rest are for the current channel.
+    floor: Floats  # the power that gives an SNR of 1
     left: Floats  # the part of the backlog that earlier channels do not carry
-    exposure: Floats
+    exposure: Floats  # the share of the tightest EPFD limit that the cap would take
     power: Floats
-    noise: Floats
-    trial_power: Floats
+    noise: Floats  # the floor plus interference
+    trial_power: Floats  # of a new edge
     rate: Floats  # of a new edge
-    gain: Floats
-    harm: Floats
+    gain: Floats  # the weighted, useful rate that it adds
+    harm: Floats  # the weighted rate that it takes from other beams
 
 
 def make_edge_values(shape: Shape, exponent: float, headroom: float) -> EdgeValues:
@@ -52,7 +55,8 @@ def rows_in_use(table: np.ndarray) -> int:
 
 
 @kernel
-def marked(one_hot: np.ndarray) -> int:
+def one_hot_index(one_hot: np.ndarray) -> int:
+    """The index of the entry that is set."""
     index = 0
     while index + 1 < len(one_hot) and one_hot[index] == 0.0:
         index += 1
@@ -71,6 +75,7 @@ def burst_nats(seen: Observation) -> float:
 
 @kernel
 def floor_in_caps(shown_snr: float) -> float:
+    """The power that gives an SNR of 1, from the SNR as the observation shows it."""
     return 1.0 / (o.SNR_UNIT * unsquash(shown_snr) + 1e-30)
 
 
@@ -101,7 +106,7 @@ def _begin_channel(values: EdgeValues, seen: Observation, m: int) -> None:
 @kernel
 def value_edges(values: EdgeValues, seen: Observation) -> None:
     """Set `gain` and `harm` for each allowed edge. It must see every step of a graph in turn."""
-    m = values.channel = marked(seen.channel)
+    m = values.channel = one_hot_index(seen.channel)
     values.members = 0
     for b in range(len(seen.beams)):
         values.members += seen.edges[b, m] > 0.0

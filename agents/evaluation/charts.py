@@ -78,19 +78,19 @@ def side_effects_chart(summary: list[Row]) -> Figure:
 
 def epfd_chart(policies: dict[str, list[Row]], dishes: dict[str, Any]) -> Figure | None:
     """The distribution of EPFD at the dishes, against the mask; None if there is no dish."""
-    heard = {
+    with_dishes = {
         name: rows
         for name, rows in policies.items()
         if any(rows[0].get("dish_margin_histogram", ()))
     }
-    if not heard:
+    if not with_dishes:
         return None
     figure = Figure(figsize=(10, 3.8), layout="constrained")
-    axes, lines, names = figure.add_subplot(), [], list(heard)
+    axes, lines, names = figure.add_subplot(), [], list(with_dishes)
     limit_db = dishes["limit_dbw_m2"] + 10 * np.log10(
         _MASK_BANDWIDTH_MHZ / dishes["reference_bandwidth_mhz"]
     )
-    for index, episodes in enumerate(heard.values()):
+    for index, episodes in enumerate(with_dishes.values()):
         above = 100 * (1 - _share_beyond(episodes, "dish_margin_histogram"))
         level_db = limit_db - _MARGIN_BIN_DB * np.arange(len(above))
         lines += axes.plot(level_db, np.maximum(above, 1e-6), **_style(index))

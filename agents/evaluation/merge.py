@@ -50,7 +50,8 @@ def _stores(folder: Path) -> list[Path]:
     evaluations = [path for path in stores if not path.with_name(STATE_FILE).exists()]
     if not evaluations:
         warnings.warn(
-            "these are training runs' validations, which flatter the checkpoints chosen on them",
+            "these are training runs' validations, which are optimistic: "
+            "the checkpoints were chosen on them",
             stacklevel=1,
         )
     elif len(evaluations) < len(stores):

@@ -34,9 +34,9 @@ class Results:
         return key in self._rows
 
     def copy(self) -> "Results":
-        twin = Results()
-        twin.scenarios, twin._rows = dict(self.scenarios), dict(self._rows)
-        return twin
+        copied = Results()
+        copied.scenarios, copied._rows = dict(self.scenarios), dict(self._rows)
+        return copied
 
     def add(self, scenario: Scenario, policy: str, seed: int, metrics: Mapping[str, Any]) -> None:
         if scenario.name not in self.scenarios:

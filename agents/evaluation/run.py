@@ -42,7 +42,7 @@ def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Re
     scenario, stems = config.scenario, _file_stems(config.policies)
     results = Results.load(folder / STORE) if (folder / STORE).exists() else Results()
     wanted = range(config.seed, config.seed + config.episodes)
-    marks = {name: _mark(name, results, folder) for name in agents}
+    fingerprints = {name: _fingerprint_column(name, results, folder) for name in agents}
     try:
         with progress_bar() as bar:
             for name, agent in agents.items():
@@ -59,7 +59,7 @@ def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Re
                         _save_trace(
                             folder / "traces" / f"{stems[name]}_{played.seed}.npz", played.trace
                         )
-                    results.add(scenario, name, played.seed, played.metrics | marks[name])
+                    results.add(scenario, name, played.seed, played.metrics | fingerprints[name])
                     bar.advance(task)
                     if time.monotonic() > saved_s + _SAVE_EVERY_S:
                         results.save(folder)
@@ -73,7 +73,7 @@ def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Re
     return results.only(config.policies, wanted)
 
 
-def _mark(policy: str, results: Results, folder: Path) -> dict[str, str]:
+def _fingerprint_column(policy: str, results: Results, folder: Path) -> dict[str, str]:
     """The policy's fingerprint for its rows, which must be that of its earlier episodes."""
     now = fingerprint(policy)
     for (_, name), rows in results.groups().items():

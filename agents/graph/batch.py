@@ -5,21 +5,21 @@ from collections import defaultdict
 import numpy as np
 import torch
 
-from agents.graph.agent import Mind
+from agents.graph.agent import PolicyState
 from agents.graph.network import Graphs, OptionRows
 
 
 def gather(
-    minds: list[Mind], device: torch.device, current: bool = False
+    policy_states: list[PolicyState], device: torch.device, current: bool = False
 ) -> tuple[Graphs, OptionRows, torch.Tensor, torch.Tensor]:
-    """The minds' graphs and kept options (or `current` ones) as one batch.
+    """The agents' graphs and kept options (or `current` ones) as one batch.
 
     Also returns each option's decision, numbered from 0, and whether it was the one chosen.
     """
     columns: dict[str, list[np.ndarray]] = defaultdict(list)
     nodes = rows = 0
-    for mind in minds:
-        graph, listed = mind.graph, mind.options
+    for state in policy_states:
+        graph, listed = state.graph, state.options
         kept = slice(listed.start, listed.end) if current else slice(listed.start)
         if kept.stop == (kept.start or 0):
             continue

@@ -1,4 +1,4 @@
-"""A graph policy decided by PyTorch itself: slow, but the standard that the kernels are held to."""
+"""A graph policy decided by PyTorch itself: slow, but the reference for testing the kernels."""
 
 from pathlib import Path
 
@@ -32,12 +32,12 @@ class EagerAgent:
         """The actions on offer, and their scores."""
         seen = self._seen = self._seen or Observation(Shape.of(observation))
         seen.load(observation)
-        mind = self._compiled.memory(seen.shape)
-        list_options(seen, mind)
-        graphs, rows, _, _ = gather([mind], torch.device("cpu"), current=True)
+        state = self._compiled.memory(seen.shape)
+        list_options(seen, state)
+        graphs, rows, _, _ = gather([state], torch.device("cpu"), current=True)
         if seen.status[o.NEW_SLOT]:
             self._encoded = self._network.encode(graphs)
-        return mind.options.action[: mind.options.end], self._network.score(
+        return state.options.action[: state.options.end], self._network.score(
             self._encoded, rows
         ).numpy()
 

@@ -1,6 +1,8 @@
 """The graph that the encoder reads once a slot: terminals, channels and the links between them.
 
 Every feature is a ratio that keeps its meaning at any number of beams, channels and terminals.
+The columns' order is part of the checkpoint format. Times are in slots at a terminal's nominal
+rate, and most values pass through `squash` or `soft_log`.
 """
 
 import math
@@ -22,7 +24,39 @@ from leo_env.fast import (
 from leo_env.fast import columns as o
 
 NODE_FEATURES, LINK_FEATURES = 24, 3
-_HEARD = 2e-3  # terminals with a smaller relative gain between them are not linked
+
+# Columns of a terminal's node: its queue and its place,
+PRIORITY = 0  # over the mean priority
+BACKLOG_SLOTS = 1  # time to send the whole queue
+FIRST_BURST_SLOTS, TWO_BURSTS_SLOTS, THREE_BURSTS_SLOTS = 2, 3, 4  # time to send that many
+BURSTS = 5  # in the queue
+WAIT = 6  # of the first burst
+OFF_NADIR = 7  # east² + north², which does not change if the map is rotated
+MEAN_BURST_SLOTS = 8  # time to send a burst of mean size
+# and its interference. An overlap is the squashed INR that another terminal's beam would cause.
+OVERLAP = 9  # summed over the other terminals
+OVERLAP_BY_PRIORITY = 10  # the same, weighted by their priorities
+OVERLAP_BY_BACKLOG = 11  # the same, weighted by their backlogs
+LARGEST_OVERLAP = 12
+EVEN_SNR = 13  # at `SlotGraph.even_power`
+LARGEST_EPFD = 14  # over the channels
+# Columns of a channel's node.
+IS_CHANNEL = 15
+CHANNEL_POSITION = 16  # its index over the number of channels
+RECEIVERS = 17  # the protected receivers on it
+MEAN_EPFD = 18  # over the terminals
+# Columns that are the same in every node.
+TERMINALS_PER_BEAM = 19
+BURSTS_PER_TERMINAL = 20
+MAX_CHANNELS = 21  # the share of the channels that a beam may hold
+EDGE_OVERHEAD = 22  # nats
+CHANNEL_COUNT = 23
+
+# Columns of a link.
+LINK_GAIN = 0  # between two terminals
+LINK_SNR, LINK_EPFD = 1, 2  # between a terminal and a channel
+
+_LEAST_LINKED_GAIN = 2e-3  # terminals with a smaller relative gain between them are not linked
 
 
 class SlotGraph(Struct):
@@ -83,61 +117,72 @@ def _build(
     for i in range(terminals):
         even_snr = graph.even_power / floor_in_caps(snr[i, channels // 2])
         graph.nominal_nats[i] = channels * math.log1p(even_snr) + 1e-12
-        _describe_queue(graph.node_features[i], table[i], burst_nats(seen) / graph.nominal_nats[i])
-        _describe_crowd(graph.node_features[i], table[:terminals], gains[i], even_snr)
+        features = graph.node_features[i]
+        _describe_queue(features, table[i], burst_nats(seen) / graph.nominal_nats[i])
+        _describe_overlap(features, table[:terminals], gains[i], even_snr)
         _link(graph, i, i, 0.0, 0.0, 0.0)
         for j in range(terminals):
-            if gains[i, j] > _HEARD:
+            if gains[i, j] > _LEAST_LINKED_GAIN:
                 _link(graph, j, i, squash(30.0 * gains[i, j]), 0.0, 0.0)
         for m in range(channels):
-            graph.node_features[i, 14] = max(graph.node_features[i, 14], epfd[i, m])
+            features[LARGEST_EPFD] = max(features[LARGEST_EPFD], epfd[i, m])
             _link(graph, terminals + m, i, 0.0, snr[i, m], epfd[i, m])
     for m in range(channels):
         features = graph.node_features[terminals + m]
-        features[15], features[16] = 1.0, m / channels
-        features[17] = seen.channels[m, o.RECEIVERS]
+        features[IS_CHANNEL] = 1.0
+        features[CHANNEL_POSITION] = m / channels
+        features[RECEIVERS] = seen.channels[m, o.RECEIVERS]
         _link(graph, terminals + m, terminals + m, 0.0, 0.0, 0.0)
         for i in range(terminals):
-            features[18] += epfd[i, m] / terminals
+            features[MEAN_EPFD] += epfd[i, m] / terminals
             _link(graph, i, terminals + m, 0.0, snr[i, m], epfd[i, m])
     bursts = 0.0
     for i in range(terminals):
         bursts += unsquash(table[i, o.BURSTS])
     demand, queued = soft_log(terminals / len(seen.beams)), soft_log(bursts / max(terminals, 1))
     for features in graph.node_features[: graph.nodes]:
-        features[19], features[20], features[21] = demand, queued, seen.limits[o.MAX_CHANNELS]
-        features[22], features[23] = seen.limits[o.EDGE_OVERHEAD_NATS], squash(channels / 8.0)
+        features[TERMINALS_PER_BEAM] = demand
+        features[BURSTS_PER_TERMINAL] = queued
+        features[MAX_CHANNELS] = seen.limits[o.MAX_CHANNELS]
+        features[EDGE_OVERHEAD] = seen.limits[o.EDGE_OVERHEAD_NATS]
+        features[CHANNEL_COUNT] = squash(channels / 8.0)
 
 
 @kernel
 def _describe_queue(features: np.ndarray, row: np.ndarray, slots_per_burst: float) -> None:
-    features[0] = soft_log(unsquash(row[o.PRIORITY]))
-    features[1] = soft_log(slots_per_burst * unsquash(row[o.BACKLOG]))
+    features[PRIORITY] = soft_log(unsquash(row[o.PRIORITY]))
+    features[BACKLOG_SLOTS] = soft_log(slots_per_burst * unsquash(row[o.BACKLOG]))
     for k in range(3):
-        features[2 + k] = soft_log(slots_per_burst * unsquash(row[o.FIRST + k]))
-    features[5], features[6] = soft_log(unsquash(row[o.BURSTS])), row[o.WAIT]
-    features[7] = row[o.EAST] ** 2 + row[o.NORTH] ** 2  # its place, whichever way the map is turned
-    features[8] = soft_log(slots_per_burst)
+        features[FIRST_BURST_SLOTS + k] = soft_log(slots_per_burst * unsquash(row[o.FIRST + k]))
+    features[BURSTS] = soft_log(unsquash(row[o.BURSTS]))
+    features[WAIT] = row[o.WAIT]
+    features[OFF_NADIR] = row[o.EAST] ** 2 + row[o.NORTH] ** 2
+    features[MEAN_BURST_SLOTS] = soft_log(slots_per_burst)
 
 
 @kernel
-def _describe_crowd(features: np.ndarray, table: np.ndarray, gains: np.ndarray, snr: float) -> None:
-    near, urgent, heavy, nearest = 0.0, 0.0, 0.0, 0.0
+def _describe_overlap(
+    features: np.ndarray, table: np.ndarray, gains: np.ndarray, snr: float
+) -> None:
+    total, by_priority, by_backlog, largest = 0.0, 0.0, 0.0, 0.0
     for j in range(len(table)):
-        clash = squash(gains[j] * snr)
-        near += clash
-        urgent += clash * table[j, o.PRIORITY]
-        heavy += clash * table[j, o.BACKLOG]
-        nearest = max(nearest, clash)
-    features[9] = math.log1p(near)
-    features[10] = math.log1p(urgent)
-    features[11] = math.log1p(heavy)
-    features[12], features[13] = nearest, soft_log(snr / 10.0)
+        overlap = squash(gains[j] * snr)
+        total += overlap
+        by_priority += overlap * table[j, o.PRIORITY]
+        by_backlog += overlap * table[j, o.BACKLOG]
+        largest = max(largest, overlap)
+    features[OVERLAP] = math.log1p(total)
+    features[OVERLAP_BY_PRIORITY] = math.log1p(by_priority)
+    features[OVERLAP_BY_BACKLOG] = math.log1p(by_backlog)
+    features[LARGEST_OVERLAP] = largest
+    features[EVEN_SNR] = soft_log(snr / 10.0)
 
 
 @kernel
 def _link(graph: SlotGraph, source: int, target: int, gain: float, snr: float, epfd: float) -> None:
     graph.source[graph.links], graph.target[graph.links] = source, target
     features = graph.link_features[graph.links]
-    features[0], features[1], features[2] = gain, snr, epfd
+    features[LINK_GAIN] = gain
+    features[LINK_SNR] = snr
+    features[LINK_EPFD] = epfd
     graph.links += 1

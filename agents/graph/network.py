@@ -1,4 +1,4 @@
-"""The policy's network in PyTorch, for training. `decoder` is its compiled twin."""
+"""The policy's network in PyTorch, for training. `decoder` is the same network as kernels."""
 
 from typing import NamedTuple
 

@@ -5,7 +5,7 @@ from typing import Any
 from rich.progress import Progress
 
 import leo_env
-from agents.rollout.play import Played, fresh_copy, venue
+from agents.rollout.play import Played, env_spec, fresh_copy
 
 
 def fly(agent: Any, scenario: leo_env.Scenario, seed: int, bar: Progress) -> Played:
@@ -14,7 +14,7 @@ def fly(agent: Any, scenario: leo_env.Scenario, seed: int, bar: Progress) -> Pla
         lambda row: fresh_copy(agent, seed + row),
         scenario,
         seed,
-        *venue(agent),
+        *env_spec(agent),
         lambda: bar.advance(task),
     )
     bar.remove_task(task)

@@ -22,7 +22,7 @@ class Played(NamedTuple):
     trace: dict[str, np.ndarray] | None
 
 
-def venue(agent: Any) -> tuple[str, dict[str, Any]]:
+def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
     """The environment that an agent plays in, and its options."""
     env_id, options = getattr(agent, "env_id", "LeoDownlink-v0"), getattr(agent, "env_options", {})
     if not (
@@ -42,7 +42,7 @@ def venue(agent: Any) -> tuple[str, dict[str, Any]]:
 
 
 def make_worlds(agent: Any, scenarios: list[Scenario], **options: Any) -> Any:
-    env_id, own = venue(agent)
+    env_id, own = env_spec(agent)
     return gym.make_vec(
         env_id, len(scenarios), "vector_entry_point", scenario=scenarios, **own | options
     )
@@ -51,14 +51,14 @@ def make_worlds(agent: Any, scenarios: list[Scenario], **options: Any) -> Any:
 def fresh_copy(agent: Any, seed: int) -> Any:
     """An agent for one more world or satellite. Compiled agents share their weights."""
     try:
-        twin = copy.copy(agent) if isinstance(agent, CompiledAgent) else copy.deepcopy(agent)
+        copied = copy.copy(agent) if isinstance(agent, CompiledAgent) else copy.deepcopy(agent)
     except TypeError as error:
         raise InputError(
             f"{type(agent).__name__} cannot be copied for each satellite: {error}"
         ) from None
-    if hasattr(twin, "reset"):
-        twin.reset(seed)
-    return twin
+    if hasattr(copied, "reset"):
+        copied.reset(seed)
+    return copied
 
 
 def play(
@@ -81,7 +81,7 @@ def play(
 def _play_in_batches(
     agent: Any, scenario: Scenario, seeds: Sequence[int], trace: bool
 ) -> Iterator[Played]:
-    """For an agent with `act_batch`. Its decision time is its share of the batch's, rules apart."""
+    """For an agent with `act_batch`. Its decision time is its share of the time in that call."""
     for first in range(0, len(seeds), 4 * _WORLDS_AT_ONCE):
         batch = list(seeds[first : first + 4 * _WORLDS_AT_ONCE])
         worlds = make_worlds(agent, [scenario] * len(batch), trace=trace)
@@ -119,7 +119,7 @@ def _play_in_python(
     agent: Any, scenario: Scenario, seeds: Sequence[int], trace: bool
 ) -> Iterator[Played]:
     """One world at a time: an agent may keep state, and need not be copyable."""
-    env_id, options = venue(agent)
+    env_id, options = env_spec(agent)
     env: Any = gym.make(env_id, scenario=scenario, **options | {"trace": trace}).unwrapped
     for seed in seeds:
         if hasattr(agent, "reset"):

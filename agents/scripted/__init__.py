@@ -1,1 +1,1 @@
-"""Schedulers made by hand."""
+"""Schedulers that follow fixed rules."""

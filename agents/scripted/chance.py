@@ -1,16 +1,16 @@
 """The policy `random`."""
 
-from agents.common.rng import Dice, make_dice, uniform
+from agents.common.rng import Rng, make_rng, uniform
 from leo_env.fast import CompiledAgent, Observation, Shape, kernel
 
 
 @kernel
-def _choose(seen: Observation, dice: Dice) -> int:
+def _choose(seen: Observation, rng: Rng) -> int:
     action, allowed = 0, 0
     for candidate in range(len(seen.action_mask)):
         if seen.action_mask[candidate] > 0.0:
             allowed += 1
-            if uniform(dice) * allowed < 1.0:
+            if uniform(rng) * allowed < 1.0:
                 action = candidate
     return action
 
@@ -20,5 +20,5 @@ class Random(CompiledAgent):
 
     choose = _choose
 
-    def make_memory(self, shape: Shape, seed: int) -> Dice:
-        return make_dice(seed)
+    def make_memory(self, shape: Shape, seed: int) -> Rng:
+        return make_rng(seed)

@@ -1,15 +1,15 @@
 """`local_search`: terminals, edges and power weights, each improved against the power rule itself.
 
 It keeps its own copy of the allocation, built from the observation, and keeps any move that
-lowers an estimate of the latency that the queues still owe.
+lowers an estimate of the latency that the queues will still cause.
 """
 
 import math
 
 import numpy as np
 
-from agents.common.edge_value import burst_nats, marked, rows_in_use
-from agents.common.rng import Dice, make_dice, uniform
+from agents.common.edge_value import burst_nats, one_hot_index, rows_in_use
+from agents.common.rng import Rng, make_rng, uniform
 from agents.scripted import model
 from agents.scripted.model import Model, make_model
 from agents.scripted.plans import follow
@@ -31,13 +31,13 @@ from leo_env.fast import (
 from leo_env.fast import columns as o
 
 _UNCHANGED = len(o.WEIGHT_LEVELS) // 2
-_CLASH = 0.5  # interference over noise at which two beams are rivals for a channel
+_RIVAL_INR = 0.5  # interference over noise at which two beams are rivals for a channel
 _OVERHEAD_SHARE = 0.4  # the overhead shown is that of DVB-S2X's worst mode; most edges lose less
 
 
 class Search(Struct):
     model: Model
-    dice: Dice
+    rng: Rng
     moves: int
     avoidance: float
     edge_exponent: float
@@ -46,16 +46,16 @@ class Search(Struct):
     curvature: float
     congestion: float
     crowding: float
-    best: float
-    picked: int
-    level: Ints
-    overlap: Floats
-    toll: Floats  # what a slot of each candidate's backlog costs the others
+    best: float  # the largest saving of latency found
+    picked: int  # how many of the planned terminals have been given to the environment
+    level: Ints  # each beam's index into WEIGHT_LEVELS
+    overlap: Floats  # of each candidate with the terminals chosen
+    backlog_cost: Floats  # what a slot of each candidate's backlog costs the others
 
 
 @kernel
-def _owed(search: Search, seen: Observation, c: int, nats: float) -> float:
-    """Latency still owed by a candidate's queue after it has been sent this much."""
+def _remaining_latency(search: Search, seen: Observation, c: int, nats: float) -> float:
+    """The estimated latency still to come in a candidate's queue, once it is sent this much."""
     row, sent = seen.terminals[c], nats / burst_nats(seen)
     slots_per_burst = burst_nats(seen) / search.model.nominal_nats[c]
     bursts, backlog = round(unsquash(row[o.BURSTS])), unsquash(row[o.BACKLOG])
@@ -69,7 +69,7 @@ def _owed(search: Search, seen: Observation, c: int, nats: float) -> float:
         )
         if ahead > sent:
             owed += search.finish_bonus + ((ahead - sent) * slots_per_burst) ** search.curvature
-    return owed + search.toll[c] * max(backlog - sent, 0.0) * slots_per_burst
+    return owed + search.backlog_cost[c] * max(backlog - sent, 0.0) * slots_per_burst
 
 
 @kernel
@@ -81,13 +81,15 @@ def _saving(search: Search, seen: Observation) -> float:
         nats = carried_nats(a, b)
         for m in range(len(seen.channels)):
             nats -= _OVERHEAD_SHARE * a.edge_overhead_nats * (a.power_w[b, m] > 0.0)
-        saving += search.model.owed[c] - _owed(search, seen, c, max(nats, 0.0))
+        saving += search.model.unserved_latency[c] - _remaining_latency(
+            search, seen, c, max(nats, 0.0)
+        )
     return saving
 
 
 @kernel
-def _try(search: Search, seen: Observation) -> bool:
-    """Whether the model's allocation is the best so far."""
+def _is_best_so_far(search: Search, seen: Observation) -> bool:
+    """Whether the model's allocation is the best so far. If so, its saving is recorded."""
     saving = _saving(search, seen)
     better = saving > search.best + 1e-6
     search.best = saving if better else search.best
@@ -95,10 +97,10 @@ def _try(search: Search, seen: Observation) -> bool:
 
 
 @kernel
-def _settle(search: Search, seen: Observation) -> None:
+def _keep_if_better(search: Search, seen: Observation) -> None:
     """Solve for the powers as the environment will, and keep the move only if it helped."""
     solve_power(search.model.allocation)
-    if _try(search, seen):
+    if _is_best_so_far(search, seen):
         model.save(search.model)
     else:
         model.restore(search.model)
@@ -106,7 +108,7 @@ def _settle(search: Search, seen: Observation) -> None:
 
 @kernel
 def _start(search: Search, seen: Observation, candidates: int) -> None:
-    """Shortest first, shunning terminals near those chosen; then edges by gain against harm."""
+    """Shortest first, avoiding terminals near those chosen; then edges by gain against harm."""
     state, a = search.model, search.model.allocation
     model.load_limits(state, seen, candidates)
     search.overlap[:] = 1.0
@@ -116,8 +118,8 @@ def _start(search: Search, seen: Observation, candidates: int) -> None:
             rivals += squash(10.0 * seen.terminal_gains[c, other]) * unsquash(
                 seen.terminals[other, o.BURSTS]
             )
-        search.toll[c] = search.congestion + search.crowding * math.sqrt(rivals)
-        state.owed[c] = _owed(search, seen, c, 0.0)
+        search.backlog_cost[c] = search.congestion + search.crowding * math.sqrt(rivals)
+        state.unserved_latency[c] = _remaining_latency(search, seen, c, 0.0)
     a.used = 0
     while a.used < min(candidates, len(seen.beams)):
         best, best_worth = 0, -1.0
@@ -137,16 +139,16 @@ def _start(search: Search, seen: Observation, candidates: int) -> None:
     search.best = _saving(search, seen)
     model.save(state)
     for b in range(a.used):
-        model.open_edges(state, b, _CLASH)
-    _settle(search, seen)
+        model.open_edges(state, b, _RIVAL_INR)
+    _keep_if_better(search, seen)
 
 
 @kernel
-def _seize(search: Search, b: int, m: int) -> bool:
-    """Give channel m to beam b at its rivals' expense. Returns whether that changes anything."""
+def _take_channel(search: Search, b: int, m: int) -> bool:
+    """Give channel m to beam b, and take it from b's interferers. False if nothing changes."""
     a, changed = search.model.allocation, not search.model.allocation.edges[b, m]
     for other in range(a.used):
-        if a.coupling[b, other] * a.power_w[other, m] > _CLASH * a.floor_w[b, m]:
+        if a.coupling[b, other] * a.power_w[other, m] > _RIVAL_INR * a.floor_w[b, m]:
             a.edges[other, m], changed = False, True
     model.grant(search.model, b, m)
     return changed
@@ -161,7 +163,7 @@ def _swap(search: Search, seen: Observation, b: int, c: int) -> bool:
             return False
     model.aim(search.model, seen, b, c)
     spread_interference(a)
-    model.open_edges(search.model, b, _CLASH)
+    model.open_edges(search.model, b, _RIVAL_INR)
     return True
 
 
@@ -174,34 +176,34 @@ def _plan_edges(search: Search, seen: Observation) -> None:
     _start(search, seen, candidates)
     channels, moves = len(seen.channels), 0
     for _ in range(6 * search.moves):
-        b = int(uniform(search.dice) * a.used)
-        m = int(uniform(search.dice) * channels)
-        kind = uniform(search.dice)
+        b = int(uniform(search.rng) * a.used)
+        m = int(uniform(search.rng) * channels)
+        kind = uniform(search.rng)
         if candidates > a.used and kind < 0.2:
-            for _ in range(3):  # lean towards a beam that has little power to lose
-                other = int(uniform(search.dice) * a.used)
+            for _ in range(3):  # prefer a beam that carries little weighted rate
+                other = int(uniform(search.rng) * a.used)
                 b = (
                     other
                     if carried_nats(a, other) * a.weight[other] < carried_nats(a, b) * a.weight[b]
                     else b
                 )
-            moved = _swap(search, seen, b, int(uniform(search.dice) * candidates))
+            moved = _swap(search, seen, b, int(uniform(search.rng) * candidates))
             if moved:
-                _seize(search, b, m)
+                _take_channel(search, b, m)
         elif kind > 0.6:  # share a contested channel, or leave it
-            moved = a.interference_w[b, m] > _CLASH * a.floor_w[b, m]
+            moved = a.interference_w[b, m] > _RIVAL_INR * a.floor_w[b, m]
             if moved and a.edges[b, m]:
                 a.edges[b, m] = False
             elif moved:
                 model.grant(search.model, b, m)
         elif a.full_worth[b] > a.weight[b]:
             moved = False
-            for k in range(1 + int(uniform(search.dice) ** 2 * channels)):
-                moved |= _seize(search, b, (m + k) % channels)
+            for k in range(1 + int(uniform(search.rng) ** 2 * channels)):
+                moved |= _take_channel(search, b, (m + k) % channels)
         else:
             moved = False
         if moved:
-            _settle(search, seen)
+            _keep_if_better(search, seen)
             moves += 1
             if moves == search.moves:
                 break
@@ -209,7 +211,7 @@ def _plan_edges(search: Search, seen: Observation) -> None:
 
 @kernel
 def _plan_weights(search: Search, seen: Observation) -> None:
-    """Each trial starts from the solution that the environment now holds, as its own will."""
+    """Try each beam's levels. As in the environment, a trial starts from the present powers."""
     state, a = search.model, search.model.allocation
     for b in range(a.used):
         for m in range(len(seen.channels)):
@@ -219,18 +221,18 @@ def _plan_weights(search: Search, seen: Observation) -> None:
     model.save(state)
     search.best, search.level[:] = _saving(search, seen), _UNCHANGED
     for b in range(a.used):
-        enough, kept = unsquash(seen.beams[b, o.MARGINAL]), _UNCHANGED
+        clearing, kept = unsquash(seen.beams[b, o.MARGINAL]), _UNCHANGED
         for level in range(len(o.WEIGHT_LEVELS)):
             # Past the first level that meets the backlog, with one to spare, nothing changes.
-            if level == _UNCHANGED or (level > 1 and o.WEIGHT_LEVELS[level - 2] >= enough):
+            if level == _UNCHANGED or (level > 1 and o.WEIGHT_LEVELS[level - 2] >= clearing):
                 continue
-            if level < _UNCHANGED and o.WEIGHT_LEVELS[level] >= enough:
+            if level < _UNCHANGED and o.WEIGHT_LEVELS[level] >= clearing:
                 continue
             search.level[b] = level
             for other in range(a.used):
                 a.weight[other] *= o.WEIGHT_LEVELS[search.level[other]]
             refine_power(a)
-            kept = level if _try(search, seen) else kept
+            kept = level if _is_best_so_far(search, seen) else kept
             model.restore(state)
         search.level[b] = kept
 
@@ -243,7 +245,7 @@ def _choose(seen: Observation, search: Search) -> int:
     if seen.status[o.LINKING] > 0.0:
         return follow(search.model.allocation.edges, seen)
     if seen.status[o.WEIGHING] > 0.0:
-        b = marked(seen.weighing)
+        b = one_hot_index(seen.weighing)
         if b == 0:
             _plan_weights(search, seen)
         return move_on + 1 + len(seen.terminals) + search.level[b]
@@ -254,7 +256,7 @@ def _choose(seen: Observation, search: Search) -> int:
 
 
 class LocalSearch(CompiledAgent):
-    """A burst x slots of service from its end is taken to owe finish_bonus + x ** curvature,
+    """A burst x slots of service from its end is taken to cost finish_bonus + x ** curvature,
     and each slot of backlog to cost others congestion + crowding × √(bursts that wait nearby)."""
 
     env_id = "LeoDownlinkJoint-v0"
@@ -266,9 +268,9 @@ class LocalSearch(CompiledAgent):
     def make_memory(self, shape: Shape, seed: int) -> Search:
         return Search(
             model=make_model(shape),
-            dice=make_dice(seed),
+            rng=make_rng(seed),
             level=np.zeros(shape.beams, int),
-            toll=np.zeros(shape.candidates),
+            backlog_cost=np.zeros(shape.candidates),
             overlap=np.zeros(shape.candidates),
             **self.settings,
         )

@@ -30,9 +30,9 @@ class Model(Struct):
     candidate: Ints  # each beam's row of "terminals"
     saved_candidate: Ints
     nominal_nats: Floats  # each candidate's rate under even full reuse, with no other beam near
-    owed: Floats  # each candidate's latency if it is not served
-    left: Floats  # these two serve `construct_edges`
-    worth: Floats
+    unserved_latency: Floats  # each candidate's latency if it is not served
+    left: Floats  # in `construct_edges`, each beam's backlog that no edge carries yet
+    worth: Floats  # in `construct_edges`, the weight of each beam's rate
 
 
 def make_model(shape: Shape) -> Model:
@@ -45,7 +45,7 @@ def make_model(shape: Shape) -> Model:
             name: np.zeros(shape.beams)
             for name in ("candidate", "saved_candidate", "left", "worth")
         },
-        **{name: np.zeros(shape.candidates) for name in ("nominal_nats", "owed")},
+        **{name: np.zeros(shape.candidates) for name in ("nominal_nats", "unserved_latency")},
     )
 
 
@@ -89,7 +89,7 @@ def construct_edges(model: Model, headroom: float, exponent: float) -> None:
             best, power = _best_edge(model, m, share, members, headroom)
             if best < 0:
                 break
-            # An edge taken only for headroom gets no power here, and so keeps nobody out.
+            # An edge taken only for headroom gets no power here, and so interferes with nobody.
             useful_sinr = math.expm1(max(model.left[best], 0.0))
             noise = a.floor_w[best, m] + a.interference_w[best, m]
             a.edges[best, m], a.power_w[best, m] = True, min(power, noise * useful_sinr)
@@ -121,9 +121,9 @@ def _best_edge(
         for other in range(a.used):
             if a.edges[other, m]:
                 noise, power = a.floor_w[other, m] + a.interference_w[other, m], a.power_w[other, m]
-                louder = noise + a.coupling[b, other] * own
+                with_edge = noise + a.coupling[b, other] * own
                 net -= model.worth[other] * quick_log(
-                    (1.0 + power / noise) / (1.0 + power / louder)
+                    (1.0 + power / noise) / (1.0 + power / with_edge)
                 )
         if net > best_net:
             best, best_net, best_power = b, net, own
@@ -131,11 +131,11 @@ def _best_edge(
 
 
 @kernel
-def open_edges(model: Model, b: int, clash: float) -> None:
-    """Give the beam the channels on which interference is under `clash` times its noise."""
+def open_edges(model: Model, b: int, max_inr: float) -> None:
+    """Give the beam the channels on which interference is under `max_inr` times its noise."""
     a = model.allocation
     for m in range(a.edges.shape[1]):
-        if a.interference_w[b, m] < clash * a.floor_w[b, m] and edge_count(a, b) < a.max_channels:
+        if a.interference_w[b, m] < max_inr * a.floor_w[b, m] and edge_count(a, b) < a.max_channels:
             a.edges[b, m] = True
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.common.edge_value import budget_in_caps, floor_in_caps, marked, rows_in_use
+from agents.common.edge_value import budget_in_caps, floor_in_caps, one_hot_index, rows_in_use
 from leo_env.fast import CompiledAgent, Flags2, Observation, Shape, Struct, kernel, unsquash
 from leo_env.fast import columns as o
 
@@ -21,7 +21,7 @@ class Plan(Struct):
 @kernel
 def follow(edges: np.ndarray, seen: Observation) -> int:
     """The next action that builds these edges."""
-    m, move_on = marked(seen.channel), len(seen.beams)
+    m, move_on = one_hot_index(seen.channel), len(seen.beams)
     for b in range(move_on):
         if edges[b, m] and seen.action_mask[b] > 0.0:
             return b
@@ -56,7 +56,7 @@ def _plan_one_channel(plan: Plan, seen: Observation, used: int) -> None:
             if sinr > best_sinr:
                 best, best_sinr = m, sinr
         plan.edges[b, best] = True
-    # The first channel cannot be left empty, so the beam that minds it least moves there.
+    # The first channel cannot be left empty, so the beam with the least EPFD on it moves there.
     mover = 0
     for b in range(used):
         if plan.edges[b, 0]:

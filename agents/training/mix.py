@@ -11,7 +11,7 @@ SIZES = 5 * ((16, 8),) + ((12, 6), (20, 10), (10, 14), (22, 5), (26, 12))
 
 
 def draw_mix(rng: np.random.Generator, worlds: int) -> list[Scenario]:
-    """Worlds of one size, each with its own ground, load, rain and protected receivers."""
+    """Worlds of one size, each with its own terminals, load, rain and protected receivers."""
     beams, channels = SIZES[rng.integers(len(SIZES))]
     return [_draw_world(rng, beams, channels) for _ in range(worlds)]
 
@@ -26,7 +26,7 @@ def _draw_world(rng: np.random.Generator, beams: int, channels: int) -> Scenario
         "telescopes.count": int(rng.choice([0, 1, 1, 1, 2, 3])),
         "rain.mu": rng.uniform(-5.9, -3.8),
     }
-    # Roughly what a satellite of this size carries over even ground, relative to the paper's.
+    # Roughly what this size carries to evenly spread terminals, relative to the paper's.
     capacity = channels / 8 * (beams / 16) ** 0.6 * (held / channels) ** 0.6
     base = rng.choice(
         ["paper", "hotspots", "starlink", "oneweb", "paper_low_snr"],

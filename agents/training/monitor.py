@@ -57,7 +57,7 @@ class Monitor:
                 results.add(scenario, name, played.seed, played.metrics)
 
     def _validate(self, learner: Any) -> None:
-        """Play the decoding that ships, and keep the weights if they are the best so far."""
+        """Play the policy without sampling, and keep the weights if they are the best so far."""
         results, name, done = self._baselines.copy(), str(self._folder), self._progress.iteration
         self._play(results, name, learner.agent())
         own_ms = []

@@ -13,24 +13,26 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.common.rng import make_dice
+from agents.common.rng import make_rng
 from agents.graph import options
-from agents.graph.agent import GraphAgent, Mind
+from agents.graph.agent import GraphAgent, PolicyState
 from agents.graph.batch import gather
 from agents.graph.checkpoint import save_policy
 from agents.graph.decoder import Weights, set_weights
 from agents.graph.network import PolicyNetwork, log_probabilities
 from agents.rollout.play import make_worlds
-from agents.training import critic
 from agents.training.config import Reinforce
+from agents.training.critic import Critic
+from agents.training.queue_features import WorldConstants, bursts_left, describe, world_constants
 from leo_env import Scenario
 from leo_env.fast import Shape
 
-# The chance of sampling a decision, for each head. Sampling few keeps the attempts close to the
-# decoding that ships, and their differences attributable; so does one kind of decision at a time.
+# The chance of sampling a decision, for each head. An attempt samples only a few decisions, all of
+# one head. So it stays close to greedy decoding, and a change in cost has few possible causes.
 _EXPLORATION = {options.SELECT_BEAM: 0.24, options.PICK_TERMINAL: 0.5, options.SET_WEIGHT: 0.5}
-_FOCUS = {"graph": [1.0, 0.0, 0.0], "graph_joint": [0.5, 0.1, 0.4]}
-_DRIFT = 0.1  # the same chance in the slots that are really played
+# The chance that each of those heads is the one sampled.
+_HEAD_CHANCES = {"graph": [1.0, 0.0, 0.0], "graph_joint": [0.5, 0.1, 0.4]}
+_TWIN_EXPLORATION = 0.1  # the chance of sampling a decision in the slots that are really played
 _KEPT_DECISIONS = 32  # in one attempt, on average
 _CRITIC_WORLDS, _CRITIC_PASSES = 4, 3  # worlds in one of its updates; passes over an iteration
 
@@ -49,7 +51,7 @@ class Learner:
         self.kind, self._settings, self._device = settings.name, settings, device
         self._synchronise = synchronise
         self.policy = PolicyNetwork(settings.hidden).to(device)
-        self.critic = critic.Critic().to(device)
+        self.critic = Critic().to(device)
         self.modules = {"policy": self.policy, "critic": self.critic}
         self.optimisers = {
             name: torch.optim.Adam(module.parameters(), betas=(0.9, 0.99))
@@ -83,27 +85,30 @@ class Learner:
         worlds = make_worlds(agents[0], scenarios)
         observations, _ = worlds.reset(seed=seeds)
         shape = Shape.of({name: rows[0] for name, rows in observations.items()})
-        minds = [agent.memory(shape) for agent in agents]
-        for mind in minds:
-            mind.dice, mind.temperature = make_dice(int(rng.integers(2**62))), settings.temperature
-        grounds = [critic.survey(s, *t) for s, t in zip(scenarios, worlds.terminals(), strict=True)]
+        policy_states = [agent.memory(shape) for agent in agents]
+        for state in policy_states:
+            state.rng = make_rng(int(rng.integers(2**62)))
+            state.temperature = settings.temperature
+        constants = [
+            world_constants(s, *t) for s, t in zip(scenarios, worlds.terminals(), strict=True)
+        ]
 
         log: dict[str, list[float]] = defaultdict(list)
-        states, costs = [], []
+        queue_states, costs = [], []
         for slot in range(scenarios[0].slots):
             if (slot + 1) % min(settings.update_every, scenarios[0].slots) == 0:
-                attempts = self._attempt(worlds, agents, minds, grounds, rng)
-                for name, value in self._update_policy(minds, *attempts).items():
+                attempts = self._attempt(worlds, agents, policy_states, constants, rng)
+                for name, value in self._update_policy(policy_states, *attempts).items():
                     log[name].append(value)
                 self.agent()
-            for mind in minds:  # so that twins differ
-                mind.options.start, mind.exploration[:] = 0, _DRIFT
+            for state in policy_states:  # so that twins differ
+                state.options.start, state.exploration[:] = 0, _TWIN_EXPLORATION
             metrics = worlds.play(agents, slots=1)
             backlogs = worlds.backlogs()
-            states.append(list(map(critic.describe, grounds, backlogs)))
-            costs.append(list(map(critic.bursts_left, backlogs)))
+            queue_states.append(list(map(describe, constants, backlogs)))
+            costs.append(list(map(bursts_left, backlogs)))
         log["critic_loss"] = self._update_critic(
-            list(map(list, zip(*states, strict=True))), np.array(costs).T
+            list(map(list, zip(*queue_states, strict=True))), np.array(costs).T
         )
         for name in ("mean_latency_ms", "throughput_gbps", "drop_rate"):
             log[name] = [episode[name] for episode in metrics]
@@ -114,32 +119,32 @@ class Learner:
         self,
         worlds: Any,
         agents: list[GraphAgent],
-        minds: list[Mind],
-        grounds: list[critic.Ground],
+        policy_states: list[PolicyState],
+        constants: list[WorldConstants],
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each attempt's advantage, and the option rows that it kept: both (attempts, worlds)."""
-        heads = rng.choice(list(_EXPLORATION), len(minds), p=_FOCUS[self.kind])
-        for mind, head in zip(minds, heads, strict=True):
-            mind.options.start, mind.exploration[:] = 0, 0
-            mind.exploration[head] = _EXPLORATION[head]
-        states: list[np.ndarray] = []
+        heads = rng.choice(list(_EXPLORATION), len(policy_states), p=_HEAD_CHANCES[self.kind])
+        for state, head in zip(policy_states, heads, strict=True):
+            state.options.start, state.exploration[:] = 0, 0
+            state.exploration[head] = _EXPLORATION[head]
+        queue_states: list[np.ndarray] = []
         costs, ends = [], []
         for _ in range(self._settings.attempts):
             backlogs = worlds.rehearse(agents)
-            states += map(critic.describe, grounds, backlogs)
-            costs.append(list(map(critic.bursts_left, backlogs)))
-            ends.append([mind.options.start for mind in minds])
+            queue_states += map(describe, constants, backlogs)
+            costs.append(list(map(bursts_left, backlogs)))
+            ends.append([state.options.start for state in policy_states])
         with torch.no_grad():
-            latency = costs + self.critic(states).cpu().numpy().reshape(np.shape(costs))
+            latency = costs + self.critic(queue_states).cpu().numpy().reshape(np.shape(costs))
         spread = latency.std(0)
         advantage = (latency.mean(0) - latency) / (spread + np.sqrt((spread**2).mean()) + 1e-6)
         return advantage, np.diff(ends, axis=0, prepend=0)
 
     def _update_policy(
-        self, minds: list[Mind], advantage: np.ndarray, row_counts: np.ndarray
+        self, policy_states: list[PolicyState], advantage: np.ndarray, row_counts: np.ndarray
     ) -> dict[str, float]:
-        graphs, rows, decision, chosen = gather(minds, self._device)
+        graphs, rows, decision, chosen = gather(policy_states, self._device)
         row_advantage = torch.from_numpy(np.repeat(advantage.T.ravel(), row_counts.T.ravel()))
         loss = entropy = torch.zeros((), device=self._device)
         if len(decision):
@@ -152,11 +157,13 @@ class Learner:
         norm = self._step("policy", loss - self._settings.entropy_bonus * entropy)
         return {"loss": loss.item(), "entropy": entropy.item(), "gradient_norm": norm}
 
-    def _update_critic(self, states: list[list[np.ndarray]], costs: np.ndarray) -> list[float]:
+    def _update_critic(
+        self, queue_states: list[list[np.ndarray]], costs: np.ndarray
+    ) -> list[float]:
         losses = []
-        for first in _CRITIC_PASSES * list(range(0, len(states), _CRITIC_WORLDS)):
+        for first in _CRITIC_PASSES * list(range(0, len(queue_states), _CRITIC_WORLDS)):
             worlds = slice(first, first + _CRITIC_WORLDS)
-            loss = self.critic.loss(states[worlds], costs[worlds])
+            loss = self.critic.loss(queue_states[worlds], costs[worlds])
             self._step("critic", loss)
             losses.append(loss.item())
         return losses

@@ -78,7 +78,7 @@ def _make_learner(config: TrainConfig, ranks: Ranks) -> Any:
 
 
 def _compare_ranks(ranks: Ranks, learner: Any, log: dict[str, float], folder: Path) -> None:
-    """Leave the evidence that the processes see different worlds and keep equal weights."""
+    """Record hashes and latencies, to show that the processes differ in worlds but not weights."""
     weights = torch.cat(
         [p.detach().ravel() for m in learner.modules.values() for p in m.parameters()]
     )

@@ -6,7 +6,7 @@ import pytest
 import safetensors.numpy
 import torch
 
-from agents.common.rng import make_dice
+from agents.common.rng import make_rng
 from agents.graph.checkpoint import SHIPPED, load_policy, save_policy
 from agents.graph.eager import EagerAgent
 from agents.graph.network import PolicyNetwork, log_probabilities
@@ -89,12 +89,12 @@ def test_the_kernel_samples_with_the_probabilities_that_training_assumes(tmp_pat
         "LeoDownlink-v0", scenario="tiny", overrides={"traffic.load_gbps": 30}
     ).reset(seed=0)
     agent.act(observation)
-    mind = agent.memory(agent._observation.shape)
-    expected = probabilities(mind.options.score[: mind.options.end] / 0.5)
-    mind.exploration[:], mind.temperature, mind.dice = 1, 0.5, make_dice(0)
+    state = agent.memory(agent._observation.shape)
+    expected = probabilities(state.options.score[: state.options.end] / 0.5)
+    state.exploration[:], state.temperature, state.rng = 1, 0.5, make_rng(0)
     counts = np.zeros(4)
     for _ in range(4000):
-        mind.options.start = 0
+        state.options.start = 0
         counts[agent.act(observation)] += 1
     np.testing.assert_allclose(counts / 4000, expected, atol=0.025)
 

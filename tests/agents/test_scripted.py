@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from agents.policies import SCRIPTED, load_agent
-from agents.rollout.play import mean_latency_ms, play, venue
+from agents.rollout.play import env_spec, mean_latency_ms, play
 from leo_env import InputError, latency_bound, load_scenario
 
 EVERY_POLICY = [*SCRIPTED, "graph", "graph_joint"]
@@ -14,7 +14,7 @@ SMALL = {"slots": 12, "beams": 6, "channels": 4, "terminals.count": 30, "traffic
 
 def step_through(policy, scenario, seed=3):
     agent = load_agent(policy)
-    env_id, options = venue(agent)
+    env_id, options = env_spec(agent)
     env = gym.make(env_id, scenario=scenario, trace=True, **options)
     agent.reset(seed)
     observation, truncated = env.reset(seed=seed)[0], False

@@ -35,7 +35,7 @@ def test_a_run_resumes(command, tmp_path):
 
 
 def test_results_merge(command, tmp_path):
-    with pytest.warns(UserWarning, match="flatter"):
+    with pytest.warns(UserWarning, match="optimistic"):
         command("evaluate", f"merge='{STORED}'", "output=merged")
     rows = csv.DictReader((tmp_path / "merged/summary.csv").read_text().splitlines())
     latency_ms = {row["policy"]: float(row["mean_latency_ms"]) for row in rows}

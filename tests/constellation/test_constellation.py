@@ -7,7 +7,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import leo_env
 from agents.policies import SCRIPTED, load_agent
-from agents.rollout.play import fresh_copy, venue
+from agents.rollout.play import env_spec, fresh_copy
 from leo_env.constellation.centre import max_min_shares
 from leo_env.orbits import earth
 from leo_env.orbits.sky import sky_of
@@ -165,7 +165,7 @@ def test_limits_are_shared_max_min():
 
 
 def fly(agent, scenario):
-    return leo_env.fly(lambda row: fresh_copy(agent, row), scenario, 0, *venue(agent))
+    return leo_env.fly(lambda row: fresh_copy(agent, row), scenario, 0, *env_spec(agent))
 
 
 @pytest.mark.parametrize("policy", [*SCRIPTED, "graph", "graph_joint"])
