@@ -1,4 +1,5 @@
-# The commands keep their own folders and logs, so Hydra writes none.
+# The commands keep their own folders and logs, so Hydra writes none. With no handlers set,
+# Python sends logged warnings, such as leo_env's notice that it is compiling, to standard error.
 defaults:
   - _self_
   - override hydra/job_logging: none

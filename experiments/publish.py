@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from agents.runs.console import escape_unprintable
+
 ROOT = Path(__file__).resolve().parent.parent
 
 
@@ -12,12 +14,14 @@ def publish(name: str, cells: Sequence[Sequence[object]]) -> None:
     headings, *rows = ([str(cell) for cell in row] for row in cells)
     lines = [headings, ["---"] * len(headings), *rows]
     table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    escape_unprintable()
     print(f"\n{name}\n{table}", flush=True)
     place = re.compile(f"<!-- {re.escape(name)} -->.*?<!-- end -->", re.DOTALL)
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        text = page.read_text()
+        text = page.read_text(encoding="utf-8")
         if place.search(text):
-            page.write_text(place.sub(lambda _: f"<!-- {name} -->\n{table}\n<!-- end -->", text))
+            text = place.sub(lambda _: f"<!-- {name} -->\n{table}\n<!-- end -->", text)
+            page.write_text(text, encoding="utf-8", newline="\n")
 
 
 def run_sections(sections: Sequence[Callable[[], None]], wanted: Sequence[str]) -> None:

@@ -18,8 +18,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from agents.cli.arguments import prepare
-from agents.cli.terminal import announcing_compilation, plain_errors
-from agents.runs.files import holding, make_folder, write_atomically
+from agents.cli.terminal import plain_errors
+from agents.runs.files import contents, holding, make_folder, write_atomically
 from agents.runs.settings import RunSettings, flatten
 from leo_env import InputError, describe_error
 
@@ -41,7 +41,7 @@ def launch(
     """
     ConfigStore.instance().store(f"{name}_defaults", defaults)
     os.environ["LEO_ENV_COMMAND"] = _command_line()  # a launcher's workers have their own argv
-    with plain_errors(), announcing_compilation():
+    with plain_errors():
         sys.argv[1:] = prepare(sys.argv[1:], list(flatten(defaults)), agents or {})
         hydra.main(str(_CONF), name, version_base="1.3")(job)()
 
@@ -113,13 +113,17 @@ def run_folder(config: RunSettings, kind: str) -> Iterator[Path]:
         output = str(Path(output or run.sweep.dir) / f"job_{run.job.num}")
     folder = Path(config.resume) if config.resume else make_folder(output, kind)
     settings = config.model_dump(mode="json", exclude={"output", "resume"})
-    with holding(folder, must_be_empty=not config.resume):
-        write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False))
-        try:
-            yield folder
-        except Exception:
-            if not config.resume and len(list(folder.iterdir())) == 1:
-                (folder / "config.yaml").unlink()  # nothing was done, so a corrected run may use it
-                if not output:
-                    folder.rmdir()
-            raise
+    unused = False
+    try:
+        with holding(folder, must_be_empty=not config.resume):
+            write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False))
+            try:
+                yield folder
+            except Exception:
+                unused = not config.resume and len(contents(folder)) == 1
+                if unused:
+                    (folder / "config.yaml").unlink()  # so that a corrected run may use the folder
+                raise
+    finally:
+        if unused and not output:
+            folder.rmdir()  # only now that the lock's file has gone

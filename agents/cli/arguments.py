@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Collection, Mapping
 
 from hydra.core.config_store import ConfigStore
@@ -80,4 +81,6 @@ def _quoted(path: str) -> str:
     """Hydra would read 1.10 as a number, and refuse a letter with an accent."""
     if path == "null" or path.startswith(("'", '"')):
         return path
+    # Backslashes are escapes only before a quote, as at the end of a Windows folder's name.
+    path = re.sub(r"(\\+)(?='|$)", r"\1\1", path)
     return "'" + path.replace("'", r"\'") + "'"

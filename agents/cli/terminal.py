@@ -1,4 +1,4 @@
-"""How the commands behave at a terminal: plain errors, signals, and news of long waits."""
+"""How the commands behave at a terminal: plain errors and signals."""
 
 import contextlib
 import os
@@ -10,8 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from numba.core import event
-
+from agents.runs.console import escape_unprintable
 from leo_env import InputError
 
 _REPEAT_S = 0.5  # some supervisors send each signal twice
@@ -28,6 +27,7 @@ def plain_errors() -> Iterator[None]:
         return line
 
     warnings.formatwarning = once
+    escape_unprintable()
     try:
         yield
     except InputError as error:
@@ -67,19 +67,3 @@ class StopRequest:
 
     def made(self) -> bool:
         return self._made_s is not None
-
-
-class _CompileNotice(event.Listener):
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said and sys.stderr.isatty():
-            print("Compiling kernels, for a minute or two. Later runs skip this.", file=sys.stderr)
-        self.said = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-def announcing_compilation() -> contextlib.AbstractContextManager[Any]:
-    return event.install_listener("numba:compile", _CompileNotice())

@@ -2,15 +2,20 @@
 
 import contextlib
 import csv
-import fcntl
 import io
 import os
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import filelock
+
 from leo_env import InputError
+
+_LOCK_FILE = ".lock"
+_REPLACE_TRIES, _REPLACE_PAUSE_S = 20, 0.05
 
 
 @contextlib.contextmanager
@@ -22,9 +27,20 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _replace(source: Path, path: Path) -> None:
+    """Windows refuses while another program has either file open, as virus scanners briefly do."""
+    for _ in range(_REPLACE_TRIES):
+        try:
+            source.replace(path)
+            return
+        except PermissionError:
+            time.sleep(_REPLACE_PAUSE_S)
+    raise InputError(f"{path} cannot be replaced: it is read-only, or open in another program")
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -59,24 +75,38 @@ def make_folder(output: str | None, kind: str) -> Path:
     return folder
 
 
+def contents(folder: Path) -> list[Path]:
+    """What a folder holds, apart from the lock and half-written files that a killed run leaves."""
+    return [e for e in folder.iterdir() if e.name != _LOCK_FILE and e.suffix != ".partial"]
+
+
 @contextlib.contextmanager
 def holding(folder: Path, must_be_empty: bool) -> Iterator[None]:
     """Keep other runs out of a folder. The lock ends with the process, however that ends."""
+    denied = InputError(f"folder {folder} cannot be written to: permission is denied")
     if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
-        raise InputError(f"folder {folder} cannot be written to: permission is denied")
-    descriptor = os.open(folder, os.O_RDONLY)
+        raise denied
+    path = folder.absolute() / _LOCK_FILE
+    # A soft lock is only a file's existence, so it could outlive a killed run.
+    lock = filelock.FileLock(path, fallback_to_soft=False)
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"folder {folder} is in use by a run that is still going") from None
-        except OSError:
-            pass  # some network file systems have no locks
-        if must_be_empty and any(entry.suffix != ".partial" for entry in folder.iterdir()):
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"folder {folder} is in use by a run that is still going") from None
+    except PermissionError:  # on Windows, os.access passes any folder
+        raise denied from None
+    except OSError:
+        pass  # some network file systems have no locks
+    try:
+        if must_be_empty and contents(folder):
             raise InputError(
                 f"output folder {folder} is not empty: "
                 f"choose another, or carry on with resume={folder}"
             )
         yield
     finally:
-        os.close(descriptor)
+        # Removed while still held, or it might be the next run's lock that goes. Windows refuses
+        # that, but there filelock removes the file on release.
+        with contextlib.suppress(OSError):
+            path.unlink()
+        lock.release()

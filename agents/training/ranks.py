@@ -18,8 +18,8 @@ class Ranks:
         if self.count > 1:
             if os.environ.get("MASTER_ADDR") in ("127.0.0.1", "localhost"):
                 # Gloo would otherwise listen on the address of the machine's name.
-                loopback = [name for _, name in socket.if_nameindex() if name in ("lo", "lo0")]
-                os.environ.setdefault("GLOO_SOCKET_IFNAME", loopback[0])
+                for name in _loopback_interfaces():
+                    os.environ.setdefault("GLOO_SOCKET_IFNAME", name)
             dist.init_process_group("gloo")  # the gradients are too small for NCCL to matter
 
     def average_gradients(self, module: torch.nn.Module) -> None:
@@ -42,6 +42,14 @@ class Ranks:
     def close(self) -> None:
         if self.count > 1:
             dist.destroy_process_group()
+
+
+def _loopback_interfaces() -> list[str]:
+    """By the names that Linux and macOS use. Elsewhere there are none, and Gloo chooses."""
+    try:
+        return [name for _, name in socket.if_nameindex() if name in ("lo", "lo0")]
+    except (AttributeError, OSError):
+        return []
 
 
 def usable_device(name: str) -> torch.device:

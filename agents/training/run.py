@@ -39,12 +39,13 @@ def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[]
     if progress.commands[-1:] != [command]:
         progress.commands.append(command)
     ranks.gather(None)  # all have read the state before it changes
-    monitor = Monitor(config, folder, progress, resumed=saved is not None) if leader else None
-    if monitor and saved is None:
-        monitor.record(learner, {})
 
     with progress_bar(visible=leader) as bar:
         task = bar.add_task("training", total=config.iterations, completed=progress.iteration)
+        # The baselines and the first validation take a while, so the task is shown before them.
+        monitor = Monitor(config, folder, progress, resumed=saved is not None) if leader else None
+        if monitor and saved is None:
+            monitor.record(learner, {})
         while progress.iteration < config.iterations and not any(ranks.gather(stopping())):
             log = _iterate(config, learner, ranks, progress.iteration)
             progress.iteration += 1

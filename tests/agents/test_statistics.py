@@ -48,11 +48,11 @@ def test_users_names_stay_text(tmp_path):
         results.add(scenario, name, played.seed, played.metrics)
     results.save(tmp_path)
     write_report(tmp_path / "report.html", results, summarise(results), name)
-    page = (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script>" not in page
     assert page.count("=&lt;script&gt;") == 4
     assert page.count('src="data:image/png') == page.count("src=") == 3
-    row = next(csv.DictReader((tmp_path / "episodes.csv").read_text().splitlines()))
+    row = next(csv.DictReader((tmp_path / "episodes.csv").read_text(encoding="utf-8").splitlines()))
     assert row["policy"] == row["scenario"] == "'" + name
     assert Results.load(tmp_path / "episodes.json").groups() == results.groups()
 

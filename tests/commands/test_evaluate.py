@@ -13,7 +13,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
 
 def test_it_writes_the_table_the_report_and_the_traces(command, tmp_path, capsys):
@@ -36,7 +36,9 @@ def test_it_writes_the_table_the_report_and_the_traces(command, tmp_path, capsys
     best = rows(tmp_path / "out/summary.csv")[0]
     assert best["policy"] == "bound"
     assert f"{float(best['mean_latency_ms']):.2f} [" in capsys.readouterr().out
-    assert "episodes=3 seed=7 trace=true" in (tmp_path / "out/report.html").read_text()
+    assert "episodes=3 seed=7 trace=true" in (tmp_path / "out/report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_an_interrupted_evaluation_keeps_its_episodes_and_resumes(command, tmp_path):

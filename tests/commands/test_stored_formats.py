@@ -37,6 +37,8 @@ def test_a_run_resumes(command, tmp_path):
 def test_results_merge(command, tmp_path):
     with pytest.warns(UserWarning, match="optimistic"):
         command("evaluate", f"merge='{STORED}'", "output=merged")
-    rows = csv.DictReader((tmp_path / "merged/summary.csv").read_text().splitlines())
+    rows = csv.DictReader(
+        (tmp_path / "merged/summary.csv").read_text(encoding="utf-8").splitlines()
+    )
     latency_ms = {row["policy"]: float(row["mean_latency_ms"]) for row in rows}
     assert latency_ms["full_reuse"] == pytest.approx(3.9015152)
