@@ -10,6 +10,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from agents.cli.terminal import StopRequest
 from agents.runs.tensor_file import read_tensors
+from agents.training.mix import SIZES
+from agents.training.reinforce import Learner
 
 QUICK = ("scenario=tiny", "scenario.slots=12", "agent.worlds=2", "validation.episodes=2")
 
@@ -47,6 +49,7 @@ def test_a_short_run_improves_on_its_start_and_keeps_its_best(command, tmp_path)
     assert board["validation_latency_ms/tiny/full_reuse"][0] > validation[0]
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs POSIX signals")
 def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command, process, tmp_path):
     def wait_past(iteration, running):
         while running.poll() is None:
@@ -82,6 +85,48 @@ def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command,
         " ".join(["python train.py", *QUICK, "iterations=40 output=broken"]),
         "python train.py resume=broken",
     ]
+
+
+def test_a_mixed_run_trains_on_the_mix_and_validates_on_three_scenarios(
+    command, tmp_path, monkeypatch
+):
+    drawn, iterate = [], Learner.iterate
+
+    def recording(learner, scenarios, *rest):
+        drawn.append(scenarios)
+        return iterate(learner, scenarios, *rest)
+
+    monkeypatch.setattr(Learner, "iterate", recording)
+    settings = "mix=true", "agent.worlds=2", "agent.slots=8", "agent.attempts=2"
+    settings += "validation.episodes=2", "validation.slots=5"
+    command("train", *settings, "iterations=0", "output=start")
+    command("train", *settings, "iterations=2", "output=run")
+    command("train", *settings, "iterations=2", "output=again")
+    command("train", *settings, "iterations=1", "seed=1", "output=other")
+
+    first, second, *again, other = drawn
+    assert again == [first, second]
+    worlds = [*first, *second, *other]
+    assert len({world.traffic.load_gbps for world in worlds}) == 6
+    assert all((world.beams, world.channels) in SIZES and world.slots == 8 for world in worlds)
+    assert_same_state(tmp_path / "run", tmp_path / "again")
+    before, after = state(tmp_path / "start")[0], state(tmp_path / "run")[0]
+    for name in ("policy/output", "policy/embed.weight", "critic/layers.0.weight"):
+        assert not np.array_equal(before[name], after[name]), name
+
+    names, board = ("paper", "hotspots", "metro"), scalars(tmp_path / "run")
+    episodes = json.loads((tmp_path / "run/episodes.json").read_bytes())["episodes"]
+    assert {(row["scenario"], row["seed"]) for row in episodes} == {
+        (name, seed) for name in names for seed in (1_000_000, 1_000_001)
+    }
+    latency_ms = [board[f"validation_latency_ms/{name}/policy"] for name in names]
+    geometric_mean_ms = np.exp(np.log(latency_ms).mean(0))
+    assert board["validation/mean_latency_ms"] == pytest.approx(geometric_mean_ms, rel=1e-5)
+
+
+def test_ppo_refuses_the_mix(command):
+    with pytest.raises(SystemExit, match="cannot use mix=true"):
+        command("train", "agent=ppo", "mix=true")
 
 
 def test_a_second_ctrl_c_stops_at_once_but_an_echo_does_not(monkeypatch):

@@ -1,6 +1,7 @@
 import functools
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO, SAC
@@ -29,15 +30,28 @@ def test_check_env(env_id):
         (IDS[2], SAC, {"buffer_size": 100, "learning_starts": 56, "batch_size": 8}),
     ],
 )
-def test_a_stock_model_learns_and_its_file_plays(tmp_path, env_id, algorithm, settings):
-    algorithm("MultiInputPolicy", gym.make(env_id, scenario="tiny"), seed=0, **settings).learn(
-        64
-    ).save(tmp_path / "m.zip")
+def test_training_moves_a_stock_model_and_its_file_plays_as_it_does(
+    tmp_path, env_id, algorithm, settings
+):
+    model = algorithm("MultiInputPolicy", gym.make(env_id, scenario="tiny"), seed=0, **settings)
+    before = model.policy.parameters_to_vector()
+    model.learn(64).save(tmp_path / "m.zip")
+    after = model.policy.parameters_to_vector()
+    assert np.isfinite(after).all() and (after != before).any()
+
+    scenario = load_scenario("tiny", {"slots": 10})
+    env = gym.make(env_id, scenario=scenario)
+    observation, truncated = env.reset(seed=0)[0], False
+    while not truncated:
+        mask = {"action_masks": observation["action_mask"] > 0} if algorithm is MaskablePPO else {}
+        action = model.predict(observation, deterministic=True, **mask)[0]
+        observation, _, _, truncated, info = env.step(action)
+
     agent = load_agent(str(tmp_path / "m.zip"))
     assert agent.env_id == env_id
-    assert (
-        next(play(agent, load_scenario("tiny", {"slots": 5}), [0])).metrics["mean_latency_ms"] >= 2
-    )
+    metrics = next(play(agent, scenario, [0])).metrics
+    for name in ("mean_latency_ms", "throughput_gbps", "power_w"):
+        assert metrics[name] == pytest.approx(info[name], rel=1e-5), name
 
 
 def test_masks_reach_maskable_ppo_through_subprocesses():
