@@ -39,12 +39,13 @@ def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[]
     if progress.commands[-1:] != [command]:
         progress.commands.append(command)
     ranks.gather(None)  # all have read the state before it changes
-    monitor = Monitor(config, folder, progress, resumed=saved is not None) if leader else None
-    if monitor and saved is None:
-        monitor.record(learner, {})
 
     with progress_bar(visible=leader) as bar:
         task = bar.add_task("training", total=config.iterations, completed=progress.iteration)
+        # The baselines and the first validation take a while, so the task is shown before them.
+        monitor = Monitor(config, folder, progress, resumed=saved is not None) if leader else None
+        if monitor and saved is None:
+            monitor.record(learner, {})
         while progress.iteration < config.iterations and not any(ranks.gather(stopping())):
             log = _iterate(config, learner, ranks, progress.iteration)
             progress.iteration += 1
@@ -78,7 +79,7 @@ def _make_learner(config: TrainConfig, ranks: Ranks) -> Any:
 
 
 def _compare_ranks(ranks: Ranks, learner: Any, log: dict[str, float], folder: Path) -> None:
-    """Leave the evidence that the processes see different worlds and keep equal weights."""
+    """Record hashes and latencies, to show that the processes differ in worlds but not weights."""
     weights = torch.cat(
         [p.detach().ravel() for m in learner.modules.values() for p in m.parameters()]
     )
