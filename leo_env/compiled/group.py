@@ -1,5 +1,6 @@
 """Running one kernel over many structs, on the cores that this process may use."""
 
+import functools
 import multiprocessing
 import os
 import threading
@@ -16,7 +17,7 @@ from leo_env.compiled.struct import Struct
 
 _IMPORTING_PROCESS = os.getpid()
 _RANKS_HERE = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))  # set by torchrun
-_THREADS_IN_USE = threading.Lock()  # Numba's fork-safe threads serve one caller at a time
+_THREADS_IN_USE = threading.Lock()  # without OpenMP or TBB, Numba serves one caller at a time
 _CONFIG: Any = numba.config
 
 
@@ -39,8 +40,16 @@ def _raise_first_failure(results: np.ndarray) -> None:
         raise_again(result)
 
 
+@functools.cache
+def _start_threads() -> None:
+    """From a thread of its own: OpenMP would reset the caller's `torch.set_num_threads`."""
+    starter = threading.Thread(target=numba.get_num_threads)
+    starter.start()
+    starter.join()
+
+
 def _is_worker() -> bool:
-    """Whether this process is one of several that already share the cores."""
+    """Whether this process is one of several that share the cores. A fork must not use OpenMP."""
     return (
         os.getpid() != _IMPORTING_PROCESS
         or multiprocessing.parent_process() is not None
@@ -70,9 +79,7 @@ class Group:
             _run_in_turn(self._tasks[task], self._addresses, results)
         else:
             with _THREADS_IN_USE:
-                # OpenMP, which Numba would choose, kills a process that forks after using it.
-                if _CONFIG.THREADING_LAYER == "default":
-                    _CONFIG.THREADING_LAYER = "forksafe"
+                _start_threads()
                 _run_in_parallel(self._tasks[task], self._addresses, results)
         _raise_first_failure(results)
         return results

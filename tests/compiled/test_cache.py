@@ -53,3 +53,21 @@ def test_compiling_is_announced_once_and_loading_is_not(tmp_path):
 def test_disabling_the_compiler_gives_a_plain_message(tmp_path):
     last_line = run("import leo_env", tmp_path, NUMBA_DISABLE_JIT="1").stderr.splitlines()[-1]
     assert "cannot run with NUMBA_DISABLE_JIT=1" in last_line
+
+
+def test_parallel_calls_leave_pytorch_s_threads_alone_and_survive_a_fork():
+    code = """if True:
+        import os, torch
+        from tests.compiled.test_plumbing import Group, make_outer, summarise
+        torch.set_num_threads(1)
+        torch.ones(1000).sum()
+        group = Group([make_outer(), make_outer()])
+        group.run(summarise)
+        if hasattr(os, "fork"):
+            if os.fork() == 0:
+                os._exit(int(group.run(summarise).sum()) - 12)
+            assert os.wait()[1] == 0
+        print(torch.get_num_threads())
+    """
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout == "1\n", done.stderr
