@@ -29,6 +29,9 @@ class CompiledAgent:
     def make_memory(self, shape: Shape, seed: int) -> Struct:
         raise NotImplementedError
 
+    def check_observation(self, observation: Observation) -> None:
+        """Raise if `choose` could not safely take what `act` was given. Kernels check no bounds."""
+
     def reset(self, seed: int | None = None) -> None:
         self._seed, self._observation = seed or 0, None
 
@@ -47,6 +50,7 @@ class CompiledAgent:
         memory = self.memory(Shape.of(observation))
         assert self._observation is not None
         self._observation.load(observation)
+        self.check_observation(self._observation)
         return type(self).choose(self._observation, memory)
 
 

@@ -104,6 +104,7 @@ class Rain(Section):
     sigma: Number = Field(1.8, ge=0, le=5)
     time_constant_s: Positive = 60
     correlated: bool = False
+    by_elevation: bool = False  # mu and sigma then hold at 40°, and a lower path fades more
 
 
 class Antennas(Section):
@@ -127,7 +128,7 @@ class Receivers(Section):
 
     count: Whole = Field(0, ge=0, le=limits.MAX_PROTECTED)
     file: File = None
-    channels: tuple[Whole, ...] | None = None  # one at random for each receiver
+    channels: tuple[Whole, ...] | Literal["all"] | None = None  # one at random for each receiver
 
 
 class Telescopes(Receivers):
@@ -220,6 +221,7 @@ class Scenario(Section):
                 f"bursts a slot, over the limit of {limits.MAX_BURSTS_PER_SLOT:,}"
             )
         for kind in ("telescopes", "dishes"):
-            if any(not 0 <= m < self.channels for m in getattr(self, kind).channels or ()):
+            listed = getattr(self, kind).channels or ()
+            if listed != "all" and any(not 0 <= m < self.channels for m in listed):
                 raise ValueError(f"{kind}.channels must lie from 0 to {self.channels - 1}")
         return self
