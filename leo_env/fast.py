@@ -21,11 +21,14 @@ from leo_env.compiled.struct import (
     Singles2,
     Struct,
 )
+from leo_env.envs.agents import warn_of_masked
+from leo_env.envs.single import STEP_INFO_KEYS
 from leo_env.satellite import observation as columns
 from leo_env.satellite.compiled_agent import CompiledAgent, is_compiled
 from leo_env.satellite.observation import Observation, Shape, squash, unsquash
 
 __all__ = [
+    "STEP_INFO_KEYS",
     "Allocation",
     "CompiledAgent",
     "Flags",
@@ -51,4 +54,5 @@ __all__ = [
     "spread_interference",
     "squash",
     "unsquash",
+    "warn_of_masked",
 ]

@@ -1,7 +1,7 @@
 """The model in plain NumPy, written from its equations. It shares no code with the kernels.
 
-It covers the paper's antennas, Shannon's rate and telescopes. Numbers in brackets are the paper's
-equations.
+It covers the paper's antennas, Shannon's rate, telescopes and dishes. Numbers in brackets are the
+paper's equations.
 """
 
 import numpy as np
@@ -75,7 +75,12 @@ def sinr(scenario, satellite_km, terminal_km, power_w, attenuation_db=0.0, neigh
     direction = sight_km / range_km
     leak = ratio(transmit_gain_dbi(angle_deg(direction @ direction.T)))
     np.fill_diagonal(leak, 0)
-    unwanted_w = noise_w(scenario, scenario.channel_mhz) + neighbour_w + path * (leak @ power_w)
+    excess = scenario.roll_off if scenario.rate_model == "dvb_s2x" else 0  # its SINR is Es/N0
+    unwanted_w = (
+        noise_w(scenario, scenario.channel_mhz / (1 + excess))
+        + neighbour_w
+        + path * (leak @ power_w)
+    )
     return power_w * ratio(40) * path / unwanted_w
 
 
@@ -107,6 +112,30 @@ def flux_per_watt(scenario, satellite_km, terminal_km, receiver_km, boresight):
     sphere_m2 = 4 * np.pi * 1e6 * (sight_km**2).sum(1)
     band_share = scenario.telescopes.reference_bandwidth_mhz / scenario.channel_mhz
     return ratio(sent_dbi + heard_db[:, None]) / sphere_m2[:, None] * band_share
+
+
+def s1528_gain_dbi(off_axis_deg):
+    """For a peak of 40 dBi and a half beamwidth of 1°."""
+    side_lobe = np.maximum(33.25 - 25 * np.log10(np.maximum(off_axis_deg, 1.5) / 1.5), 5)
+    return np.where(off_axis_deg <= 1.5, 40 - 3 * off_axis_deg**2, side_lobe)
+
+
+def s1428_gain_dbi(off_axis_deg, d=0.6 * 11.7e9 / LIGHT_M_S):
+    """For a dish of d wavelengths, from 20 to 25."""
+    main_lobe = 20 * np.log10(d) + 7.7 - 0.0025 * (d * off_axis_deg) ** 2
+    side_lobe = 29 - 25 * np.log10(np.maximum(off_axis_deg, 95 / d))
+    near = np.maximum(main_lobe, side_lobe)
+    return np.select([off_axis_deg <= 33.1, off_axis_deg <= 80], [near, -9], -5)
+
+
+def dish_flux_w_m2(satellite_km, terminal_km, power_w, dish_km, boresight):
+    """EPFD in 40 kHz with the antennas of `starlink`, shaped (dishes, channels)."""
+    sight_km = dish_km - satellite_km
+    sent_dbi = s1528_gain_dbi(angle_deg(unit(sight_km) @ unit(terminal_km - satellite_km).T))
+    heard_db = s1428_gain_dbi(angle_deg(-(unit(sight_km) * boresight).sum(1))) - s1428_gain_dbi(0)
+    pickup = ratio(heard_db) * (elevation_deg(dish_km, satellite_km) > 0)
+    sphere_m2 = 4 * np.pi * 1e6 * (sight_km**2).sum(1)
+    return (pickup / sphere_m2)[:, None] * (ratio(sent_dbi) @ power_w) * 0.04 / 250
 
 
 def epfd_w_m2(flux_per_watt, active, power_w):

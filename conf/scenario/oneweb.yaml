@@ -13,4 +13,4 @@ traffic: {load_gbps: 15}
 rain: {mu: -5.89, sigma: 1.96, correlated: true}
 antennas: {transmit_pattern: s1528, receive_pattern: s1428}
 telescopes: {pattern: ra1631}
-dishes: {count: 4}
+dishes: {count: 4, channels: all}

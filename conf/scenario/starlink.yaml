@@ -17,4 +17,4 @@ traffic: {load_gbps: 15}
 rain: {mu: -5.4, sigma: 1.92, correlated: true}
 antennas: {transmit_pattern: s1528, receive_pattern: s1428}
 telescopes: {pattern: ra1631}
-dishes: {count: 4}
+dishes: {count: 4, channels: all}

@@ -14,6 +14,7 @@ class Allocation(Struct):
 
     Noise and interference are divided by the beam's own gain H, so they are in transmitted watts,
     and SINR = power_w / (floor_w + interference_w). Rates are in nats: Σ ln(1 + SINR).
+    A receiver here is one EPFD limit, so a dish counts once for each of its channels.
     """
 
     used: int

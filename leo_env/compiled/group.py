@@ -64,13 +64,14 @@ class Group:
         self._structs = list(structs)
         self._addresses = np.array([struct.address for struct in structs], np.int64)
         self._tasks: dict[Any, int] = {}
+        self.results = np.zeros(0, np.int64)  # of the last run; negative where a call raised
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Group, (self._structs,)
 
     def run(self, task: Any, in_turn: bool = False) -> np.ndarray:
         """Run `task` on every struct, and return what each call returned."""
-        results = np.empty(len(self._structs), np.int64)
+        results = self.results = np.empty(len(self._structs), np.int64)
         if not self._structs:
             return results
         if task not in self._tasks:

@@ -21,6 +21,8 @@ from numba.extending import (
     unbox,
 )
 
+from leo_env.compiled.arrays import private
+
 Floats = Annotated[np.ndarray, types.float64[::1]]
 Floats2 = Annotated[np.ndarray, types.float64[:, ::1]]
 Floats3 = Annotated[np.ndarray, types.float64[:, :, ::1]]
@@ -100,7 +102,7 @@ def _field(name: str, offset: int, kind: Any) -> property:
         self._owned[name], self._ints[offset] = value, value.address
 
     def set_array(self: Struct, value: np.ndarray) -> None:
-        array = np.ascontiguousarray(value, dtype)
+        array = np.ascontiguousarray(private(value), dtype)
         if array.ndim != kind.ndim:
             raise TypeError(f"{name} must have {kind.ndim} dimensions, not {array.ndim}")
         self._owned[name] = array

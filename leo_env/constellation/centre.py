@@ -54,10 +54,12 @@ def share_limits(nodes: list[Node], sending: Transmissions, receivers: Protected
     share, order = np.empty(len(owner)), np.argsort(receiver, kind="stable")
     for part in _spans(receiver[order], len(receivers)):
         share[order[part]] = max_min_shares(demand[order[part]])
-    for node, part in zip(nodes, spans, strict=True):
-        node.receivers, node.shares = receiver[part], share[part]
-        active = receivers.active[receiver[part]]
-        set_receivers(node.satellite, direction[part], exposure[part] / share[part], active)
+    pair, limit = receivers.limits_of(receiver)
+    share, direction, channels = share[pair], direction[pair], receivers.limit_channels[limit]
+    exposure = exposure[pair] / share
+    for node, part in zip(nodes, _spans(owner[pair], len(nodes)), strict=True):
+        node.limits, node.shares = limit[part], share[part]
+        set_receivers(node.satellite, direction[part], exposure[part], channels[part])
 
 
 def max_min_shares(demand: np.ndarray) -> np.ndarray:

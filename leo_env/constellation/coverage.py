@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
+from leo_env.episode.memory import require_memory, world_bytes
 from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
 from leo_env.orbits import earth
@@ -38,6 +39,7 @@ class Coverage:
     def __init__(self, setup: Setup) -> None:
         scenario, self._sky = setup.scenario, setup.sky
         self._elevation_deg = scenario.constellation.min_elevation_deg
+        self._require_memory(setup)
         outline_km, slack_rad = setup.ground.outline()
         tree, seen = KDTree(earth.unit(outline_km)), np.zeros(len(self._sky.elements), bool)
         duration_s = scenario.slots * scenario.slot_s
@@ -53,6 +55,13 @@ class Coverage:
         self.satellites = np.flatnonzero(seen)
         if not len(self.satellites):
             raise InputError(f"scenario {scenario.name}: no satellite comes over the terminals")
+
+    def _require_memory(self, setup: Setup) -> None:
+        """The largest arrays hold each pair of a terminal and a satellite in its view."""
+        reach_rad = earth.footprint_rad(self._sky.track_km([0.0])[0], self._elevation_deg)
+        in_view = np.nansum(1 - np.cos(reach_rad))  # twice the mean, as shells crowd some latitudes
+        needed_bytes = world_bytes(setup) + 150 * in_view * setup.most_terminals
+        require_memory(needed_bytes, f"scenario {setup.scenario.name}", "lower terminals.count")
 
     def positions_km(self, time_s: float) -> np.ndarray:
         return self._sky.track_km([time_s], self.satellites)[0]

@@ -15,9 +15,8 @@ from leo_env.orbits import earth
 from leo_env.radio.epfd import log_loads
 from leo_env.radio.links import aim, set_floors
 from leo_env.satellite import stages
-from leo_env.satellite.compiled_agent import unplug
 from leo_env.satellite.rules import Rules
-from leo_env.satellite.state import make_satellite, set_members
+from leo_env.satellite.state import make_satellite, set_members, unplug
 from leo_env.satellite.user_rules import apply_user_rule
 from leo_env.traffic.queues import admit, close_slot, make_queues, schedule
 
@@ -43,7 +42,11 @@ class ConstellationEpisode:
         self.queues = make_queues(scenario, terminals, self.outage + 1)
         self.queues.holder[:], self.queues.capacity_bits[self.outage] = self.outage, math.inf
         self.sending = transmissions.make_transmissions(
-            self.outage, scenario.beams, scenario.channels, terminals, len(self.receivers)
+            self.outage,
+            scenario.beams,
+            scenario.channels,
+            terminals,
+            len(self.receivers.limit_channels),
         )
         self._accounts = Accounts(scenario, self.receivers)
         self.nodes: dict[int, Node] = {}
@@ -155,14 +158,20 @@ class ConstellationEpisode:
             satellite=satellite, sending=self.sending, row=row, gains=np.zeros(scenario.beams)
         )
 
+    def metrics_so_far(self) -> dict[str, Any]:
+        """The metrics if the episode ended now. Ask as a block ends."""
+        slots, totals = self.queues.slot, self._accounts.totals
+        serving = [node.satellite for node in self.nodes.values()]
+        terminal_slots = slots * len(self.queues.head)
+        return self._accounts.metrics(self.queues, serving) | {
+            "outage": (terminal_slots - totals["covered_slots"]) / max(terminal_slots, 1),
+            "serving_satellites": totals["satellite_slots"] / max(slots, 1),
+        }
+
     def _finish(self) -> None:
-        slots, totals = self.scenario.slots, self._accounts.totals
+        self.metrics = self.metrics_so_far()
+        totals = self._accounts.totals_with(node.satellite for node in self.nodes.values())
+        self.decision_us = totals["decision_ns"] / max(totals["satellite_slots"], 1) / 1e3
         for node in self.nodes.values():
-            self._accounts.add_satellite(node.satellite)
             unplug(node.satellite)
         self.decide()  # the last observations show what is left
-        self.metrics = self._accounts.close(self.queues) | {
-            "outage": 1 - totals["covered_slots"] / (slots * len(self.queues.head)),
-            "serving_satellites": totals["satellite_slots"] / slots,
-        }
-        self.decision_us = totals["decision_ns"] / max(totals["satellite_slots"], 1) / 1e3

@@ -18,7 +18,7 @@ class Transmissions(Struct):
     beams_used: Ints
     beam_direction: Floats3
     power_w: Floats3
-    receiver_load: Floats  # summed over satellites
+    receiver_load: Floats  # the share of each limit taken, summed over satellites
     heard_w: Floats2  # by each terminal from other satellites, summed over this block
     heard_slots: Ints
 
@@ -43,7 +43,7 @@ class Node(Struct):
     sending: Transmissions
     row: int
     neighbours: Ints  # rows
-    receivers: Ints  # those that it sees, and its share of each one's limit
+    limits: Ints  # of the receivers that it sees, and its share of each
     shares: Floats
     gains: Floats  # scratch
 
@@ -98,6 +98,6 @@ def receive(node: Node) -> int:
 def deliver(node: Node) -> int:
     """Deliver the bits and add up the flux. Satellites share both accounts, so they take turns."""
     transmit.deliver(node.satellite)
-    for k, r in enumerate(node.receivers):
+    for k, r in enumerate(node.limits):
         node.sending.receiver_load[r] += node.shares[k] * node.satellite.receiver_load[k]
     return 0

@@ -26,8 +26,12 @@ def discrete_action(action: Any, actions: int) -> int:
     except TypeError:
         number = -1
     if not 0 <= number < actions:
-        raise InputError(f"action {action!r} is outside Discrete({actions})")
+        raise outside_space(action, actions)
     return number
+
+
+def outside_space(action: Any, actions: int) -> InputError:
+    return InputError(f"action {action!r} is outside Discrete({actions})")
 
 
 def power_matrix(action: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -12,11 +12,12 @@ from leo_env.constellation import transmissions
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.constellation.transmissions import Node
+from leo_env.envs.agents import located, plug_in, warn_of_masked
 from leo_env.envs.arguments import discrete_action, power_matrix
 from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
 from leo_env.satellite import stages
-from leo_env.satellite.compiled_agent import is_compiled, plug_in
+from leo_env.satellite.compiled_agent import is_compiled
 from leo_env.satellite.decision import act, set_power_matrix
 from leo_env.satellite.rules import Rules, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
@@ -39,26 +40,60 @@ def fly(
     scenario = load_scenario(scenario)
     rules, setup = rules_of(env_id, scenario, env_options or {}), Setup(scenario)
     episode = ConstellationEpisode(setup, rules, Coverage(setup), seed)
-    agents: dict[int, Any] = {}
-    group, in_python = None, []
+    on_board = _OnBoardAgents(make_agent, episode, rules, seed)
     while episode.metrics is None:
         episode.open_slot()
-        if episode.group is not group:
-            group = episode.group
-            agents = {
-                row: agents[row] if row in agents else make_agent(row) for row in episode.nodes
-            }
-            in_python = [row for row, agent in agents.items() if not is_compiled(agent)]
-            for row in agents.keys() - in_python:
-                plug_in(agents[row], episode.nodes[row].satellite)
-        episode.decide()
-        if in_python:
-            for row in in_python:
-                _decide_in_python(agents[row], episode.nodes[row], rules)
-            episode.decide()
+        on_board.decide()
         episode.close_slot()
         on_slot()
+    on_board.check_masks()
     return episode.metrics | {"decision_us": episode.decision_us}
+
+
+class _OnBoardAgents:
+    """An agent for each satellite that has terminals."""
+
+    def __init__(
+        self,
+        make_agent: Callable[[int], Any],
+        episode: ConstellationEpisode,
+        rules: Rules,
+        seed: int,
+    ) -> None:
+        self._make_agent, self._episode, self._rules, self._seed = make_agent, episode, rules, seed
+        self._agents: dict[int, Any] = {}
+        self._nodes: dict[int, Node] = {}
+        self._in_python: list[int] = []
+
+    def decide(self) -> None:
+        episode, row = self._episode, None
+        try:
+            if episode.nodes is not self._nodes:
+                self._follow_handovers()
+            episode.decide()
+            for row in self._in_python:
+                _decide_in_python(self._agents[row], episode.nodes[row], self._rules)
+            if self._in_python:
+                episode.decide()
+        except Exception as error:
+            failed = int(episode.group.results.argmin()) if len(episode.group.results) else 0
+            node = list(episode.nodes.values())[failed] if row is None else episode.nodes[row]
+            raise located(error, node.satellite, self._seed) from error.__cause__
+
+    def check_masks(self) -> None:
+        for row, node in self._nodes.items():
+            if node.satellite.totals.masked_actions:
+                warn_of_masked(self._agents[row])
+                return
+
+    def _follow_handovers(self) -> None:
+        self.check_masks()
+        self._nodes = nodes = self._episode.nodes
+        old = self._agents
+        self._agents = {row: old[row] if row in old else self._make_agent(row) for row in nodes}
+        compiled = {row: agent for row, agent in self._agents.items() if is_compiled(agent)}
+        self._in_python = [row for row in nodes if row not in compiled]
+        plug_in(list(compiled.values()), [nodes[row].satellite for row in compiled])
 
 
 def rules_of(env_id: str, scenario: Scenario, options: Mapping[str, Any]) -> Rules:

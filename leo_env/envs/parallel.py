@@ -14,8 +14,9 @@ from leo_env.envs.arguments import check_render_mode, episode_seed, power_matrix
 from leo_env.envs.single import Arrays
 from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
+from leo_env.orbits import earth
 from leo_env.satellite.decision import set_power_matrix
-from leo_env.satellite.observation import SLOT, Observation
+from leo_env.satellite.observation import SLOT, WAIT_UNIT, Observation
 from leo_env.satellite.rules import AssociationOption, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
 
@@ -28,7 +29,9 @@ class ConstellationEnv(ParallelEnv):
     read-only zeros, and needs no action.
     Reward: minus the seconds of latency run up by the satellite's terminals, and an equal share of
     that of the terminals in outage, so all rewards sum to minus the total latency.
-    Episode end: a truncation after `scenario.slots` slots, with the metrics in every `info`.
+    Episode end: a truncation after `scenario.slots` slots.
+    Info: always the same keys. The metrics are those of the episode so far, brought up to date with
+    each block of 100 ms, and final after the last step.
     """
 
     metadata: ClassVar[dict[str, Any]] = {
@@ -56,7 +59,9 @@ class ConstellationEnv(ParallelEnv):
         self._idle = Observation(self._rules.shape).copy()
         for array in self._idle.values():
             array.flags.writeable = False
+        self.state_space = gym.spaces.Box(-1.0, 1.0, (8 * len(self._rows),), np.float32)
         self._rng = np.random.default_rng()
+        self._metrics: dict[str, Any] = {}
         self._episode: ConstellationEpisode | None = None
 
     def _spaces_of(self, agent: str) -> tuple[gym.Space, gym.Space]:
@@ -77,6 +82,7 @@ class ConstellationEnv(ParallelEnv):
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
         seed = episode_seed(seed, self._rng)
         self._episode = ConstellationEpisode(self._setup, self._rules, self._coverage, seed)
+        self._metrics = self._episode.metrics_so_far()
         self._episode.open_slot()
         self._episode.decide()
         self.agents = list(self.possible_agents)
@@ -93,6 +99,8 @@ class ConstellationEnv(ParallelEnv):
         rewards = -self.scenario.slot_s * (charge_slots[:-1] + charge_slots[-1] / len(agents))
         cut_w = {row: node.satellite.cut_w for row, node in episode.nodes.items()}
         ended = episode.metrics is not None
+        if ended or episode.queues.slot % self.scenario.block_slots == 0:
+            self._metrics = episode.metrics or episode.metrics_so_far()
         if ended:
             self.agents = []
         else:
@@ -136,9 +144,28 @@ class ConstellationEnv(ParallelEnv):
         terminals = {row: len(node.satellite.members) for row, node in episode.nodes.items()}
         return {
             agent: {"terminals": terminals.get(row, 0), "cut_w": cut_w.get(row, 0.0)}
-            | (episode.metrics or {})
+            | self._metrics
             for agent, row in self._rows.items()
         }
+
+    def state(self) -> np.ndarray:
+        """The whole system for a centralised critic: eight numbers a satellite, flattened.
+
+        They are the three parts of its direction from the Earth's centre, and then, each squashed
+        to x / (1 + x): its terminals ÷ B, those that wait ÷ B, their bursts ÷ B, their backlog in
+        mean bursts ÷ B, and their longest wait ÷ 10 slots.
+        """
+        if self._episode is None:
+            raise gym.error.ResetNeeded("there is no state yet: call reset first")
+        queues, rows = self._episode.queues, len(self._rows) + 1
+        waiting, burst_bits = queues.length > 0, 1e6 * self.scenario.traffic.mean_burst_mbit
+        counted = None, waiting, queues.length, queues.backlog_bits / burst_bits
+        sums = [np.bincount(queues.holder, each, rows) / self.scenario.beams for each in counted]
+        longest, first = np.zeros(rows), queues.head[waiting]
+        np.maximum.at(longest, queues.holder[waiting], queues.slot - queues.arrival_slot[first])
+        load = np.column_stack([*sums, longest / WAIT_UNIT])[:-1]
+        direction = np.nan_to_num(earth.unit(self._episode.sending.satellite_km))
+        return np.hstack([direction, load / (1 + load)], dtype=np.float32).ravel()
 
     def render(self) -> np.ndarray | None:
         if self.render_mode is None:

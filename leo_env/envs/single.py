@@ -1,5 +1,6 @@
 """The three single-satellite environments. Each is only a way of building an allocation."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -16,6 +17,13 @@ from leo_env.single.episode import Episode
 
 Arrays = dict[str, np.ndarray]
 Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
+# What every step's `info` may hold. Its other keys are the episode's metrics.
+STEP_INFO_KEYS = ("action_mask", "cut_w", "masked")
+
+
+def step_info(outcome: Any) -> dict[str, Any]:
+    """Name what a step's kernels reported, for one world or for many."""
+    return {"cut_w": outcome[loop.CUT_W], "masked": outcome[loop.MASKED] > 0}
 
 
 class _SatelliteEnv(gym.Env):
@@ -39,8 +47,9 @@ class _SatelliteEnv(gym.Env):
         self.observation_space = spaces.observation_space(rules.shape)
         self._actions = rules.shape.actions
         self.action_space = spaces.action_space(rules.shape)
-        # A picture is drawn from the trace.
-        self._episode = Episode(self.scenario, rules, trace or render_mode is not None)
+        if self.interface == SLOT and power != self.default_power:
+            warnings.warn("the slot environment ignores power: its action sets it", stacklevel=1)
+        self._episode = Episode(self.scenario, rules, trace, render_mode is not None)
         self._painter: Any = None
 
     def reset(
@@ -48,7 +57,10 @@ class _SatelliteEnv(gym.Env):
     ) -> tuple[Arrays, dict[str, Any]]:
         super().reset(seed=seed)
         self._episode.reset(episode_seed(seed, self.np_random))
-        return self._episode.observation.copy(), {}
+        return self._episode.observation.copy(), self._mask_info()
+
+    def _mask_info(self) -> dict[str, Any]:
+        return {}
 
     def _running(self) -> Episode:
         if not self._episode.running:
@@ -57,8 +69,8 @@ class _SatelliteEnv(gym.Env):
 
     def _conclude(self, episode: Episode) -> Step:
         episode.run()
-        reward, cut_w, masked = episode.world.outcome.tolist()
-        info = {"cut_w": cut_w, "masked": masked > 0}
+        outcome = episode.world.outcome.tolist()
+        reward, info = outcome[loop.REWARD], step_info(outcome) | self._mask_info()
         if episode.metrics:
             info.update(episode.metrics)
         return episode.observation.copy(), reward, False, not episode.running, info
@@ -66,6 +78,16 @@ class _SatelliteEnv(gym.Env):
     def trace(self) -> Arrays:
         """The record of the episode that has ended. It needs the option `trace=True`."""
         return self._episode.trace_arrays()
+
+    @property
+    def slot(self) -> int:
+        """The number of the slot being decided, from 0."""
+        return self._episode.satellite.queues.slot
+
+    @property
+    def memory_bytes(self) -> int:
+        """An estimate of the most memory that this environment takes."""
+        return self._episode.memory_bytes
 
     @property
     def rules_s(self) -> float:
@@ -89,6 +111,10 @@ class _DiscreteEnv(_SatelliteEnv):
         episode = self._running()
         loop.take_action(episode.world, discrete_action(action, self._actions))
         return self._conclude(episode)
+
+    def _mask_info(self) -> dict[str, Any]:
+        """The mask in the form that `action_space.sample` takes."""
+        return {"action_mask": self._episode.observation.action_mask.astype(np.int8)}
 
     def action_masks(self) -> np.ndarray:
         """Which actions are allowed now."""
@@ -143,7 +169,7 @@ class SlotEnv(_SatelliteEnv):
     Action: `Box(-1, 1, (B, M))`, each edge's power from none to the cap. The simulator cuts it to
     the limits, and reports the watts cut in `info["cut_w"]`.
     Observation: as `LeoDownlink-v0` without the graph, with the messages of `proportional` power.
-    The action sets the power, so the option `power` has no effect.
+    The action sets the power, so the option `power` has no effect, and gives a warning.
     """
 
     interface = SLOT

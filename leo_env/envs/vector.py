@@ -1,91 +1,55 @@
 """The vector form of the single-satellite environments: one parallel kernel call a step."""
 
-import contextlib
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from leo_env.compiled.arrays import WritesToItsArrays
 from leo_env.compiled.group import Group
-from leo_env.compiled.kernel import kernel
-from leo_env.compiled.simd import prefetch
-from leo_env.compiled.struct import Flags, Floats2, Floats3, Ints, Singles2, Struct
-from leo_env.envs import single
+from leo_env.envs import batch, single
 from leo_env.envs.arguments import episode_seed, power_matrix
+from leo_env.envs.compiled_play import CompiledPlay
 from leo_env.envs.single import Arrays
+from leo_env.episode.memory import require_memory
 from leo_env.errors import InputError
 from leo_env.satellite import stages
-from leo_env.satellite.compiled_agent import CompiledAgent, plug_in, unplug
 from leo_env.satellite.observation import SLOT
 from leo_env.single import loop
-from leo_env.single.loop import World
 
 
-class Batch(Struct):
-    """The actions and results of one step, a row for each world."""
-
-    actions: Ints
-    matrices: Floats3
-    needs_reset: Flags  # the episode ended on the last step, so this one resets it
-    observations: Singles2
-    outcomes: Floats2
-
-
-class WorldRow(Struct):
-    batch: Batch
-    world: World
-    row: int
-
-
-@kernel
-def _step(member: WorldRow) -> int:
-    batch, row = member.batch, member.row
-    if batch.needs_reset[row]:
-        return stages.SENT
-    prefetch(member.world.satellite.observation.flat)
-    prefetch(batch.observations[row])
-    if member.world.satellite.rules.interface == SLOT:
-        loop.take_matrix(member.world, batch.matrices[row])
-    else:
-        loop.take_action(member.world, batch.actions[row])
-    stage = loop.resume(member.world)
-    _report(member)
-    return stage
-
-
-@kernel
-def _report(member: WorldRow) -> int:
-    flat, out = member.world.satellite.observation.flat, member.batch.observations[member.row]
-    for index in range(len(flat)):
-        out[index] = flat[index]
-    for column, value in enumerate(member.world.outcome):
-        member.batch.outcomes[member.row, column] = value
-    return 0
-
-
-class _VectorEnv(VectorEnv):
+class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
     """Takes its single environment's options. `scenario` may also be a list, one for each world.
 
-    World i matches a single environment reset with seed + i. An episode that ends is reset by
-    the next step, which ignores its action.
+    World i matches a single environment reset with seed + i. `autoreset_mode` is Gymnasium's: by
+    default an episode that ends is reset by the next step, which ignores its action.
+    `max_episode_steps` truncates an episode early, without its metrics.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
-        **single.DownlinkEnv.metadata,
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }
     _single: ClassVar[type[single._SatelliteEnv]]
+    metadata = {**single.DownlinkEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
-    def __init__(self, num_envs: int = 1, scenario: Any = "paper", **options: Any) -> None:
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Any = "paper",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **options: Any,
+    ) -> None:
         scenarios = scenario if isinstance(scenario, list | tuple) else [scenario] * num_envs
         if num_envs < 1 or len(scenarios) != num_envs:
             raise InputError(f"num_envs is {num_envs}, but must be positive, with a scenario each")
-        self._envs = [self._single(each, **options) for each in scenarios]
+        self._set_episode_ends(autoreset_mode, max_episode_steps)
+        first = self._single(scenarios[0], **options)
+        needed_bytes = scenarios[1:].count(scenarios[0]) * first.memory_bytes
+        require_memory(needed_bytes, f"{num_envs:,} worlds", "lower num_envs")
+        self._envs = [first, *(self._single(each, **options) for each in scenarios[1:])]
         self._episodes = [env._episode for env in self._envs]
-        first = self._envs[0]
         self._shape = first._episode.rules.shape
         if any(episode.rules.shape != self._shape for episode in self._episodes):
             raise InputError(
@@ -96,18 +60,27 @@ class _VectorEnv(VectorEnv):
         self.single_action_space = first.action_space
         self.observation_space = batch_space(first.observation_space, num_envs)
         self.action_space = batch_space(first.action_space, num_envs)
-        self._batch = Batch(
-            actions=np.zeros(num_envs),
-            needs_reset=np.zeros(num_envs, bool),
-            outcomes=np.zeros((num_envs, loop.OUTCOME_COLUMNS)),
-        )
+        self._batch = batch.make_batch(self._shape, num_envs)
         self._rows = [
-            WorldRow(batch=self._batch, world=episode.world, row=row)
+            batch.WorldRow(batch=self._batch, world=episode.world, row=row)
             for row, episode in enumerate(self._episodes)
         ]
         self._row_group = Group(self._rows)
         self._world_group = Group([episode.world for episode in self._episodes])
-        self._dtype, self._started = self._shape.dtype(), False
+        self._dtype = batch.batch_dtype(self._shape, num_envs)
+        self._steps, self._started = np.zeros(num_envs, int), False
+        self._charge_bins = 1 + max(env.scenario.time_to_live_slots for env in self._envs)
+
+    def _set_episode_ends(self, mode: AutoresetMode | str, most_steps: int | None) -> None:
+        try:
+            self.autoreset_mode = AutoresetMode(mode)
+        except ValueError:
+            known = ", ".join(each.value for each in AutoresetMode)
+            raise InputError(f"autoreset_mode is {mode!r}, but must be one of {known}") from None
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._most_steps = None if most_steps in (None, -1) else most_steps
+        if self._most_steps is not None and self._most_steps < 1:
+            raise InputError(f"max_episode_steps is {most_steps}, but must be positive")
 
     def reset(
         self,
@@ -120,38 +93,82 @@ class _VectorEnv(VectorEnv):
             seed = [None if seed is None else int(seed) + row for row in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise InputError(f"{len(seed)} seeds were given for {self.num_envs} worlds")
-        chosen = (options or {}).get("reset_mask", np.ones(self.num_envs, bool))
+        chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if chosen.shape != (self.num_envs,) or not np.isin(chosen, (0, 1)).all():
+            raise InputError(f"reset_mask must be true or false for each of {self.num_envs} worlds")
+        if not chosen.all():
+            self._require_reset()
         for row in np.flatnonzero(chosen).tolist():
             own = seed[row]
             self._envs[row].reset(seed=None if own is None else operator.index(own))
-        self._batch.needs_reset[chosen], self._started = False, True
+            self._batch.needs_reset[row], self._steps[row] = False, 0
+        self._started = True
         observations = self._fresh_observations()
-        self._row_group.run(_report)
-        return observations, {}
+        self._row_group.run(batch.report)
+        return observations, self._mask_info(observations)
 
     def step(
         self, actions: Any
     ) -> tuple[Arrays, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        batch = self._batch
-        if not self._started:
-            self._envs[0]._running()
+        self._require_reset()
+        needs_reset = self._batch.needs_reset
+        if self.autoreset_mode == AutoresetMode.DISABLED and needs_reset.any():
+            raise gym.error.ResetNeeded("an episode has ended: call reset with a reset_mask")
         self._take(actions)
-        observations = self._fresh_observations()
-        reached = self._row_group.run(_step)
+        observations, stepped = self._fresh_observations(), ~needs_reset
         info: dict[str, Any] = {}
-        stepped = ~batch.needs_reset
-        for row in np.flatnonzero(~stages.AWAITS_ACTION[reached]).tolist():
-            episode = self._episodes[row]
-            if batch.needs_reset[row]:
-                episode.reset(episode_seed(None, self._envs[row].np_random))
-            else:
-                episode.run()
-            _report(self._rows[row])
-            batch.needs_reset[row] = not episode.running
-            self._add_info(info, episode.metrics or {}, row)
-        reward, cut_w, masked = batch.outcomes.T.copy()
-        info |= {"cut_w": cut_w, "_cut_w": stepped, "masked": masked > 0, "_masked": stepped.copy()}
-        return observations, reward, np.zeros(self.num_envs, bool), batch.needs_reset.copy(), info
+        for row in np.flatnonzero(~stages.AWAITS_ACTION[self._row_group.run(batch.step)]).tolist():
+            if needs_reset[row]:
+                self._restart(row)
+                continue
+            self._episodes[row].run()
+            batch.report(self._rows[row])
+            needs_reset[row] = not self._episodes[row].running
+            self._add_info(info, self._metrics(row), row)
+        if self._most_steps:
+            self._steps += stepped
+            needs_reset |= self._steps >= self._most_steps
+        outcomes, truncated = self._batch.outcomes.T.copy(), needs_reset.copy()
+        for key, values in single.step_info(outcomes).items():
+            info[key], info[f"_{key}"] = values, stepped.copy()
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+            info = self._restart_at_once(observations, info)
+        info |= self._mask_info(observations)
+        return observations, outcomes[loop.REWARD], np.zeros(self.num_envs, bool), truncated, info
+
+    def _restart(self, row: int) -> None:
+        self._episodes[row].reset(episode_seed(None, self._envs[row].np_random))
+        self._batch.needs_reset[row], self._steps[row] = False, 0
+        batch.report(self._rows[row])
+
+    def _restart_at_once(self, observations: Arrays, last: dict[str, Any]) -> dict[str, Any]:
+        """Move what ended episodes return under "final_obs" and "final_info", and reset them."""
+        ended = self._batch.needs_reset.copy()
+        info = {k: v for k, v in last.items() if k.lstrip("_") in single.STEP_INFO_KEYS}
+        final = last | self._mask_info(observations)
+        final = {k: v & ended if k.startswith("_") else v.copy() for k, v in final.items()}
+        for row in np.flatnonzero(ended).tolist():
+            self._add_info(info, {"final_obs": self._episodes[row].observation.copy()}, row)
+            self._restart(row)
+        return info | {"final_info": final, "_final_info": ended}
+
+    def _metrics(self, row: int) -> dict[str, Any]:
+        """Histograms share one array, so all get the length of the longest."""
+        metrics = dict(self._episodes[row].metrics or {})
+        if metrics:
+            counts = metrics["latency_histogram"]
+            metrics["latency_histogram"] = np.pad(counts, (0, self._charge_bins - len(counts)))
+        return metrics
+
+    def _mask_info(self, observations: Arrays) -> dict[str, Any]:
+        if self._shape.interface == SLOT:
+            return {}
+        mask = observations["action_mask"].astype(np.int8)
+        return {"action_mask": mask, "_action_mask": np.ones(self.num_envs, bool)}
+
+    def _require_reset(self) -> None:
+        if not self._started:
+            raise gym.error.ResetNeeded("no episode is running: call reset first")
 
     def _take(self, actions: Any) -> None:
         if self._shape.interface == SLOT:
@@ -168,9 +185,25 @@ class _VectorEnv(VectorEnv):
 
     def _fresh_observations(self) -> Arrays:
         """New memory for the kernels to write to, so that no earlier observation changes."""
-        records = np.empty(self.num_envs, self._dtype)
-        self._batch.observations = records.view(np.float32).reshape(self.num_envs, -1)
-        return {name: records[name] for name in self._dtype.names or ()}
+        record = np.empty((), self._dtype)
+        self._batch.observations = record.reshape(1).view(np.float32)
+        return {name: record[name] for name in self._dtype.names or ()}
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a method of each world's environment, or get an attribute that is not one."""
+        if name in ("reset", "step"):
+            raise InputError(f"{name} must be called on the vector environment itself")
+        found = [getattr(env, name) for env in self._envs]
+        return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of each world's environment, from one value or a list of them."""
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        for env, value in zip(self._envs, values, strict=True):
+            setattr(env, name, value)
 
     def action_masks(self) -> np.ndarray:
         """Which actions each world allows now."""
@@ -182,72 +215,6 @@ class _VectorEnv(VectorEnv):
     def trace(self, row: int) -> Arrays:
         """One world's record, once its episode has ended. It needs the option `trace=True`."""
         return self._envs[row].trace()
-
-    def play(self, agents: Sequence[CompiledAgent], slots: int | None = None) -> list[Any]:
-        """Let one compiled agent for each world play so many slots, or to the episodes' end.
-
-        The result is that of calling `act` and `step` in turn. Returns each world's metrics,
-        with the scheduler's time a slot as `decision_us`, or None where the episode goes on.
-        """
-        with self._plugged_in(agents):
-            for episode in self._episodes:
-                slot, last = episode.satellite.queues.slot, episode.scenario.slots
-                episode.world.stop_slot = last if slots is None else min(slot + slots, last)
-                if episode.world.stop_slot <= slot:
-                    unplug(episode.satellite)
-            while len(stopped := self._resume_all()):
-                for row in stopped:
-                    self._episodes[row].serve_loop()
-        self._batch.needs_reset[:] = [not episode.running for episode in self._episodes]
-        return [
-            e.metrics
-            and e.metrics | {"decision_us": e.satellite.totals.decision_ns / e.scenario.slots / 1e3}
-            for e in self._episodes
-        ]
-
-    def rehearse(self, agents: Sequence[CompiledAgent]) -> list[np.ndarray]:
-        """Let the agents decide the current slot, measure the result, and take it all back.
-
-        Returns the `backlogs` that would remain.
-        """
-        if any(callable(e.rules.power) or callable(e.rules.association) for e in self._episodes):
-            raise InputError("rehearse needs built-in association and power rules")
-        with self._plugged_in(agents):
-            if not all(e.running for e in self._episodes):
-                raise InputError("rehearse needs every episode to be running")
-            self._world_group.run(loop.rehearse)
-        self._resume_all()
-        return self.backlogs()
-
-    def backlogs(self) -> list[np.ndarray]:
-        """Each world's queues after the service of the last slot of `play` or `rehearse`.
-
-        A terminal's row holds its bursts, its bits, its first burst's wait in slots, and the bits
-        in its first one, two and three bursts.
-        """
-        return [episode.world.backlog.copy() for episode in self._episodes]
-
-    def terminals(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each world, its terminals' beam-to-beam gains and their nominal bits a slot."""
-        return [episode.describe_terminals() for episode in self._episodes]
-
-    def _resume_all(self) -> np.ndarray:
-        """Run every world's compiled loop. Returns those that stopped short of an action."""
-        return np.flatnonzero(~stages.AWAITS_ACTION[self._world_group.run(loop.resume)])
-
-    @contextlib.contextmanager
-    def _plugged_in(self, agents: Sequence[CompiledAgent]) -> Iterator[None]:
-        if not self._started:
-            self._envs[0]._running()
-        if len(set(map(id, agents))) != self.num_envs:
-            raise InputError(f"each of the {self.num_envs} worlds needs an agent of its own")
-        try:
-            for episode, agent in zip(self._episodes, agents, strict=True):
-                plug_in(agent, episode.satellite)
-            yield
-        finally:
-            for episode in self._episodes:
-                unplug(episode.satellite)
 
 
 class DownlinkVectorEnv(_VectorEnv):

@@ -1,6 +1,7 @@
 """The accounts of an episode, from which its metrics come."""
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,13 @@ from leo_env.radio.protected import ProtectedReceivers
 from leo_env.satellite.state import Satellite
 from leo_env.scenario.schema import Scenario
 from leo_env.traffic.ledger import traffic_metrics
-from leo_env.traffic.queues import Queues, settle_waiting
+from leo_env.traffic.queues import Queues, settled_ledger
 
 
 class Accounts:
     def __init__(self, scenario: Scenario, receivers: ProtectedReceivers) -> None:
         self._scenario = scenario
-        self.epfd = make_epfd_log(receivers.is_dish)
+        self.epfd = make_epfd_log(receivers)
         self.totals: Counter[str] = Counter()
 
     def add_block(self, slots: int, satellites: int, neighbours: int, range_km: np.ndarray) -> None:
@@ -33,14 +34,19 @@ class Accounts:
         """Take over its totals, once it has sent its last slot."""
         self.totals.update(satellite.totals.as_dict())
 
-    def close(self, queues: Queues) -> dict[str, Any]:
-        """Charge the bursts that still wait, and return the episode's metrics."""
-        settle_waiting(queues)
-        scenario, total = self._scenario, self.totals
+    def totals_with(self, serving: Iterable[Satellite]) -> Counter[str]:
+        totals = self.totals.copy()
+        for satellite in serving:
+            totals.update(satellite.totals.as_dict())
+        return totals
+
+    def metrics(self, queues: Queues, serving: Iterable[Satellite]) -> dict[str, Any]:
+        """The metrics if the episode ended now. `serving` have not been added."""
+        scenario, total = self._scenario, self.totals_with(serving)
         slots, covered_slots = max(total["satellite_slots"], 1), max(total["covered_slots"], 1)
         mean_range_km = total["range_km_slots"] / covered_slots
         return {
-            **traffic_metrics(queues.ledger, scenario.slot_s, scenario.slots),
+            **traffic_metrics(settled_ledger(queues), scenario.slot_s, max(queues.slot, 1)),
             **epfd_metrics(self.epfd),
             "power_w": total["power_w_slots"] / slots,
             "mean_cut_w": total["cut_w_slots"] / slots,

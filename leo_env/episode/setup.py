@@ -47,6 +47,15 @@ class Setup:
             for kind in (scenario.telescopes, scenario.dishes)
         ]
 
+    @property
+    def most_terminals(self) -> int:
+        ground = self.ground
+        return self.scenario.terminals.drawn or len(getattr(ground, "site_km", ()))
+
+    @property
+    def receivers(self) -> int:
+        return sum(count if listed is None else len(listed) for count, listed in self._receivers)
+
     def populate(
         self,
         position_km: np.ndarray,

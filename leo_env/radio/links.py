@@ -73,26 +73,39 @@ def bearing_of(satellite_km: np.ndarray, x: float, y: float, z: float) -> tuple[
 def aim(links: Links, payload: Payload, terminals: np.ndarray, satellite_km: np.ndarray) -> None:
     """(1), and the wide beam's reach, for terminals that point at this satellite."""
     antenna_gain = peak_gain(payload.transmit) * peak_gain(payload.receive)
-    for m, carrier_hz in enumerate(payload.carrier_hz):
-        loss_at_1_km = (4e3 * math.pi * carrier_hz / SPEED_OF_LIGHT_M_S) ** 2
-        loss_at_1_km_db = 10.0 * math.log10(loss_at_1_km)
-        for u in terminals:
-            rain_db = min(links.rain_db[u] * (carrier_hz / RAIN_REFERENCE_HZ) ** 2, MAX_RAIN_DB)
-            links.attenuation_db[u, m] = rain_db + payload.extra_loss_db
-            links.transmission[u, m] = _ratio(-links.attenuation_db[u, m]) / loss_at_1_km
-            links.path_loss_db[u, m] = loss_at_1_km_db
     centre_hz = (payload.carrier_hz[0] + payload.carrier_hz[-1]) / 2
     for u in terminals:
         x, y, z, range_km = line_of_sight(satellite_km, links.position_km[u])
         links.direction[u, 0], links.direction[u, 1], links.direction[u, 2] = x, y, z
         links.bearing[u, 0], links.bearing[u, 1] = bearing_of(satellite_km, x, y, z)
         links.range_km[u] = range_km
-        fade = _ratio(-links.rain_db[u] * (centre_hz / RAIN_REFERENCE_HZ) ** 2)
+        fade = _ratio(-_path_rain_db(links, payload, u, centre_hz))
         links.reachable[u] = payload.control_snr_at_1_km * fade >= range_km**2
-        spreading_db = 20.0 * math.log10(range_km)
-        for m in range(len(payload.carrier_hz)):
-            links.path_loss_db[u, m] += spreading_db
-            links.gain[u, m] = antenna_gain * links.transmission[u, m] / range_km**2
+        links.path_loss_db[u] = 20.0 * math.log10(range_km)
+    for m, carrier_hz in enumerate(payload.carrier_hz):
+        loss_at_1_km = (4e3 * math.pi * carrier_hz / SPEED_OF_LIGHT_M_S) ** 2
+        loss_at_1_km_db = 10.0 * math.log10(loss_at_1_km)
+        for u in terminals:
+            rain_db = _path_rain_db(links, payload, u, carrier_hz)
+            links.attenuation_db[u, m] = rain_db + payload.extra_loss_db
+            links.transmission[u, m] = _ratio(-links.attenuation_db[u, m]) / loss_at_1_km
+            links.path_loss_db[u, m] += loss_at_1_km_db
+            links.gain[u, m] = antenna_gain * links.transmission[u, m] / links.range_km[u] ** 2
+
+
+@kernel
+def _path_rain_db(links: Links, payload: Payload, u: int, carrier_hz: float) -> float:
+    rain_db = links.rain_db[u] * (carrier_hz / RAIN_REFERENCE_HZ) ** 2
+    if payload.rain_by_elevation:
+        x, y, z = links.direction[u, 0], links.direction[u, 1], links.direction[u, 2]
+        rain_db *= rain_path_factor(-along(links.zenith[u], x, y, z))
+    return min(rain_db, MAX_RAIN_DB)
+
+
+@kernel
+def rain_path_factor(sin_elevation: float) -> float:
+    """The fade relative to that at 40°. It is within 2% of P.618's for London, from 10° to 90°."""
+    return (math.sin(math.radians(40.0)) / max(sin_elevation, math.sin(math.radians(5.0)))) ** 0.73
 
 
 @kernel

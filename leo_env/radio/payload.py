@@ -20,9 +20,10 @@ _MODCOD_OVERHEAD_BITS = 0.7
 class Payload(Struct):
     slot_s: float
     channel_hz: float
-    noise_w: float
+    noise_w: float  # over the symbol rate, which for Shannon's rate is the whole channel
     carrier_hz: Floats
     extra_loss_db: float
+    rain_by_elevation: int
     transmit: Floats2
     receive: Floats2
     control_snr_at_1_km: float  # relative to the least that a terminal can decode
@@ -54,6 +55,7 @@ def make_payload(scenario: Scenario, modcods: np.ndarray) -> Payload:
         noise_w=noise_w_hz * channel_hz,
         carrier_hz=centre_hz + channel_hz * (np.arange(channels) - (channels - 1) / 2),
         extra_loss_db=scenario.extra_loss_db,
+        rain_by_elevation=scenario.rain.by_elevation,
         transmit=antennas.transmit_pattern(
             antenna.transmit_pattern, antenna.transmit_gain_dbi, antenna.half_beamwidth_deg
         ),
@@ -65,6 +67,7 @@ def make_payload(scenario: Scenario, modcods: np.ndarray) -> Payload:
     )
     if scenario.rate_model == "dvb_s2x":
         bits_per_symbol, threshold_db = modcods
+        payload.noise_w /= 1 + scenario.roll_off  # the thresholds are Es/N0
         payload.modcod_sinr = 10 ** (threshold_db / 10)
         payload.modcod_efficiency = bits_per_symbol / (1 + scenario.roll_off)
         payload.nats_per_bit *= (1 + scenario.roll_off) / _MODCOD_SHARE

@@ -12,7 +12,12 @@ GEOSTATIONARY_KM = 42_164.17
 
 
 class ProtectedReceivers:
-    """The telescopes, then the dishes. `places` holds the positions of each kind."""
+    """The telescopes, then the dishes. `places` holds the positions of each kind.
+
+    A telescope has one limit, on the sum over its channels. A dish's limit holds in every 40 kHz,
+    so it has one for each of its channels. Receiver r's are rows `first_limit[r]` up to
+    `first_limit[r + 1]` of `limit_channels`.
+    """
 
     def __init__(
         self,
@@ -45,8 +50,11 @@ class ProtectedReceivers:
             self.limit_w_m2[rows] = 10 ** (kind.limit_dbw_m2 / 10)
             if kind.channels is None:
                 self.active[rows, rng.integers(scenario.channels, size=len(rows))] = True
+            elif kind.channels == "all":
+                self.active[rows] = True
             else:
                 self.active[np.ix_(rows, np.array(kind.channels, int))] = True
+        self._list_limits()
         if len(places[1]):
             self.boresight[self.is_dish] = _towards_arc(places[1], dishes.arc_longitude_deg)
         # Near the poles the arc is below the horizon: a dish drawn there skims it, but one that a
@@ -62,6 +70,27 @@ class ProtectedReceivers:
 
     def __len__(self) -> int:
         return len(self.position_km)
+
+    def _list_limits(self) -> None:
+        apart = self.is_dish & self.active.any(axis=1)
+        counts = np.where(apart, self.active.sum(axis=1), 1)
+        self.first_limit = np.append(0, counts.cumsum())
+        self.limit_channels = np.repeat(self.active, counts, axis=0)
+        one_channel = np.eye(self.active.shape[1], dtype=bool)
+        self.limit_channels[np.repeat(apart, counts)] = one_channel[self.active[apart].nonzero()[1]]
+
+    def limits_of(self, receivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every limit of these receivers: its place in `receivers`, and its own row."""
+        counts = np.diff(self.first_limit)[receivers]
+        place = np.repeat(np.arange(len(receivers)), counts)
+        offset = self.first_limit[receivers] - (counts.cumsum() - counts)
+        return place, np.arange(len(place)) + offset[place]
+
+    def epfd_dbw_m2(self, limit_load: np.ndarray) -> np.ndarray:
+        """Each receiver's EPFD, from the share of each limit taken. A dish's is its worst."""
+        load = np.maximum.reduceat(limit_load, self.first_limit[:-1])
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(load * self.limit_w_m2)
 
     def exposure(
         self, receivers: np.ndarray, satellite_km: np.ndarray

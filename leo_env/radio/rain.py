@@ -4,14 +4,18 @@ import math
 
 import numpy as np
 
+from leo_env.compiled.arrays import WritesToItsArrays
 from leo_env.scenario.schema import Rain
 
 # ITU-R P.1853-2: sites d km apart correlate as the sum of share × exp(−d / scale).
 _SHARES, _SCALES_KM = np.array([0.59, 0.41]), np.array([31.0, 800.0])
 _WAVES = 128  # for each scale
+# The waves at each terminal are kept if they fit in this, and are otherwise worked out each block.
+WAVE_BYTES_A_TERMINAL, MOST_KEPT_BYTES = 4 * _WAVES * 8, 2**28
+_TERMINALS_AT_ONCE = 2048
 
 
-class RainField:
+class RainField(WritesToItsArrays):
     """Independent rain for each terminal or, if correlated, a field of random plane waves.
 
     The waves' frequencies follow the Cauchy law, whose transform is the exponential. That gives
@@ -23,12 +27,14 @@ class RainField:
         if rain.correlated:
             cauchy = rng.standard_normal((2, _WAVES, 3)) / rng.standard_normal((2, _WAVES, 1))
             self._wave_per_km = (cauchy / _SCALES_KM[:, None, None]).reshape(-1, 3)
-            self._basis = self._waves_at(position_km)
+            self._position_km, self._basis = position_km.copy(), None
+            if len(position_km) * WAVE_BYTES_A_TERMINAL <= MOST_KEPT_BYTES:
+                self._basis = np.concatenate([self._waves_at(part) for part in self._parts()])
         self._state = rng.standard_normal(4 * _WAVES if rain.correlated else len(position_km))
 
     def attenuation_db(self) -> np.ndarray:
         """At 12 GHz."""
-        normal = self._basis @ self._state if self._rain.correlated else self._state
+        normal = self._field() if self._rain.correlated else self._state
         return np.exp(self._rain.mu + self._rain.sigma * normal) * self._rain.enabled
 
     def drift(self, elapsed_s: float) -> None:
@@ -39,9 +45,19 @@ class RainField:
     def replace(self, terminals: np.ndarray, position_km: np.ndarray) -> None:
         """New terminals, at these positions, take these places."""
         if self._rain.correlated:
-            self._basis[terminals] = self._waves_at(position_km)
+            self._position_km[terminals] = position_km
+            if self._basis is not None:
+                self._basis[terminals] = self._waves_at(position_km)
         else:
             self._state[terminals] = self._rng.standard_normal(len(terminals))
+
+    def _field(self) -> np.ndarray:
+        if self._basis is not None:
+            return self._basis @ self._state
+        return np.concatenate([self._waves_at(part) @ self._state for part in self._parts()])
+
+    def _parts(self) -> list[np.ndarray]:
+        return np.array_split(self._position_km, 1 + len(self._position_km) // _TERMINALS_AT_ONCE)
 
     def _waves_at(self, position_km: np.ndarray) -> np.ndarray:
         phase = position_km @ self._wave_per_km.T

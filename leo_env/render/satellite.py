@@ -11,36 +11,37 @@ from matplotlib.ticker import MaxNLocator
 from leo_env.orbits import earth
 from leo_env.render import canvas
 from leo_env.single.episode import Episode
-from leo_env.single.trace import Trace
+from leo_env.single.snapshot import Snapshot
 
 
 class SatellitePainter:
     """Draws once a slot, however many steps the slot takes."""
 
     def __init__(self) -> None:
-        self._drawn: tuple[Trace, int] | None = None
+        self._drawn: tuple[Snapshot, int] | None = None
         self._frame = np.zeros(0)
 
     def paint(self, episode: Episode) -> np.ndarray:
-        if episode.trace is None:
+        snapshot = episode.world.snapshot
+        if not len(snapshot.power_w):
             raise gym.error.ResetNeeded("there is nothing to draw: call reset first")
-        moment = episode.trace, episode.satellite.queues.slot
+        moment = snapshot, episode.satellite.queues.slot
         if moment != self._drawn:
             figure = canvas.new_figure(864, 448)
-            _draw_footprint(figure.add_axes((0.0, 0.03, 0.52, 0.88)), episode, episode.trace)
-            _draw_power(figure.add_axes((0.62, 0.6, 0.37, 0.33)), episode, episode.trace)
-            _draw_latency(figure.add_axes((0.62, 0.1, 0.36, 0.32)), episode, episode.trace)
+            _draw_footprint(figure.add_axes((0.0, 0.03, 0.52, 0.88)), episode, snapshot)
+            _draw_power(figure.add_axes((0.62, 0.6, 0.37, 0.33)), episode, snapshot)
+            _draw_latency(figure.add_axes((0.62, 0.1, 0.36, 0.32)), episode, snapshot)
             self._drawn, self._frame = moment, canvas.to_rgb(figure)
         return self._frame.copy()
 
 
-def _draw_footprint(axes: Any, episode: Episode, trace: Trace) -> None:
+def _draw_footprint(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
     scene, scenario, queues = episode.scene, episode.scenario, episode.satellite.queues
     on_map = np.stack(earth.east_north(scene.satellite_km), axis=1)
     radius_rad = earth.footprint_rad(scene.satellite_km, scenario.constellation.min_elevation_deg)
     radius_km = float(earth.MEAN_RADIUS_KM * np.sin(radius_rad))
     axes.add_patch(Circle((0, 0), radius_km, facecolor="#f3f6f9", edgecolor=canvas.QUIET_COLOUR))
-    beam_km = trace.last_beams_km() @ on_map
+    beam_km = snapshot.aim_km[snapshot.power_w.any(axis=1)] @ on_map
     for end_km in beam_km:
         axes.plot([0, end_km[0]], [0, end_km[1]], color=canvas.BEAM_COLOUR, lw=0.6, alpha=0.35)
     axes.scatter(*beam_km.T, s=130, facecolors="none", edgecolors=canvas.BEAM_COLOUR, label="beam")
@@ -71,11 +72,9 @@ def _draw_footprint(axes: Any, episode: Episode, trace: Trace) -> None:
     axes.figure.colorbar(dots, ax=axes, label="backlog, Mbit", shrink=0.7, pad=0.0)
 
 
-def _draw_power(axes: Any, episode: Episode, trace: Trace) -> None:
+def _draw_power(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
     scale = PowerNorm(0.5, 0, episode.scenario.cap_w)
-    image = axes.imshow(
-        trace.last_power_w().T, cmap="Blues", norm=scale, aspect="auto", origin="lower"
-    )
+    image = axes.imshow(snapshot.power_w.T, cmap="Blues", norm=scale, aspect="auto", origin="lower")
     protected = np.flatnonzero(episode.scene.receivers.active.any(axis=0))
     axes.scatter(
         np.full(len(protected), -0.5),
@@ -92,13 +91,13 @@ def _draw_power(axes: Any, episode: Episode, trace: Trace) -> None:
     axes.figure.colorbar(image, ax=axes, label="W", pad=0.03)
 
 
-def _draw_latency(axes: Any, episode: Episode, trace: Trace) -> None:
+def _draw_latency(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
     """The mean latency at each slot, as if the episode had ended there."""
     scenario, now = episode.scenario, episode.satellite.queues.slot
-    arrived, charged = trace.running_totals()
+    slots = np.arange(0, now, snapshot.slots_a_point) + snapshot.slots_a_point
     slot_ms = scenario.slot_s * 1e3
-    mean_ms = slot_ms * charged / np.maximum(arrived, 1)
-    axes.plot(slot_ms * np.arange(1, now + 1), mean_ms, color=canvas.BEAM_COLOUR)
+    mean_ms = slot_ms * snapshot.mean_charge_slots[: len(slots)]
+    axes.plot(slot_ms * np.minimum(slots, now), mean_ms, color=canvas.BEAM_COLOUR)
     axes.set(xlim=(0, scenario.slots * slot_ms), xlabel="time, ms", ylabel="ms")
     axes.set_ylim(0, 1.15 * max(mean_ms.max(initial=0), slot_ms))
     axes.set_title(f"mean latency so far: {mean_ms[-1]:.1f} ms" if now else "mean latency so far")

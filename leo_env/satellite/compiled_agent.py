@@ -5,11 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from leo_env.compiled.calls import compile_for
 from leo_env.compiled.struct import Struct
 from leo_env.errors import InputError
 from leo_env.satellite.observation import EDGE, JOINT, Observation, Shape
-from leo_env.satellite.state import Satellite
 
 
 class CompiledAgent:
@@ -57,19 +55,3 @@ class CompiledAgent:
 def is_compiled(agent: Any) -> bool:
     """Whether the agent's kernel is the whole of its `act`."""
     return isinstance(agent, CompiledAgent) and type(agent).act is CompiledAgent.act
-
-
-_addresses: dict[tuple[Any, type], int] = {}
-
-
-def plug_in(agent: CompiledAgent, satellite: Satellite) -> None:
-    """Let the satellite's kernels call the agent, which must stay alive until it is unplugged."""
-    memory = agent.memory(satellite.observation.shape)
-    key = type(agent).choose, type(memory)
-    if key not in _addresses:
-        _addresses[key] = compile_for(key[0], satellite.observation, memory)[0]
-    satellite.policy_address, satellite.memory_address = _addresses[key], memory.address
-
-
-def unplug(satellite: Satellite) -> None:
-    satellite.policy_address = satellite.memory_address = 0

@@ -12,11 +12,15 @@ from leo_env.allocation.dual import refine_power, start_power
 from leo_env.compiled.calls import call_policy
 from leo_env.compiled.clock import clock_ns
 from leo_env.compiled.kernel import kernel
-from leo_env.radio.antennas import gain_between, peak_gain
+from leo_env.radio.antennas import gain, gain_between, peak_gain
 from leo_env.radio.links import along
 from leo_env.satellite import observation as o
 from leo_env.satellite import observing, rules, stages
 from leo_env.satellite.state import Satellite
+
+
+class ActionOutsideSpaceError(Exception):
+    """A kernel cannot word the message, so Python does, from `policy_action`."""
 
 
 @kernel
@@ -34,8 +38,7 @@ def decide(satellite: Satellite) -> None:
     while True:
         stage = satellite.stage
         if stages.AWAITS_DISCRETE_ACTION[stage] and satellite.policy_address:
-            seen = satellite.observation
-            act(satellite, call_policy(satellite.policy_address, seen, satellite.memory_address))
+            _ask_policy(satellite)
         elif stage == stages.OPEN:
             _list_waiting(satellite)
         elif stage == stages.CHOSEN:
@@ -51,6 +54,15 @@ def decide(satellite: Satellite) -> None:
         else:
             break
     satellite.totals.decision_ns += clock_ns() - start_ns
+
+
+@kernel
+def _ask_policy(satellite: Satellite) -> None:
+    seen = satellite.observation
+    satellite.policy_action = call_policy(satellite.policy_address, seen, satellite.memory_address)
+    if not 0 <= satellite.policy_action < len(seen.action_mask):
+        raise ActionOutsideSpaceError
+    act(satellite, satellite.policy_action)
 
 
 @kernel
@@ -105,11 +117,15 @@ def _begin_links(satellite: Satellite) -> None:
             a.floor_w[b, m] = links.floor_w[u, m]
         for other in range(b):
             direction = links.direction[satellite.served[other, 0]]
-            gain = gain_between(pattern, links.direction[u], direction)
-            a.coupling[b, other] = a.coupling[other, b] = gain / peak_gain(pattern)
+            leak = gain_between(pattern, links.direction[u], direction)
+            a.coupling[b, other] = a.coupling[other, b] = leak / peak_gain(pattern)
+        x, y, z = links.direction[u, 0], links.direction[u, 1], links.direction[u, 2]
+        last_cos, towards = 2.0, 0.0
         for r, exposure in enumerate(satellite.receiver_exposure):
-            gain = gain_between(pattern, links.direction[u], satellite.receiver_direction[r])
-            a.exposure[r, b] = exposure * gain
+            cos = along(satellite.receiver_direction[r], x, y, z)
+            if cos != last_cos:  # a dish's channels follow each other
+                last_cos, towards = cos, gain(pattern, cos)
+            a.exposure[r, b] = exposure * towards
     _set_weights(satellite)
     observing.observe_beams(satellite)
     if satellite.rules.interface == o.SLOT:
@@ -174,8 +190,9 @@ def act(satellite: Satellite, action: int) -> None:
     """Take one discrete action. A masked one moves on."""
     seen = satellite.observation
     move_on = len(seen.beams)
-    satellite.masked = not (0 <= action < len(seen.action_mask) and seen.action_mask[action] > 0.0)
+    satellite.masked = seen.action_mask[action] == 0.0
     if satellite.masked:
+        satellite.totals.masked_actions += 1
         action = move_on
     seen.status[o.NEW_SLOT] = 0.0
     if satellite.stage == stages.LINK:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from leo_env.compiled.arrays import private
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Singles, Singles2, Struct
 
@@ -91,7 +92,7 @@ class Observation(Struct):
 
     def __init__(self, shape: Shape, record: np.ndarray | None = None) -> None:
         self.shape = shape
-        self.record = np.zeros((), shape.dtype()) if record is None else record
+        self.record = np.zeros((), shape.dtype()) if record is None else private(record)
         self.names = tuple(shape.arrays())
         views = {name: self.record[name] for name in self.names}
         super().__init__(flat=self.record.reshape(1).view(np.float32), **views)

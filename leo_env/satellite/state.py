@@ -28,7 +28,7 @@ class Satellite(Struct):
     observation: Observation
     position_km: Floats
     members: Ints  # its terminals
-    # The protected receivers that it sees.
+    # The protected receivers that it sees, a row for each limit.
     receiver_direction: Floats2
     receiver_exposure: Floats  # the share of a receiver's limit that a watt of EIRP takes
     receiver_load: Floats
@@ -49,6 +49,7 @@ class Satellite(Struct):
     # A compiled agent, while one plays.
     policy_address: int
     memory_address: int
+    policy_action: int  # its last
 
 
 def make_satellite(
@@ -99,3 +100,8 @@ def set_receivers(
         satellite.receiver_load = np.zeros(len(exposure))
     satellite.receiver_direction, satellite.receiver_exposure = direction, exposure
     satellite.allocation.protected[:] = active
+
+
+def unplug(satellite: Satellite) -> None:
+    """Stop calling the compiled agent."""
+    satellite.policy_address = satellite.memory_address = 0

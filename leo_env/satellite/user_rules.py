@@ -29,7 +29,8 @@ class PowerProblem(NamedTuple):
     """What a power rule is given. It returns watts, shaped (beams, channels) like `edges`.
 
     SINR = power / (floor_w + coupling @ power). A receiver's share of its EPFD limit is
-    the sum of exposure[r] @ power over the channels in protected[r].
+    the sum of exposure[r] @ power over the channels in protected[r]. A dish has a row for each
+    of its channels.
     """
 
     edges: np.ndarray

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from leo_env.episode.accounts import Accounts
+from leo_env.episode.memory import require_memory, world_bytes
 from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
 from leo_env.radio.antennas import gains
@@ -18,6 +19,7 @@ from leo_env.satellite.user_rules import apply_user_rule
 from leo_env.scenario.schema import Scenario
 from leo_env.single import loop
 from leo_env.single.scene import Scene
+from leo_env.single.snapshot import Snapshot, make_snapshot
 from leo_env.single.trace import Trace
 from leo_env.traffic.queues import PROFILE_COLUMNS, hand_over, make_queues, schedule
 
@@ -25,10 +27,16 @@ from leo_env.traffic.queues import PROFILE_COLUMNS, hand_over, make_queues, sche
 class Episode:
     """One world, which `reset` starts afresh. `metrics` is None until the episode ends."""
 
-    def __init__(self, scenario: Scenario, rules: Rules, trace: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, rules: Rules, trace: bool = False, drawn: bool = False
+    ) -> None:
         self.scenario, self.rules, self._tracing = scenario, rules, trace
         self._setup = Setup(scenario)
         self._payload, recording = self._setup.payload, self._setup.recording
+        self._drawn, self.seed = drawn, 0
+        self.memory_bytes = world_bytes(self._setup, trace)
+        remedy = "lower terminals.count" + " or slots, or keep no trace" * trace
+        require_memory(self.memory_bytes, f"scenario {scenario.name}", remedy)
         if recording and recording.terminal is not None and scenario.terminals.drawn is None:
             raise InputError(
                 f"{scenario.traffic.file}: it names terminals, but one satellite sees only some of "
@@ -42,6 +50,7 @@ class Episode:
         self.world = loop.World(
             satellite=self.satellite,
             epfd=EpfdLog(),
+            snapshot=Snapshot(),
             outcome=np.zeros(loop.OUTCOME_COLUMNS),
         )
         self.running = False
@@ -49,7 +58,7 @@ class Episode:
         self.trace: Trace | None = None
 
     def reset(self, seed: int) -> None:
-        self.running, self.metrics = False, None
+        self.running, self.metrics, self.seed = False, None, seed
         self.scene = Scene(self._setup, seed)
         satellite, terminals = self.satellite, len(self.scene.present)
         satellite.links, satellite.queues = self.scene.links, make_queues(self.scenario, terminals)
@@ -57,6 +66,8 @@ class Episode:
         self.world.epfd, self.world.stop_slot = self._accounts.epfd, 0
         self.world.backlog = np.zeros((terminals, PROFILE_COLUMNS))
         self.world.outcome[:] = 0.0
+        if self._drawn:
+            self.world.snapshot = make_snapshot(self.scenario)
         self.trace = Trace(self.scene, satellite) if self._tracing else None
         self.running = True
         self._open_slot()
@@ -89,6 +100,7 @@ class Episode:
     def describe_terminals(self) -> tuple[np.ndarray, np.ndarray]:
         """The gain at each terminal of a beam on each other one, and each one's bits a slot."""
         links, pattern = self.scene.links, self._payload.transmit
+        require_memory(24 * len(links.gain) ** 2, "the gains between all terminals", "use fewer")
         coupling = gains(pattern, links.direction @ links.direction.T) / pattern[0, 1]
         np.fill_diagonal(coupling, 0.0)
         return coupling, links.nominal_bps * self.scenario.slot_s
@@ -112,7 +124,8 @@ class Episode:
         set_members(satellite, scene.present)
         receivers = scene.receivers
         direction, exposure = receivers.exposure(np.arange(len(receivers)), scene.satellite_km)
-        set_receivers(satellite, direction, exposure, receivers.active)
+        owner, _ = receivers.limits_of(np.arange(len(receivers)))
+        set_receivers(satellite, direction[owner], exposure[owner], receivers.limit_channels)
         self._accounts.add_block(slots, 1, scene.neighbours, scene.links.range_km[scene.present])
         self._accounts.totals["handovers"] += len(block.handed_over)
         if self.trace:
@@ -125,5 +138,4 @@ class Episode:
         satellite.stage = stages.OPEN
         self.run()
         self.running = False
-        self._accounts.add_satellite(satellite)
-        self.metrics = self._accounts.close(satellite.queues)
+        self.metrics = self._accounts.metrics(satellite.queues, [satellite])

@@ -16,6 +16,7 @@ from leo_env.satellite import stages
 from leo_env.satellite.decision import act, decide, open_slot, set_power_matrix
 from leo_env.satellite.state import Satellite
 from leo_env.satellite.transmit import deliver, enforce_limits, measure_rates
+from leo_env.single.snapshot import Snapshot, take_snapshot
 from leo_env.traffic.queues import admit, close_slot, profile
 
 REWARD, CUT_W, MASKED, OUTCOME_COLUMNS = range(4)
@@ -26,6 +27,7 @@ class World(Struct):
     pause_slot: int  # Python is needed before this slot opens
     stop_slot: int  # a compiled agent plays up to here
     epfd: EpfdLog
+    snapshot: Snapshot
     outcome: Floats  # of the last step
     backlog: Floats2  # each terminal's queue profile after service, for learners
 
@@ -46,6 +48,8 @@ def resume(world: World) -> int:
         deliver(satellite)
         close_slot(queues)
         log_loads(world.epfd, satellite.receiver_load)
+        if len(world.snapshot.power_w):
+            take_snapshot(world.snapshot, satellite)
         world.outcome[CUT_W] = satellite.cut_w
         if queues.slot >= world.pause_slot:
             return satellite.stage

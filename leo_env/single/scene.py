@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leo_env.compiled.arrays import WritesToItsArrays
 from leo_env.episode.setup import Setup, random_streams
 from leo_env.errors import InputError
 from leo_env.orbits import earth
@@ -22,7 +23,7 @@ class Block(NamedTuple):
     handed_over: np.ndarray  # the terminals that left as it began
 
 
-class Scene:
+class Scene(WritesToItsArrays):
     """`advance` brings `satellite_km`, `links` and the terminals to the next block of slots."""
 
     def __init__(self, setup: Setup, seed: int) -> None:

@@ -4,20 +4,20 @@ from collections import defaultdict
 
 import numpy as np
 
-from leo_env.radio.epfd import epfd_dbw_m2
+from leo_env.compiled.arrays import WritesToItsArrays
 from leo_env.satellite.state import Satellite
 from leo_env.single.scene import Block, Scene
+from leo_env.traffic.ledger import WAITING
 
 FORMAT_VERSION = 1
 
 
-class Trace:
+class Trace(WritesToItsArrays):
     def __init__(self, scene: Scene, satellite: Satellite) -> None:
         self._scene, self._satellite = scene, satellite
         self._ledger = satellite.queues.ledger
         self._slots: dict[str, list[np.ndarray]] = defaultdict(list)
         self._bursts: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        self._accounts: list[tuple[int, int]] = []
         self._terminal_km = scene.links.position_km.copy()
         self._identity = np.arange(len(self._terminal_km))  # a newcomer gets a row of its own
 
@@ -28,12 +28,11 @@ class Trace:
         self._terminal_km = np.concatenate([self._terminal_km, position_km[new]])
         slot, terminal, bits = block.bursts
         self._bursts.append((slot, self._identity[terminal], bits))
-        for name in ("outcome", "end_slot"):
-            setattr(self._ledger, name, np.append(getattr(self._ledger, name), np.zeros_like(slot)))
+        self._ledger.outcome = np.append(self._ledger.outcome, np.full_like(slot, WAITING))
+        self._ledger.end_slot = np.append(self._ledger.end_slot, np.full_like(slot, -1))
 
     def add_slot(self) -> None:
         satellite, links = self._satellite, self._scene.links
-        self._accounts.append((satellite.queues.arrived, int(satellite.queues.charge_slots[0])))
         terminals = np.where(satellite.served >= 0, self._identity[satellite.served], -1)
         aimed = satellite.served[:, 0]
         used = (aimed >= 0)[:, None]
@@ -45,27 +44,9 @@ class Trace:
             "attenuation_db": links.attenuation_db[aimed] * used,
             "neighbour_w": links.neighbour_w[aimed] * used,
             "rate_bps": satellite.rate_bps,
-            "epfd_dbw_m2": epfd_dbw_m2(satellite.receiver_load, self._scene.receivers.limit_w_m2),
+            "epfd_dbw_m2": self._scene.receivers.epfd_dbw_m2(satellite.receiver_load),
         }.items():
             self._slots[name].append(value.copy())
-
-    def last_beams_km(self) -> np.ndarray:
-        """Where the beams that had power in the last slot were aimed."""
-        if not self._slots:
-            return np.zeros((0, 3))
-        return self._terminal_km[self._slots["served"][-1][self.last_power_w().any(axis=1)]]
-
-    def last_power_w(self) -> np.ndarray:
-        return (
-            self._slots["power_w"][-1]
-            if self._slots
-            else np.zeros_like(self._satellite.allocation.power_w)
-        )
-
-    def running_totals(self) -> tuple[np.ndarray, np.ndarray]:
-        """The bursts arrived, and the slots of latency charged, by the end of each slot."""
-        arrived, charge_slots = np.reshape(self._accounts, (-1, 2)).T
-        return arrived, charge_slots.cumsum()
 
     def arrays(self) -> dict[str, np.ndarray]:
         receivers, slots = self._scene.receivers, len(self._slots["served"])
@@ -77,6 +58,7 @@ class Trace:
             "start_s": np.array(self._scene.start_s),
             "terminal_km": self._terminal_km,
             "protected_km": receivers.position_km,
+            "protected_is_dish": receivers.is_dish,
             "protected_boresight": np.tile(receivers.boresight, (slots, 1, 1)),
             "protected_active": np.tile(receivers.active, (slots, 1, 1)),
             "burst_terminal": terminal,

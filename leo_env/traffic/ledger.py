@@ -53,7 +53,7 @@ def latency_metrics(bursts_by_charge: np.ndarray, slot_s: float) -> dict[str, An
     return metrics | {
         "total_latency_s": slot_s * total_slots,
         "bursts": bursts,
-        "latency_histogram": tuple(bursts_by_charge.tolist()),
+        "latency_histogram": bursts_by_charge.copy(),
     }
 
 

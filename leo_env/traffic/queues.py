@@ -1,5 +1,7 @@
 """A first-in-first-out queue of bursts for each terminal, as linked lists in one pool."""
 
+import copy
+
 import numpy as np
 
 from leo_env.compiled.kernel import kernel
@@ -174,13 +176,19 @@ def hand_over(queues: Queues, terminals: np.ndarray) -> None:
         queues.average_bits[u], queues.served_slot[u] = 0.0, NONE
 
 
+def settled_ledger(queues: Queues) -> Ledger:
+    """A copy of the ledger as it would be if the episode ended now."""
+    ledger = copy.deepcopy(queues.ledger)
+    _settle_waiting(queues, ledger)
+    return ledger
+
+
 @kernel
-def settle_waiting(queues: Queues) -> None:
-    """As the episode ends, enter what still waits in the ledger. The queues stay, to be drawn."""
+def _settle_waiting(queues: Queues, ledger: Ledger) -> None:
     for place in queues.head:
         while place != NONE:
             bits, charge = queues.bits_left[place], queues.slot - queues.arrival_slot[place] + 1
-            settle(queues.ledger, queues.serial[place], WAITING, queues.slot, charge, bits)
+            settle(ledger, queues.serial[place], WAITING, queues.slot, charge, bits)
             place = queues.following[place]
 
 

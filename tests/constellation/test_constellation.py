@@ -13,6 +13,7 @@ from leo_env.episode.sources import sky_of
 from leo_env.orbits import earth
 from leo_env.radio.antennas import gains
 from leo_env.traffic.ledger import DELIVERED, WAITING
+from leo_env.traffic.queues import settled_ledger
 
 SMALL = {"beams": 4, "channels": 2, "slots": 20, "terminals.count": 60, "traffic.load_gbps": 4}
 # Slots of 2 s, so that the satellites move on.
@@ -49,7 +50,9 @@ def test_no_bit_is_lost_in_handover_or_outage_and_rewards_sum_to_the_latency():
     assert all(
         observations[agent] in env.observation_space(agent) for agent in env.possible_agents[:20]
     )
-    assert queues.ledger.bits_by_outcome[WAITING] == pytest.approx(queues.backlog_bits.sum())
+    assert settled_ledger(queues).bits_by_outcome[WAITING] == pytest.approx(
+        queues.backlog_bits.sum()
+    )
 
 
 def test_the_info_tells_who_must_act_next_through_handovers():
@@ -125,12 +128,12 @@ def test_interference_and_flux_are_sums_over_the_actual_beams():
             @ sending.power_w[row, :used]
         )
 
-    load, checked = np.zeros(len(receivers)), 0
+    load, checked = np.zeros((len(receivers), 2)), 0
     for row, node in episode.nodes.items():
         direction, exposure = receivers.exposure(
             np.arange(len(receivers)), sending.satellite_km[row]
         )
-        load += exposure * (eirp_w(row, direction) * receivers.active).sum(axis=1)
+        load += exposure[:, None] * eirp_w(row, direction) * receivers.active
         for b, u in enumerate(served[row][: sending.beams_used[row]]):
             heard_w = np.zeros(2)
             for other in node.neighbours:
@@ -152,6 +155,7 @@ def test_interference_and_flux_are_sums_over_the_actual_beams():
             )
             checked += heard_w.any()
     assert checked > 20
+    load = np.append(load[0].sum(), load[1:])  # a telescope's sum, then each channel of each dish
     np.testing.assert_allclose(sending.receiver_load, load, rtol=1e-6)
     held_back = [node.satellite.receiver_load.max(initial=0) for node in episode.nodes.values()]
     assert sum(np.isclose(held_back, 1)) > 3  # several satellites use all of their shares

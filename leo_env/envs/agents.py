@@ -1,0 +1,56 @@
+"""Letting agents play inside the simulator, with the errors and warnings of `step`."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from numba import types
+
+from leo_env.compiled.calls import compile_for
+from leo_env.envs.arguments import discrete_action, outside_space
+from leo_env.errors import InputError
+from leo_env.satellite.compiled_agent import CompiledAgent
+from leo_env.satellite.decision import ActionOutsideSpaceError
+from leo_env.satellite.state import Satellite
+
+_addresses: dict[tuple[Any, type], int] = {}
+
+
+def plug_in(agents: Sequence[CompiledAgent], satellites: Sequence[Satellite]) -> None:
+    """Let each satellite's kernels call its agent, which must stay alive while they do."""
+    for agent, satellite in zip(agents, satellites, strict=True):
+        memory = agent.memory(satellite.observation.shape)
+        key = type(agent).choose, type(memory)
+        if key not in _addresses:
+            _addresses[key] = _address_of(agent, satellite, memory)
+        satellite.policy_address, satellite.memory_address = _addresses[key], memory.address
+    if len({satellite.memory_address for satellite in satellites}) < len(satellites):
+        raise InputError(
+            "a compiled agent keeps a memory, so each world or satellite needs an agent of its own"
+        )
+
+
+def _address_of(agent: CompiledAgent, satellite: Satellite, memory: Any) -> int:
+    choose, seen = type(agent).choose, satellite.observation
+    address, returned = compile_for(choose, seen, memory)
+    if not isinstance(returned, types.Integer | types.Boolean):
+        discrete_action(choose(seen, memory), seen.shape.actions)
+        raise InputError(f"{type(agent).__name__}.choose returns {returned}, not a whole number")
+    return address
+
+
+def located(error: Exception, satellite: Satellite, seed: int) -> Exception:
+    """An agent's error as `step` would have given it, with a note of when it happened."""
+    if isinstance(error, ActionOutsideSpaceError):
+        error = outside_space(satellite.policy_action, satellite.observation.shape.actions)
+    error.add_note(f"in slot {satellite.queues.slot} of the episode with seed {seed}")
+    return error
+
+
+def warn_of_masked(agent: Any) -> None:
+    """Say that the agent chose actions that were not allowed."""
+    warnings.warn(
+        f"{type(agent).__name__} chose actions that observation['action_mask'] rules out, "
+        "and each was taken as moving on",
+        stacklevel=1,
+    )

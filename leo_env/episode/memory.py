@@ -1,0 +1,45 @@
+"""Estimates of the memory that an episode takes, so that what cannot fit is refused at once."""
+
+import contextlib
+from pathlib import Path
+
+from leo_env.episode.setup import Setup
+from leo_env.errors import InputError
+from leo_env.radio.rain import MOST_KEPT_BYTES, WAVE_BYTES_A_TERMINAL
+
+_ALWAYS_FITS_BYTES = 2**28
+
+
+def world_bytes(setup: Setup, trace: bool = False) -> int:
+    """One satellite's episode, at its peak: a reset, when the old terminals meet the new."""
+    scenario, terminals = setup.scenario, setup.most_terminals
+    total = 2 * terminals * (48 * scenario.channels + 300.0)
+    total += 100 * scenario.bursts_per_slot * scenario.block_slots
+    if scenario.rain.correlated:
+        total += 2 * min(terminals * WAVE_BYTES_A_TERMINAL, MOST_KEPT_BYTES)
+    if trace:
+        each_slot = 2 * 24 * scenario.beams * (scenario.channels + 1) + 1200.0
+        each_slot += setup.receivers * (40 + scenario.channels) + 70 * scenario.bursts_per_slot
+        total += scenario.slots * each_slot
+    return int(total)
+
+
+def require_memory(needed_bytes: float, what: str, remedy: str) -> None:
+    if needed_bytes > _ALWAYS_FITS_BYTES and needed_bytes > (free_bytes := _free_bytes()):
+        raise InputError(
+            f"{what} would take about {needed_bytes / 1e9:,.1f} GB of memory, and "
+            f"{free_bytes / 1e9:,.1f} GB is free: {remedy}"
+        )
+
+
+def _free_bytes() -> int:
+    """The least of what the machine, the process's limit and its container leave."""
+    import psutil  # only large worlds need it
+
+    process = psutil.Process()
+    used, free = process.memory_info(), [psutil.virtual_memory().available]
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        free.append(limit - used.vms)
+    with contextlib.suppress(OSError, ValueError):
+        free.append(int(Path("/sys/fs/cgroup/memory.max").read_bytes()) - used.rss)
+    return max(min(free), 0)
