@@ -9,6 +9,8 @@ import numpy as np
 
 from leo_env.envs import spaces
 from leo_env.envs.arguments import check_render_mode, discrete_action, episode_seed, power_matrix
+from leo_env.errors import InputError
+from leo_env.satellite.edge_reward import make_edge_reward
 from leo_env.satellite.observation import EDGE, JOINT, SLOT
 from leo_env.satellite.rules import AssociationOption, PowerOption, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
@@ -18,12 +20,25 @@ from leo_env.single.episode import Episode
 Arrays = dict[str, np.ndarray]
 Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
 # What every step's `info` may hold. Its other keys are the episode's metrics.
-STEP_INFO_KEYS = ("action_mask", "cut_w", "masked")
+STEP_INFO_KEYS = (
+    "action_mask",
+    "cut_w",
+    "masked",
+    "delivered_bits",
+    "finished_bursts",
+    "dropped_bursts",
+)
 
 
 def step_info(outcome: Any) -> dict[str, Any]:
     """Name what a step's kernels reported, for one world or for many."""
-    return {"cut_w": outcome[loop.CUT_W], "masked": outcome[loop.MASKED] > 0}
+    return {
+        "cut_w": outcome[loop.CUT_W],
+        "masked": outcome[loop.MASKED] > 0,
+        "delivered_bits": outcome[loop.DELIVERED_BITS],
+        "finished_bursts": outcome[loop.FINISHED_BURSTS],
+        "dropped_bursts": outcome[loop.DROPPED_BURSTS],
+    }
 
 
 class _SatelliteEnv(gym.Env):
@@ -40,6 +55,7 @@ class _SatelliteEnv(gym.Env):
         power: PowerOption = "dual",
         trace: bool = False,
         render_mode: str | None = None,
+        reward: str = "latency",
     ) -> None:
         self.scenario = load_scenario(scenario, overrides)
         self.render_mode = check_render_mode(render_mode)
@@ -51,6 +67,15 @@ class _SatelliteEnv(gym.Env):
             warnings.warn("the slot environment ignores power: its action sets it", stacklevel=1)
         self._episode = Episode(self.scenario, rules, trace, render_mode is not None)
         self._painter: Any = None
+        self._reward_column = loop.LATENCY_REWARD
+        if reward == "per_edge" and self.interface != SLOT:
+            self._reward_column = loop.EDGE_REWARD
+            self._episode.world.edge_reward = make_edge_reward(self.scenario.beams)
+        elif reward != "latency":
+            raise InputError(
+                f"reward is {reward!r}, but must be 'latency' or, where a step is one decision, "
+                "'per_edge'"
+            )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -70,7 +95,7 @@ class _SatelliteEnv(gym.Env):
     def _conclude(self, episode: Episode) -> Step:
         episode.run()
         outcome = episode.world.outcome.tolist()
-        reward, info = outcome[loop.REWARD], step_info(outcome) | self._mask_info()
+        reward, info = outcome[self._reward_column], step_info(outcome) | self._mask_info()
         if episode.metrics:
             info.update(episode.metrics)
         return episode.observation.copy(), reward, False, not episode.running, info
@@ -128,6 +153,7 @@ class DownlinkEnv(_DiscreteEnv):
     next channel, and after the last transmits the slot. A masked action moves on.
     Observation: a `Dict` of scaled arrays, with the mask under "action_mask".
     Reward: at a slot's end, minus the seconds of latency run up in it; otherwise zero.
+    With `reward="per_edge"`, the weighted rate that each edge adds, which is far easier to learn.
     Episode end: a truncation after `scenario.slots` slots, with the metrics in `info`.
     """
 
@@ -158,9 +184,10 @@ class JointEnv(_DiscreteEnv):
         candidates: int | None = None,
         trace: bool = False,
         render_mode: str | None = None,
+        reward: str = "latency",
     ) -> None:
         self._candidates = candidates
-        super().__init__(scenario, overrides, association, power, trace, render_mode)
+        super().__init__(scenario, overrides, association, power, trace, render_mode, reward)
 
 
 class SlotEnv(_SatelliteEnv):

@@ -19,7 +19,6 @@ from leo_env.episode.memory import require_memory
 from leo_env.errors import InputError
 from leo_env.satellite import stages
 from leo_env.satellite.observation import SLOT
-from leo_env.single import loop
 
 
 class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
@@ -134,7 +133,8 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             info = self._restart_at_once(observations, info)
         info |= self._mask_info(observations)
-        return observations, outcomes[loop.REWARD], np.zeros(self.num_envs, bool), truncated, info
+        rewards = outcomes[self._envs[0]._reward_column]
+        return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def _restart(self, row: int) -> None:
         self._episodes[row].reset(episode_seed(None, self._envs[row].np_random))

@@ -11,6 +11,7 @@ from leo_env.errors import InputError
 from leo_env.radio.antennas import gains
 from leo_env.radio.epfd import EpfdLog
 from leo_env.satellite import stages
+from leo_env.satellite.edge_reward import EdgeReward
 from leo_env.satellite.observation import Observation
 from leo_env.satellite.rules import Rules
 from leo_env.satellite.state import make_satellite, set_members, set_receivers
@@ -51,6 +52,8 @@ class Episode:
             satellite=self.satellite,
             epfd=EpfdLog(),
             snapshot=Snapshot(),
+            edge_reward=EdgeReward(),
+            reported=np.zeros(loop.OUTCOME_COLUMNS),
             outcome=np.zeros(loop.OUTCOME_COLUMNS),
         )
         self.running = False
@@ -65,7 +68,7 @@ class Episode:
         satellite.totals, self._accounts = Totals(), Accounts(self.scenario, self.scene.receivers)
         self.world.epfd, self.world.stop_slot = self._accounts.epfd, 0
         self.world.backlog = np.zeros((terminals, PROFILE_COLUMNS))
-        self.world.outcome[:] = 0.0
+        self.world.outcome[:] = self.world.reported[:] = 0.0
         if self._drawn:
             self.world.snapshot = make_snapshot(self.scenario)
         self.trace = Trace(self.scene, satellite) if self._tracing else None

@@ -14,12 +14,15 @@ from leo_env.compiled.struct import Floats, Floats2, Struct
 from leo_env.radio.epfd import EpfdLog, log_loads
 from leo_env.satellite import stages
 from leo_env.satellite.decision import act, decide, open_slot, set_power_matrix
+from leo_env.satellite.edge_reward import EdgeReward, reward_of, reward_of_weights
 from leo_env.satellite.state import Satellite
 from leo_env.satellite.transmit import deliver, enforce_limits, measure_rates
 from leo_env.single.snapshot import Snapshot, take_snapshot
+from leo_env.traffic.ledger import DELIVERED, EXPIRED, REFUSED
 from leo_env.traffic.queues import admit, close_slot, profile
 
-REWARD, CUT_W, MASKED, OUTCOME_COLUMNS = range(4)
+LATENCY_REWARD, EDGE_REWARD, CUT_W, MASKED = range(4)
+DELIVERED_BITS, FINISHED_BURSTS, DROPPED_BURSTS, OUTCOME_COLUMNS = range(4, 8)
 
 
 class World(Struct):
@@ -28,7 +31,9 @@ class World(Struct):
     stop_slot: int  # a compiled agent plays up to here
     epfd: EpfdLog
     snapshot: Snapshot
+    edge_reward: EdgeReward
     outcome: Floats  # of the last step
+    reported: Floats  # the sums of its last three columns, over the episode
     backlog: Floats2  # each terminal's queue profile after service, for learners
 
 
@@ -40,6 +45,8 @@ def resume(world: World) -> int:
         decide(satellite)
         if satellite.stage != stages.READY:
             return satellite.stage
+        if len(world.edge_reward.weight):
+            world.outcome[EDGE_REWARD] += reward_of_weights(world.edge_reward, satellite)
         enforce_limits(satellite)
         measure_rates(satellite)
         if queues.slot + 1 == world.stop_slot:
@@ -50,16 +57,28 @@ def resume(world: World) -> int:
         log_loads(world.epfd, satellite.receiver_load)
         if len(world.snapshot.power_w):
             take_snapshot(world.snapshot, satellite)
-        world.outcome[CUT_W] = satellite.cut_w
+        _report_slot(world)
         if queues.slot >= world.pause_slot:
             return satellite.stage
         next_slot(world)
 
 
 @kernel
+def _report_slot(world: World) -> None:
+    ledger, outcome = world.satellite.queues.ledger, world.outcome
+    outcome[CUT_W] = world.satellite.cut_w
+    outcome[DELIVERED_BITS] = ledger.bits_by_outcome[DELIVERED]
+    outcome[FINISHED_BURSTS] = ledger.bursts_by_outcome[DELIVERED]
+    outcome[DROPPED_BURSTS] = ledger.bursts_by_outcome[EXPIRED] + ledger.bursts_by_outcome[REFUSED]
+    for column in range(DELIVERED_BITS, OUTCOME_COLUMNS):
+        total = outcome[column]
+        outcome[column], world.reported[column] = total - world.reported[column], total
+
+
+@kernel
 def collect_reward(world: World) -> None:
     charge_slots = world.satellite.queues.charge_slots
-    world.outcome[REWARD] -= world.satellite.payload.slot_s * charge_slots[0]
+    world.outcome[LATENCY_REWARD] -= world.satellite.payload.slot_s * charge_slots[0]
     charge_slots[0] = 0
 
 
@@ -74,6 +93,8 @@ def next_slot(world: World) -> None:
 def take_action(world: World, action: int) -> None:
     """One discrete action, which `resume` follows up."""
     world.outcome[:] = 0.0
+    if len(world.edge_reward.weight):
+        world.outcome[EDGE_REWARD] = reward_of(world.edge_reward, world.satellite, action)
     start_ns = clock_ns()
     act(world.satellite, action)
     world.satellite.totals.decision_ns += clock_ns() - start_ns

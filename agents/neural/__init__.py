@@ -1,0 +1,1 @@
+"""Policies in plain PyTorch: the paper's network, and users' own."""
