@@ -16,6 +16,7 @@ from agents.neural.graph_view import (
     MESSAGES,
     observation_graph,
 )
+from leo_env.fast import columns as o
 
 _RULED_OUT = -1e4  # a logit. Minus infinity would give NaN where no beam is allowed.
 _HEADS = 2
@@ -32,13 +33,14 @@ def _attention(inputs: int | tuple[int, int], outputs: int, messages: int) -> GA
 class PaperNetwork(nn.Module):
     """From a batch of observations to the log-probability of each action."""
 
-    def __init__(self, hidden: int = 48) -> None:
+    def __init__(self, hidden: int = 32) -> None:
         super().__init__()
-        narrow = 2 * _HEADS * max(hidden // 12, 1)
+        narrow = 2 * _HEADS * max(hidden // 8, 1)
         self.embed = _layers(BEAM_FEATURES, hidden, hidden)
         self.from_channels = _attention((CHANNEL_FEATURES, hidden), narrow // 2, MESSAGES)
         self.from_beams = _attention(hidden, narrow, GAIN_FEATURES)
-        self.update = nn.Linear(2 * hidden + narrow + narrow // 2, hidden)
+        self.from_everyone = nn.Linear(hidden, hidden, bias=False)
+        self.update = nn.Linear(hidden + narrow + narrow // 2, hidden)
         self.select_beam = _layers(hidden, hidden, 1)
         self.channel_attention = nn.Linear(hidden, 1)
         self.add_edge = _layers(2 * hidden + CHANNEL_FEATURES, hidden, 1)
@@ -53,11 +55,12 @@ class PaperNetwork(nn.Module):
         # Attention takes a mean. Beside a loop, many neighbours weigh more than one.
         looped = add_self_loops(interferes.edge_index, interferes.edge_attr, 0.0, len(beam))
         heard = self.from_beams(beam, *looped)
-        beam = beam.view(worlds, beams, -1)
-        active = observation["beams"][..., :1]
-        everyone = (beam * active).sum(1, keepdim=True) / active.sum(1, keepdim=True).clamp(min=1)
-        joined = [beam, everyone.expand_as(beam), held.view(worlds, beams, -1)]
-        beam = self.update(torch.cat([*joined, heard.view(worlds, beams, -1)], -1)).relu()
+        active = observation["beams"][:, None, :, o.ACTIVE]
+        everyone = (active / active.sum(2, keepdim=True).clamp(min=1)) @ beam.view(
+            worlds, beams, -1
+        )
+        beam = self.update(torch.cat([beam, held, heard], -1)).view(worlds, beams, -1)
+        beam = (beam + self.from_everyone(everyone)).relu()
 
         # f_node: a softmax over the beams that (8e) still allows on this channel.
         ruled_out = _RULED_OUT * (1 - observation["action_mask"][:, :beams, None])
@@ -68,6 +71,6 @@ class PaperNetwork(nn.Module):
         current = channel.view(worlds, -1, CHANNEL_FEATURES)[
             range(worlds), observation["channel"].argmax(1)
         ]
-        add = 3 * self.add_edge(torch.cat([(weight * beam).sum(1), everyone[:, 0], current], -1))
+        add = 3 * self.add_edge(torch.cat([(weight.mT @ beam)[:, 0], everyone[:, 0], current], -1))
         add = add - _RULED_OUT * (1 - observation["action_mask"][:, beams:]) + ruled_out.amax(1)
         return torch.cat([select + logsigmoid(add), logsigmoid(-add)], 1)
