@@ -13,7 +13,7 @@ from leo_env.compiled.cache import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+if numba.config.DISABLE_JIT:
     raise ImportError(
         "leo-env cannot run with NUMBA_DISABLE_JIT=1, because its kernels call each other by "
         "address. Unset it. To hunt an index error, set NUMBA_BOUNDSCHECK=1 and a fresh "
@@ -58,7 +58,7 @@ class _Kernel(functools.partial):
         return getattr(self.func, name)  # `py_func`, `signatures` and the rest of a dispatcher
 
     def __reduce__(self) -> Any:
-        return self.__qualname__  # type: ignore[attr-defined]  # by name, as a function is
+        return self.__qualname__  # by name, as a function is
 
 
 class _CompilationNotice(event.Listener):

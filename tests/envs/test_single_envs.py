@@ -48,7 +48,7 @@ def test_a_seed_repeats_exactly_whatever_was_played_before(env_id):
     for step, action in enumerate(played.actions):
         observation, reward, _, _, info = env.step(action)
         assert all((observation[k] == v).all() for k, v in played.observations[step + 1].items())
-        assert (reward, info) == (played.rewards[step], played.infos[step])
+        assert_equal((reward, info), (played.rewards[step], played.infos[step]))
     assert played.rewards != play(env_id, overrides={"slots": 60}, seed=6).rewards
 
 
