@@ -11,6 +11,9 @@ from typing import Any
 
 from agents.graph import checkpoint
 from agents.graph.agent import ENV_IDS
+from agents.runs.failures import describe_failure
+from agents.sb3 import load_sb3
+from agents.sb3.statistics import statistics_file
 from agents.scripted import plans
 from agents.scripted.chance import Random
 from agents.scripted.greedy import Greedy
@@ -62,12 +65,10 @@ def load_agent(policy: str) -> Any:
         return built_in[policy]()
     if policy in ENV_IDS:
         return checkpoint.load_policy(checkpoint.SHIPPED / f"{policy}.safetensors")
-    path = _checkpoint_path(policy)
+    path = checkpoint_path(policy)
     if path.suffix == ".py":
         raise InputError(f"policy {policy!r}: name the class in it, as in {path.stem}.MyAgent")
     if path.suffix == ".zip":
-        from agents.sb3 import load_sb3  # imports PyTorch
-
         return load_sb3(path)
     if path.suffix == ".safetensors" or path.exists() or len(path.parts) > 1:
         return checkpoint.load_policy(path)
@@ -83,16 +84,19 @@ def fingerprint(policy: str) -> str | None:
     """A hash of the user's checkpoint or module that `load_agent` has loaded; None if built in."""
     if policy in _BUILT_IN_NAMES:
         return None
-    path = _checkpoint_path(policy)
+    path = checkpoint_path(policy)
     if not path.is_file():
         module = sys.modules.get(policy.rpartition(".")[0])
         path = Path(getattr(module, "__file__", None) or "")
     if not path.is_file():
         return None
-    return "sha256:" + hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+    statistics = statistics_file(path) if path.suffix == ".zip" else None
+    content = path.read_bytes() + (statistics.read_bytes() if statistics else b"")
+    return "sha256:" + hashlib.sha256(content).hexdigest()[:16]
 
 
-def _checkpoint_path(policy: str) -> Path:
+def checkpoint_path(policy: str) -> Path:
+    """The file that a policy names, if it is a checkpoint or a run's folder."""
     path = Path(policy).expanduser()
     if not path.is_dir():
         return path
@@ -109,6 +113,8 @@ def _import_agent(policy: str) -> Any:
         raise InputError(
             f"policy {policy!r} cannot be imported from this folder: {error}"
         ) from None
+    except Exception as error:
+        raise InputError(f"policy {policy!r} fails on import: {describe_failure(error)}") from error
     factory = getattr(module, class_name, None)
     if not callable(factory):
         raise InputError(f"policy {policy!r}: the module {module_name} has no class {class_name}")
@@ -116,7 +122,10 @@ def _import_agent(policy: str) -> Any:
         inspect.signature(factory).bind()
     except TypeError as error:
         raise InputError(f"policy {policy!r} cannot be made without arguments: {error}") from None
-    agent = factory()
+    try:
+        agent = factory()
+    except Exception as error:
+        raise InputError(f"policy {policy!r} cannot be made: {describe_failure(error)}") from error
     if not callable(getattr(agent, "act", None)):
         raise InputError(f"policy {policy!r} has no method act(observation)")
     return agent

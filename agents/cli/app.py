@@ -19,7 +19,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from agents.cli.arguments import prepare
 from agents.cli.terminal import plain_errors
-from agents.runs.files import contents, holding, make_folder, write_atomically
+from agents.runs.failures import lack_of_room
+from agents.runs.files import contents, holding, make_folder, resume_setting, write_atomically
 from agents.runs.settings import RunSettings, flatten
 from leo_env import InputError, describe_error
 
@@ -116,13 +117,18 @@ def run_folder(config: RunSettings, kind: str) -> Iterator[Path]:
     unused = False
     try:
         with holding(folder, must_be_empty=not config.resume):
-            write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False))
             try:
+                write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False))
                 yield folder
-            except Exception:
-                unused = not config.resume and len(contents(folder)) == 1
-                if unused:
-                    (folder / "config.yaml").unlink()  # so that a corrected run may use the folder
+            except Exception as error:
+                unused = not config.resume and len(contents(folder)) <= 1
+                if unused:  # so that a corrected run may use the folder
+                    (folder / "config.yaml").unlink(missing_ok=True)
+                if cause := lack_of_room(error):
+                    then = "run again" if unused else f"carry on with {resume_setting(folder)}"
+                    raise InputError(
+                        f"the run in {folder} cannot write: {cause}. Make room, and {then}"
+                    ) from None
                 raise
     finally:
         if unused and not output:

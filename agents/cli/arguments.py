@@ -2,14 +2,17 @@
 
 import difflib
 import importlib
+import os
 import re
 from collections.abc import Collection, Mapping
+from pathlib import Path
 
 from hydra.core.config_store import ConfigStore
 
+from agents.cli import values
 from leo_env import InputError, load_scenario
 
-_FOLDER_KEYS = ("output", "resume", "merge")
+_PATH_KEYS = ("output", "resume", "merge", "reference")
 
 
 def prepare(
@@ -26,11 +29,15 @@ def prepare(
         elif is_setting and key[:1].isalpha() and not key.startswith("hydra"):
             _check_key(key, keys)
             if key == "scenario":
-                value = ",".join(_as_option(k, each) for k, each in enumerate(value.split(",")))
-            elif key in _FOLDER_KEYS or key.endswith(".file"):
-                value = ",".join(map(_quoted, value.split(",") if sweeping else [value]))
-            elif key == "policies" and "," in value and not (sweeping or value[0] in "['\""):
-                value = f"[{value}]"
+                names = values.split(value, os.path.isfile) if sweeping else [value]
+                value = ",".join(_as_option(k, each) for k, each in enumerate(names))
+            elif key in _PATH_KEYS or key.endswith(".file"):
+                paths = values.split(value, os.path.exists) if sweeping else [value]
+                value = ",".join(map(values.quoted, paths))
+            elif key == "policies":
+                value = values.policies(value, sweeping)
+            else:
+                value = values.readable(value)
         prepared.append(key + is_setting + value)
     return prepared
 
@@ -68,19 +75,12 @@ def _check_key(key: str, keys: list[str]) -> None:
 
 def _as_option(index: int, scenario: str) -> str:
     """A scenario's name in Hydra's group, to which a file is first added."""
-    if "(" in scenario:  # one of Hydra's sweep functions
+    is_file = Path(scenario).is_file()
+    if not is_file and re.fullmatch(r"\w+\(.*\)", scenario):  # one of Hydra's sweep functions
         return scenario
-    settings = load_scenario(scenario.strip("'\" ")).model_dump(mode="json")
-    if settings["name"] == scenario:
+    source = scenario if is_file else scenario.strip("'\" ")
+    settings = load_scenario(source).model_dump(mode="json")
+    if settings["name"] == scenario and not is_file:
         return scenario
     ConfigStore.instance().store(f"file_{index}", settings, group="scenario")
     return f"file_{index}"
-
-
-def _quoted(path: str) -> str:
-    """Hydra would read 1.10 as a number, and refuse a letter with an accent."""
-    if path == "null" or path.startswith(("'", '"')):
-        return path
-    # Backslashes are escapes only before a quote, as at the end of a Windows folder's name.
-    path = re.sub(r"(\\+)(?='|$)", r"\1\1", path)
-    return "'" + path.replace("'", r"\'") + "'"

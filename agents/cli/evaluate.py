@@ -1,6 +1,5 @@
 """`leo-evaluate`."""
 
-import signal
 from pathlib import Path
 
 import gymnasium as gym
@@ -13,11 +12,12 @@ from agents.evaluation.merge import merge
 from agents.evaluation.publish import publish
 from agents.evaluation.run import evaluate, load_agents
 from agents.runs.console import console
+from agents.runs.files import resume_setting
 from leo_env import InputError
 
 
 def _job(composed: DictConfig) -> None:
-    with terminal.plain_errors(), terminal.on_stop_signals(signal.default_int_handler):
+    with terminal.plain_errors(), terminal.on_stop_signals(terminal.interrupt):
         config = app.read_config(EvaluateConfig, composed, {"episodes", "policies", "reference"})
         if config.merge:
             _merge(config, Path(config.merge))
@@ -43,11 +43,16 @@ def _play(config: EvaluateConfig) -> None:
         gym.make("LeoDownlink-v0", scenario=config.scenario)
     with app.run_folder(config, "evaluate") as folder:
         try:
-            results = evaluate(config, agents, folder)
+            results, failures = evaluate(config, agents, folder)
+            if len(results):
+                publish(results, folder, app.command_line(), config.reference, failures)
         except KeyboardInterrupt:
-            console.print(f"Stopped, keeping finished episodes. Carry on with resume={folder}")
-        else:
-            publish(results, folder, app.command_line(), config.reference)
+            console.print(
+                f"Stopped, keeping finished episodes. Carry on with {resume_setting(folder)}"
+            )
+            raise
+        if failures:
+            raise InputError("\nerror: ".join(failures))
 
 
 def main() -> None:

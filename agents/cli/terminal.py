@@ -11,9 +11,23 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from agents.runs.console import escape_unprintable
+from agents.runs.failures import causes, lack_of_room
 from leo_env import InputError
 
 _REPEAT_S = 0.5  # some supervisors send each signal twice
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM, with the signal's number."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.number = number
+
+
+def interrupt(number: int, _: Any) -> None:
+    """A signal handler that stops at once."""
+    raise Interrupted(number)
 
 
 @contextlib.contextmanager
@@ -30,11 +44,17 @@ def plain_errors() -> Iterator[None]:
     escape_unprintable()
     try:
         yield
-    except InputError as error:
-        sys.exit(f"error: {error}")
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        sys.exit(130)
+    except (Exception, KeyboardInterrupt) as error:
+        for stop in (each for each in causes(error) if isinstance(each, KeyboardInterrupt)):
+            print("Interrupted.", file=sys.stderr)
+            sys.exit(128 + getattr(stop, "number", signal.SIGINT))  # as shells report a signal
+        if isinstance(error, InputError):
+            sys.exit(", ".join([f"error: {error}", *getattr(error, "__notes__", ())]))
+        if isinstance(error, MemoryError):
+            sys.exit(f"error: out of memory: {error}".removesuffix(": "))
+        if cause := lack_of_room(error):
+            sys.exit(f"error: a file cannot be written: {cause}. Make room, and run again")
+        raise
 
 
 @contextlib.contextmanager
@@ -56,10 +76,11 @@ class StopRequest:
 
     def __init__(self) -> None:
         self._made_s: float | None = None
+        self.number = 0  # of the first signal
 
     def __call__(self, number: int, _: Any) -> None:
         if self._made_s is None:
-            self._made_s = time.monotonic()
+            self._made_s, self.number = time.monotonic(), number
             with contextlib.suppress(OSError):  # print is not safe in a handler
                 os.write(2, b"\nStopping after this iteration. Ctrl-C again stops at once.\n")
         elif number == signal.SIGINT and time.monotonic() > self._made_s + _REPEAT_S:

@@ -27,6 +27,8 @@ def _job(composed: DictConfig) -> None:
             from agents.training.run import train  # PyTorch is slow to import
 
             train(config, folder, app.command_line(), stop.made)
+        if stop.made():
+            raise terminal.Interrupted(stop.number)
 
 
 def main() -> None:

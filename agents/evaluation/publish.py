@@ -1,5 +1,6 @@
 """What an evaluation ends with: the table in the terminal, the summary and the report."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,18 @@ from agents.runs.console import console
 from agents.runs.files import write_csv
 
 
-def publish(results: Results, folder: Path, command: str, reference: str | None) -> None:
+def publish(
+    results: Results,
+    folder: Path,
+    command: str,
+    reference: str | None,
+    failures: Sequence[str] = (),
+) -> None:
     from agents.evaluation.report import write_report  # Matplotlib is slow to import
 
     summary = summarise(results, reference)
     write_csv(folder / "summary.csv", summary)
-    write_report(folder / "report.html", results, summary, command)
+    write_report(folder / "report.html", results, summary, command, failures)
     for scenario, rows in by_scenario(summary).items():
         console.print(_table(scenario, rows), soft_wrap=False)
     console.print(f"Report: {folder / 'report.html'}")

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
@@ -13,7 +14,9 @@ from agents.evaluation.table import by_scenario, table_cells
 from agents.runs.files import write_atomically
 
 
-def write_report(path: Path, results: Results, summary: list[Row], command: str) -> None:
+def write_report(
+    path: Path, results: Results, summary: list[Row], command: str, failures: Sequence[str] = ()
+) -> None:
     groups, sections = results.groups(), []
     for label, rows in by_scenario(summary).items():
         scenario = results.scenarios[label]
@@ -44,7 +47,10 @@ def write_report(path: Path, results: Results, summary: list[Row], command: str)
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True
     )
     write_atomically(
-        path, pages.get_template("report.html").render(sections=sections, command=command)
+        path,
+        pages.get_template("report.html").render(
+            sections=sections, command=command, failures=failures
+        ),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.runs.files import write_atomically, write_csv
-from leo_env import InputError, Scenario
+from leo_env import InputError, Scenario, load_scenario
 
 FORMAT_VERSION = 1
 STORE = "episodes.json"
@@ -25,6 +25,7 @@ class Results:
 
     def __init__(self) -> None:
         self.scenarios: dict[str, dict[str, Any]] = {}
+        self.failed: set[str] = set()  # policies whose last attempt ended in an error
         self._rows: dict[tuple[str, str, int], Row] = {}
 
     def __len__(self) -> int:
@@ -36,6 +37,7 @@ class Results:
     def copy(self) -> "Results":
         copied = Results()
         copied.scenarios, copied._rows = dict(self.scenarios), dict(self._rows)
+        copied.failed = set(self.failed)
         return copied
 
     def add(self, scenario: Scenario, policy: str, seed: int, metrics: Mapping[str, Any]) -> None:
@@ -54,6 +56,9 @@ class Results:
         }
         return part
 
+    def discard(self, policy: str) -> None:
+        self._rows = {key: row for key, row in self._rows.items() if key[1] != policy}
+
     def groups(self) -> dict[tuple[str, str], list[Row]]:
         """The rows of each scenario and policy, in order of seed."""
         groups: dict[tuple[str, str], list[Row]] = {key[:2]: [] for key in self._rows}
@@ -64,7 +69,7 @@ class Results:
     def save(self, folder: Path) -> None:
         rows = list(self._rows.values())
         store = {"format_version": FORMAT_VERSION, "scenarios": self.scenarios, "episodes": rows}
-        write_atomically(folder / STORE, json.dumps(store))
+        write_atomically(folder / STORE, json.dumps(store | {"failed": sorted(self.failed)}))
         scalars = [{k: v for k, v in row.items() if _is_column(k, v)} for row in rows]
         write_csv(folder / "episodes.csv", scalars)
 
@@ -74,14 +79,17 @@ class Results:
         try:
             store = json.loads(path.read_bytes())
             if store["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: format version {store['format_version']} needs a newer leo-env"
-                )
-            results.scenarios = dict(store["scenarios"])
+                raise InputError(f"format version {store['format_version']} needs a newer leo-env")
+            # Keys that were added since the results were stored get their defaults.
+            results.scenarios = {
+                label: load_scenario(dict(settings)).model_dump(mode="json")
+                for label, settings in dict(store["scenarios"]).items()
+            }
+            results.failed = set(store.get("failed", ()))
             for row in store["episodes"]:
                 results.put(row)
-        except InputError:
-            raise
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path}: the results are damaged or unreadable: {error}") from None
         return results

@@ -14,6 +14,7 @@ from agents.policies import BOUND, fingerprint, load_agent
 from agents.rollout.fly import fly
 from agents.rollout.play import Played, play
 from agents.runs.console import progress_bar
+from agents.runs.failures import causes, describe_failure, lack_of_room
 from agents.runs.files import replacing
 from leo_env import InputError, Scenario, latency_bound
 
@@ -37,12 +38,19 @@ def episodes_of(
     return play(agent, scenario, seeds, trace)
 
 
-def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Results:
-    """Play what the folder does not hold yet. Returns the episodes that `config` asks for."""
+def evaluate(
+    config: EvaluateConfig, agents: dict[str, Any], folder: Path
+) -> tuple[Results, list[str]]:
+    """Play what the folder does not hold yet.
+
+    Returns the episodes that `config` asks for, of the policies that played them all, and what
+    stopped each of the others.
+    """
     scenario, stems = config.scenario, _file_stems(config.policies)
     results = Results.load(folder / STORE) if (folder / STORE).exists() else Results()
     wanted = range(config.seed, config.seed + config.episodes)
     fingerprints = {name: _fingerprint_column(name, results, folder) for name in agents}
+    failures: dict[str, str] = {}
     try:
         with progress_bar() as bar:
             for name, agent in agents.items():
@@ -54,7 +62,8 @@ def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Re
                 if config.constellation:
                     episodes = (fly(agent, scenario, seed, bar) for seed in seeds)
                 saved_s = -np.inf
-                for played in episodes:
+                results.failed.discard(name)
+                for played in _until_failure(episodes, name, failures):
                     if played.trace:
                         _save_trace(
                             folder / "traces" / f"{stems[name]}_{played.seed}.npz", played.trace
@@ -64,13 +73,27 @@ def evaluate(config: EvaluateConfig, agents: dict[str, Any], folder: Path) -> Re
                     if time.monotonic() > saved_s + _SAVE_EVERY_S:
                         results.save(folder)
                         saved_s = time.monotonic()
-                results.save(folder)
-    except InputError as error:
-        raise InputError(f"while playing {name}: {error}") from None
+                results.failed |= failures.keys()
+                if len(results):
+                    results.save(folder)
     finally:
         if len(results):
             results.save(folder)
-    return results.only(config.policies, wanted)
+    return results.only(set(config.policies) - failures.keys(), wanted), list(failures.values())
+
+
+def _until_failure(
+    episodes: Iterator[Played], name: str, failures: dict[str, str]
+) -> Iterator[Played]:
+    """One policy's error goes into `failures`, so that the others can still be played."""
+    try:
+        yield from episodes
+    except (Exception, SystemExit) as error:
+        for stop in (each for each in causes(error) if isinstance(each, KeyboardInterrupt)):
+            raise stop from None
+        if lack_of_room(error):
+            raise
+        failures[name] = f"while playing {name}: {describe_failure(error)}"
 
 
 def _fingerprint_column(policy: str, results: Results, folder: Path) -> dict[str, str]:
@@ -78,6 +101,9 @@ def _fingerprint_column(policy: str, results: Results, folder: Path) -> dict[str
     now = fingerprint(policy)
     for (_, name), rows in results.groups().items():
         if name == policy and rows[0].get(FINGERPRINT, now) != now:
+            if policy in results.failed:  # it has been mended, so it starts again
+                results.discard(policy)
+                continue
             raise InputError(
                 f"{policy} has changed since it played the episodes in {folder}: "
                 "evaluate it in a new folder, or leave it out of policies"

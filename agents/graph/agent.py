@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from agents.common.checked import CheckedAgent
 from agents.common.edge_value import EdgeValues, make_edge_values
 from agents.common.rng import Rng, make_rng, uniform
 from agents.graph import decoder, options
@@ -13,7 +14,7 @@ from agents.graph.features import SlotGraph, build_graph, make_slot_graph
 from agents.graph.options import Options
 from agents.graph.terminal_options import list_terminals
 from agents.graph.weight_options import list_weights
-from leo_env.fast import CompiledAgent, Floats, Observation, Shape, Struct, kernel
+from leo_env.fast import Floats, Observation, Shape, Struct, kernel
 from leo_env.fast import columns as o
 
 ENV_IDS = {"graph": "LeoDownlink-v0", "graph_joint": "LeoDownlinkJoint-v0"}
@@ -81,7 +82,7 @@ def _sample(listed: Options, largest: float, temperature: float, rng: Rng) -> in
     return chosen
 
 
-class GraphAgent(CompiledAgent):
+class GraphAgent(CheckedAgent):
     """Takes the best-scored option, unless training has told its memory to explore."""
 
     choose = _choose

@@ -33,6 +33,7 @@ class EagerAgent:
         seen = self._seen = self._seen or Observation(Shape.of(observation))
         seen.load(observation)
         state = self._compiled.memory(seen.shape)
+        self._compiled.check_observation(seen)
         list_options(seen, state)
         graphs, rows, _, _ = gather([state], torch.device("cpu"), current=True)
         if seen.status[o.NEW_SLOT]:

@@ -1,18 +1,19 @@
 """Playing any agent through single-satellite episodes, many worlds at a time."""
 
+import contextlib
 import copy
 import time
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from leo_env import InputError, Scenario
-from leo_env.fast import CompiledAgent, is_compiled
+from leo_env.fast import STEP_INFO_KEYS, CompiledAgent, is_compiled, warn_of_masked
 
 _WORLDS_AT_ONCE = 16
+_BYTES_AT_ONCE = 2**30
 _AGENT_OPTIONS = ("association", "power", "candidates")
 
 
@@ -56,87 +57,113 @@ def fresh_copy(agent: Any, seed: int) -> Any:
         raise InputError(
             f"{type(agent).__name__} cannot be copied for each satellite: {error}"
         ) from None
-    if hasattr(copied, "reset"):
-        copied.reset(seed)
+    _reset(copied, seed)
     return copied
+
+
+@contextlib.contextmanager
+def _noting(place: Callable[[], str]) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        error.add_note(place())
+        raise
+
+
+def _reset(agent: Any, seed: int) -> None:
+    if hasattr(agent, "reset"):
+        with _noting(lambda: f"in reset({seed})"):
+            agent.reset(seed)
+
+
+def _make_world(agent: Any, scenario: Scenario, trace: bool) -> Any:
+    env_id, options = env_spec(agent)
+    return gym.make(env_id, scenario=scenario, **options | {"trace": trace}).unwrapped
 
 
 def play(
     agent: Any, scenario: Scenario, seeds: Sequence[int], trace: bool = False
 ) -> Iterator[Played]:
     """Play one episode for each seed."""
-    if not is_compiled(agent):
-        playing = _play_in_batches if hasattr(agent, "act_batch") else _play_in_python
-        yield from playing(agent, scenario, seeds, trace)
+    if is_compiled(agent):
+        playing, count = _play_compiled, _WORLDS_AT_ONCE
+    elif hasattr(agent, "act_batch"):
+        playing, count = _play_batch, 4 * _WORLDS_AT_ONCE
+    else:
+        env = _make_world(agent, scenario, trace)
+        yield from (_play_in_python(agent, env, seed, trace) for seed in seeds)
         return
-    for first in range(0, len(seeds), _WORLDS_AT_ONCE):
-        batch = list(seeds[first : first + _WORLDS_AT_ONCE])
-        worlds = make_worlds(agent, [scenario] * len(batch), trace=trace)
-        worlds.reset(seed=batch)
-        metrics = worlds.play([fresh_copy(agent, seed) for seed in batch])
-        for row, seed in enumerate(batch):
-            yield Played(seed, metrics[row], worlds.trace(row) if trace else None)
+    if len(seeds) > 1:
+        fitting = _BYTES_AT_ONCE // _make_world(agent, scenario, trace).memory_bytes
+        count = int(min(max(fitting, 1), count))
+    for first in range(0, len(seeds), count):
+        yield from playing(agent, scenario, list(seeds[first : first + count]), trace)
 
 
-def _play_in_batches(
-    agent: Any, scenario: Scenario, seeds: Sequence[int], trace: bool
+def _play_compiled(
+    agent: Any, scenario: Scenario, seeds: list[int], trace: bool
 ) -> Iterator[Played]:
+    worlds = make_worlds(agent, [scenario] * len(seeds), trace=trace)
+    worlds.reset(seed=seeds)
+    metrics = worlds.play([fresh_copy(agent, seed) for seed in seeds])
+    for row, seed in enumerate(seeds):
+        yield Played(seed, metrics[row], worlds.trace(row) if trace else None)
+
+
+def _play_batch(agent: Any, scenario: Scenario, seeds: list[int], trace: bool) -> Iterator[Played]:
     """For an agent with `act_batch`. Its decision time is its share of the time in that call."""
-    for first in range(0, len(seeds), 4 * _WORLDS_AT_ONCE):
-        batch = list(seeds[first : first + 4 * _WORLDS_AT_ONCE])
-        worlds = make_worlds(agent, [scenario] * len(batch), trace=trace)
-        observations, _ = worlds.reset(seed=batch)
-        if hasattr(agent, "reset"):
-            agent.reset(batch[0])
-        running, acting_s, masked = np.ones(len(batch), bool), 0.0, False
+    worlds = make_worlds(agent, [scenario] * len(seeds), trace=trace)
+    observations, _ = worlds.reset(seed=seeds)
+    _reset(agent, seeds[0])
+    running, acting_s, masked = np.ones(len(seeds), bool), 0.0, False
+    with _noting(lambda: _place(np.array(worlds.get_attr("slot")), np.array(seeds), running)):
         while running.any():
             start_s = time.perf_counter()
             actions = agent.act_batch(observations)
-            acting_s += (time.perf_counter() - start_s) / len(batch)
+            acting_s += (time.perf_counter() - start_s) / len(seeds)
             observations, _, _, truncated, info = worlds.step(actions)
             masked = masked or bool(info["masked"][running].any())
             for row in np.flatnonzero(truncated & running):
                 metrics = {name: info[name][row] for name in info if _is_metric(name)}
                 metrics["decision_us"], running[row] = 1e6 * acting_s / scenario.slots, False
-                yield Played(batch[row], metrics, worlds.trace(row) if trace else None)
-        if masked:
-            _warn_of_masked(agent)
+                yield Played(seeds[row], metrics, worlds.trace(row) if trace else None)
+    if masked:
+        warn_of_masked(agent)
 
 
-def _warn_of_masked(agent: Any) -> None:
-    warnings.warn(
-        f"{type(agent).__name__} chose actions that observation['action_mask'] rules out, "
-        "and each was taken as moving on",
-        stacklevel=1,
-    )
+def _place(slots: np.ndarray, seeds: np.ndarray, running: np.ndarray) -> str:
+    """One call decides for a whole batch, so its error belongs to every world that is running."""
+
+    def span(noun: str, values: np.ndarray) -> str:
+        low, high = values.min(), values.max()
+        return f"{noun} {low}" if low == high else f"{noun}s {low} to {high}"
+
+    rows = running if running.any() else ~running
+    episodes = "episode" if rows.sum() == 1 else "episodes"
+    return f"in {span('slot', slots[rows])} of the {episodes} with {span('seed', seeds[rows])}"
 
 
 def _is_metric(name: str) -> bool:
-    return name not in ("cut_w", "masked") and not name.startswith("_")
+    return name not in STEP_INFO_KEYS and not name.startswith("_")
 
 
-def _play_in_python(
-    agent: Any, scenario: Scenario, seeds: Sequence[int], trace: bool
-) -> Iterator[Played]:
+def _play_in_python(agent: Any, env: Any, seed: int, trace: bool) -> Played:
     """One world at a time: an agent may keep state, and need not be copyable."""
-    env_id, options = env_spec(agent)
-    env: Any = gym.make(env_id, scenario=scenario, **options | {"trace": trace}).unwrapped
-    for seed in seeds:
-        if hasattr(agent, "reset"):
-            agent.reset(seed)
-        observation, info = env.reset(seed=seed)
-        truncated, acting_s, masked = False, 0.0, False
+    _reset(agent, seed)
+    observation, info = env.reset(seed=seed)
+    truncated, acting_s, masked = False, 0.0, False
+    with _noting(lambda: f"in slot {env.slot} of the episode with seed {seed}"):
         while not truncated:
             start_s = time.perf_counter()
             action = agent.act(observation)
             acting_s += time.perf_counter() - start_s
             observation, _, _, truncated, info = env.step(action)
             masked |= info["masked"]
-        if masked:
-            _warn_of_masked(agent)
-        metrics = {name: value for name, value in info.items() if _is_metric(name)}
-        metrics["decision_us"] = 1e6 * (acting_s + env.rules_s) / scenario.slots
-        yield Played(seed, metrics, env.trace() if trace else None)
+    if masked:
+        warn_of_masked(agent)
+    metrics = {name: value for name, value in info.items() if _is_metric(name)}
+    metrics["decision_us"] = 1e6 * (acting_s + env.rules_s) / env.scenario.slots
+    return Played(seed, metrics, env.trace() if trace else None)
 
 
 def mean_latency_ms(agent: Any, scenario: Scenario, seeds: Sequence[int]) -> float:

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import os
+import shlex
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
@@ -75,6 +76,12 @@ def make_folder(output: str | None, kind: str) -> Path:
     return folder
 
 
+def resume_setting(folder: Path) -> str:
+    """What to type to carry a run on."""
+    setting = f"resume={folder}"
+    return setting if os.name == "nt" else shlex.quote(setting)
+
+
 def contents(folder: Path) -> list[Path]:
     """What a folder holds, apart from the lock and half-written files that a killed run leaves."""
     return [e for e in folder.iterdir() if e.name != _LOCK_FILE and e.suffix != ".partial"]
@@ -101,7 +108,7 @@ def holding(folder: Path, must_be_empty: bool) -> Iterator[None]:
         if must_be_empty and contents(folder):
             raise InputError(
                 f"output folder {folder} is not empty: "
-                f"choose another, or carry on with resume={folder}"
+                f"choose another, or carry on with {resume_setting(folder)}"
             )
         yield
     finally:

@@ -1,7 +1,8 @@
 """The policy `random`."""
 
+from agents.common.checked import CheckedAgent
 from agents.common.rng import Rng, make_rng, uniform
-from leo_env.fast import CompiledAgent, Observation, Shape, kernel
+from leo_env.fast import Observation, Shape, kernel
 
 
 @kernel
@@ -15,7 +16,7 @@ def _choose(seen: Observation, rng: Rng) -> int:
     return action
 
 
-class Random(CompiledAgent):
+class Random(CheckedAgent):
     """Takes any allowed action with equal chance."""
 
     choose = _choose

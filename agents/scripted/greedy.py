@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from agents.common.checked import CheckedAgent
 from agents.common.edge_value import EdgeValues, make_edge_values, value_edges
-from leo_env.fast import CompiledAgent, Observation, Shape, kernel
+from leo_env.fast import Observation, Shape, kernel
 
 
 @kernel
@@ -17,7 +18,7 @@ def best_edge(seen: Observation, values: EdgeValues) -> int:
     return action
 
 
-class Greedy(CompiledAgent):
+class Greedy(CheckedAgent):
     """Adds the best edge while its gain outweighs the harm that it does."""
 
     choose = best_edge

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
+from agents.common.checked import CheckedAgent
 from agents.common.edge_value import burst_nats, one_hot_index, rows_in_use
 from agents.common.rng import Rng, make_rng, uniform
 from agents.scripted import model
 from agents.scripted.model import Model, make_model
 from agents.scripted.plans import follow
 from leo_env.fast import (
-    CompiledAgent,
     Floats,
     Ints,
     Observation,
@@ -255,7 +255,7 @@ def _choose(seen: Observation, search: Search) -> int:
     return move_on + 1 + search.model.candidate[search.picked - 1]
 
 
-class LocalSearch(CompiledAgent):
+class LocalSearch(CheckedAgent):
     """A burst x slots of service from its end is taken to cost finish_bonus + x ** curvature,
     and each slot of backlog to cost others congestion + crowding × √(bursts that wait nearby)."""
 

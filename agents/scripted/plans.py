@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from agents.common.checked import CheckedAgent
 from agents.common.edge_value import budget_in_caps, floor_in_caps, one_hot_index, rows_in_use
-from leo_env.fast import CompiledAgent, Flags2, Observation, Shape, Struct, kernel, unsquash
+from leo_env.fast import Flags2, Observation, Shape, Struct, kernel, unsquash
 from leo_env.fast import columns as o
 
 EVERY_CHANNEL, ONE_CHANNEL, FOUR_COLOURS = range(3)
@@ -104,7 +105,7 @@ def _choose(seen: Observation, plan: Plan) -> int:
     return follow(plan.edges, seen)
 
 
-class Planned(CompiledAgent):
+class Planned(CheckedAgent):
     choose = _choose
 
     def __init__(self, pattern: int, cell_deg: float = 0.0, **env_options: Any) -> None:

@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from torch.utils.tensorboard import SummaryWriter
 
 from agents.evaluation.results import Results
 from agents.policies import load_agent
 from agents.rollout.play import play
 from agents.runs.console import console
+from agents.runs.files import resume_setting
+from agents.training.board import Board
 from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, shortened
 from agents.training.state import Progress, save_state
 from leo_env import load_scenario
@@ -25,7 +26,7 @@ class Monitor:
         self._config, self._folder, self._progress = config, folder, progress
         # A killed run may have logged an iteration that it did not save.
         first_step = progress.iteration + 1 if resumed else 0
-        self._board = SummaryWriter(str(folder / "tensorboard"), purge_step=first_step)
+        self._board = Board(folder / "tensorboard", first_step)
         scenarios = map(load_scenario, _MIX_VALIDATION) if config.mix else [config.scenario]
         self._scenarios = [shortened(scenario, config.validation.slots) for scenario in scenarios]
         self._seeds = range(
@@ -42,14 +43,16 @@ class Monitor:
             self._board.add_scalar(f"train/{name}", value, done)
         if done % self._config.validation.every == 0 or done == self._config.iterations:
             self._validate(learner)
+        self._board.flush()
         save_state(self._folder, learner, self._progress)
 
     def close(self) -> None:
-        self._board.close()
         done, best_ms = self._progress.iteration, self._progress.best_latency_ms
         console.print(f"Best validation latency {best_ms:.3f} ms, saved in {self._folder}")
         if done < self._config.iterations:
-            console.print(f"Stopped after iteration {done}. Carry on with resume={self._folder}")
+            console.print(
+                f"Stopped after iteration {done}. Carry on with {resume_setting(self._folder)}"
+            )
 
     def _play(self, results: Results, name: str, agent: Any) -> None:
         for scenario in self._scenarios:
@@ -69,7 +72,6 @@ class Monitor:
                 own_ms.append(latency_ms)
         score_ms = float(np.prod(own_ms) ** (1 / len(own_ms)))
         self._board.add_scalar("validation/mean_latency_ms", score_ms, done)
-        self._board.flush()
         if score_ms < self._progress.best_latency_ms:
             self._progress.best_latency_ms = score_ms
             learner.save_policy(self._folder / learner.policy_file, self._provenance())

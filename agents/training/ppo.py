@@ -1,5 +1,6 @@
 """Stock MaskablePPO behind the interface of `reinforce.Learner`, so that it shares the run loop."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import torch
 
-from agents.runs.files import replacing
+from agents.runs.files import write_atomically
 from agents.sb3 import Sb3Agent, import_sb3
 from agents.training.config import Ppo
 from leo_env import Scenario
@@ -31,6 +32,7 @@ class PpoLearner:
             gae_lambda=0.99,
             device=device,
         )
+        self._model.env_options = {}  # saved with it, so that no options need be assumed
         self._model.set_logger(sb3.common.logger.Logger(None, []))
         self.modules = {"policy": self._model.policy}
         self.optimisers = {"policy": self._model.policy.optimizer}
@@ -39,8 +41,9 @@ class PpoLearner:
         return Sb3Agent(self._model)
 
     def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
-        with replacing(path) as file:
-            self._model.save(file)
+        file = io.BytesIO()  # PyTorch would hide why a write to disk failed
+        self._model.save(file)
+        write_atomically(path, file.getvalue())
 
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float

@@ -41,17 +41,23 @@ def test_it_writes_the_table_the_report_and_the_traces(command, tmp_path, capsys
     )
 
 
-def test_an_interrupted_evaluation_keeps_its_episodes_and_resumes(command, tmp_path):
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143)])
+def test_an_interrupted_evaluation_keeps_its_episodes_and_resumes(
+    command, tmp_path, monkeypatch, name, status
+):
+    monkeypatch.delitem(sys.modules, "flaky", raising=False)
     (tmp_path / "flaky.py").write_text(
         "import os, signal\n"
         "class Agent:\n"
         "    def reset(self, seed):\n"
         "        if seed == 2 and not os.path.exists('calm'):\n"
-        "            signal.raise_signal(signal.SIGTERM)\n"
+        f"            signal.raise_signal(signal.{name})\n"
         "    def act(self, observation):\n"
         "        return observation['action_mask'].argmax()\n"
     )
-    command("evaluate", "scenario=tiny", "policies=flaky.Agent", "episodes=4", "output=out")
+    with pytest.raises(SystemExit) as stop:
+        command("evaluate", "scenario=tiny", "policies=flaky.Agent", "episodes=4", "output=out")
+    assert stop.value.code == status
     kept = rows(tmp_path / "out/episodes.csv")
     assert len(kept) == 2
     (tmp_path / "calm").touch()

@@ -69,7 +69,7 @@ def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command,
     running.send_signal(signal.SIGCONT)
     running.send_signal(signal.SIGTERM)
     assert "resume=broken" in running.communicate()[0]
-    assert running.returncode == 0
+    assert running.returncode == 143
 
     stopped_at = state(tmp_path / "broken")[1]["iteration"]
     running = process("train.py", "resume=broken")

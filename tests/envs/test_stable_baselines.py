@@ -47,7 +47,8 @@ def test_training_moves_a_stock_model_and_its_file_plays_as_it_does(
         action = model.predict(observation, deterministic=True, **mask)[0]
         observation, _, _, truncated, info = env.step(action)
 
-    agent = load_agent(str(tmp_path / "m.zip"))
+    with pytest.warns(UserWarning, match=f"played in {env_id} with association='kmeans'"):
+        agent = load_agent(str(tmp_path / "m.zip"))
     assert agent.env_id == env_id
     metrics = next(play(agent, scenario, [0])).metrics
     for name in ("mean_latency_ms", "throughput_gbps", "power_w"):

@@ -1,0 +1,59 @@
+"""Playing the policy of any algorithm of Stable-Baselines3 or sb3-contrib."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from agents.sb3.spaces import ENV_IDS, as_model_input, shape_of
+from leo_env import InputError
+
+
+def import_sb3() -> tuple[Any, Any]:
+    try:
+        import sb3_contrib
+        import stable_baselines3
+    except ImportError:
+        raise InputError('this needs Stable-Baselines3: pip install ".[sb3]" in a clone') from None
+    return stable_baselines3, sb3_contrib
+
+
+class Sb3Agent:
+    """Takes a model or its policy, and the `VecNormalize` that it was trained behind, if any."""
+
+    def __init__(self, model: Any, name: str = "the model", statistics: Any = None) -> None:
+        self._policy, self._name = getattr(model, "policy", model), name
+        self._statistics = statistics
+        shape = shape_of(model.observation_space, model.action_space, name)
+        self._arrays = shape.arrays()
+        self.env_id = ENV_IDS[shape.interface]
+        self.env_options: dict[str, Any] = {}
+        if shape.candidates:
+            self.env_options["candidates"] = shape.candidates
+        maskable = import_sb3()[1].common.maskable.policies.MaskableActorCriticPolicy
+        self._masked = isinstance(self._policy, maskable)
+        self._memory: Any = None  # a recurrent policy's, with a row for each world
+
+    def __deepcopy__(self, memo: Any) -> "Sb3Agent":
+        return copy.copy(self)  # the weights are shared, and the memory is replaced, never changed
+
+    def reset(self, seed: int | None = None) -> None:
+        self._memory = None
+
+    def act(self, observation: dict[str, np.ndarray]) -> Any:
+        return self.act_batch({key: value[None] for key, value in observation.items()})[0]
+
+    def act_batch(self, observations: dict[str, np.ndarray]) -> np.ndarray:
+        if {key: value.shape[1:] for key, value in observations.items()} != self._arrays:
+            raise InputError(
+                f"{self._name} was trained for another environment: it takes {self.env_id} with "
+                f"(beams, channels) {self._arrays['power']}, not {observations['power'].shape[1:]}"
+            )
+        masks = {"action_masks": observations["action_mask"] > 0} if self._masked else {}
+        seen = as_model_input(observations, self._policy.observation_space)
+        if self._statistics is not None:
+            seen = self._statistics.normalize_obs(seen)
+        actions, self._memory = self._policy.predict(
+            seen, self._memory, deterministic=True, **masks
+        )
+        return actions

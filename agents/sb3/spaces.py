@@ -1,0 +1,78 @@
+"""Which of the environments a model's spaces are those of, with or without `FlattenObservation`."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from leo_env import InputError
+from leo_env.fast import Shape
+from leo_env.fast import columns as o
+
+ENV_IDS = {o.EDGE: "LeoDownlink-v0", o.JOINT: "LeoDownlinkJoint-v0", o.SLOT: "LeoDownlinkSlot-v0"}
+
+
+def shape_of(observation_space: Any, action_space: Any, name: str) -> Shape:
+    size = spaces.flatdim(observation_space)
+    for shape in _shapes(action_space, size):
+        if _fits(observation_space, shape):
+            return shape
+    seen = (
+        f"the keys {', '.join(observation_space)}"
+        if isinstance(observation_space, spaces.Dict)
+        else f"arrays of shape {observation_space.shape}"
+    )
+    raise InputError(
+        f"{name}: it observes {seen} and acts in {action_space}, so it was trained for an "
+        "environment that is not leo-env's, or behind a wrapper other than FlattenObservation and "
+        "VecNormalize. An agent class of your own can apply such a wrapper"
+    )
+
+
+def as_model_input(observations: dict[str, np.ndarray], space: Any) -> Any:
+    """A batch of observations as the model met them."""
+    if isinstance(space, spaces.Dict):
+        return observations
+    rows = [observations[key].reshape(len(observations[key]), -1) for key in sorted(observations)]
+    return np.concatenate(rows, axis=1)
+
+
+def _size(shape: Shape) -> int:
+    return sum(map(math.prod, shape.arrays().values()))
+
+
+def _shapes(action_space: Any, size: int) -> Iterator[Shape]:
+    """Those with this action space, and with so many numbers in an observation."""
+    if isinstance(action_space, spaces.Discrete):
+        spare = int(action_space.n) - 1
+        rows = spare - len(o.WEIGHT_LEVELS)
+        options = [
+            Shape(o.EDGE, spare, 1),
+            *(Shape(o.JOINT, b, 1, rows - b) for b in range(1, rows)),
+        ]
+        for narrow in options:
+            per_channel = _size(narrow._replace(channels=2)) - _size(narrow)
+            more, rest = divmod(size - _size(narrow), per_channel)
+            if more >= 0 and not rest:
+                yield narrow._replace(channels=1 + more)
+    elif isinstance(action_space, spaces.Box) and len(action_space.shape) == 2:
+        shape, high = Shape(o.SLOT, *action_space.shape), action_space.high
+        unscaled = (action_space.low == -high) & ((high == 1) | np.isinf(high))  # inf: ClipAction
+        if unscaled.all() and _size(shape) == size:
+            yield shape
+
+
+def _fits(space: Any, shape: Shape) -> bool:
+    arrays = shape.arrays()
+    if isinstance(space, spaces.Dict):
+        if {key: box.shape for key, box in space.items()} != arrays:
+            return False
+    elif not (isinstance(space, spaces.Box) and len(space.shape) == 1):
+        return False
+    flat: Any = spaces.flatten_space(space)
+    # Each array has one lower bound, which tells apart flat observations of equal size.
+    lows = np.split(flat.low, np.cumsum([math.prod(size) for size in arrays.values()])[:-1])
+    signs = {frozenset(low.tolist()) for low in lows}
+    return signs == {frozenset({0.0}), frozenset({-1.0})} and bool((flat.high == 1).all())
