@@ -71,6 +71,7 @@ def _read(path: Path) -> Any:
 def _are_raw(observations: Any, space: Any, shape: Shape) -> bool:
     keyed = isinstance(space, spaces.Dict)
     first = {key: rows[0] for key, rows in observations.items()} if keyed else observations[0]
-    seen, bounds = Observation(shape), spaces.flatten_space(space)
+    seen = Observation(shape)
+    bounds: Any = spaces.flatten_space(space)
     seen.flat[:] = spaces.flatten(space, first)
     return bounds.contains(np.array(seen.flat)) and fault_of(seen) is None
