@@ -1,7 +1,7 @@
 """Upper limits on input, well above real use. Past one, input is refused before it is loaded."""
 
 # Files. The whole public catalogue is about 100 MB in its wordiest form, OMM XML.
-MAX_FILE_BYTES = 256 * 2**20  # also bounds a workbook once unpacked
+MAX_FILE_BYTES = 256 * 2**20  # also bounds a workbook or a compressed file once unpacked
 MAX_LINE_CHARACTERS = 100_000  # JSON and XML may be on one line of any length
 MAX_CELLS = 50_000_000  # rows times columns
 MAX_OBJECTS = 200_000

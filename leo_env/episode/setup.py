@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leo_env.episode import sources
-from leo_env.inputs.cache import read_once
 from leo_env.inputs.modcods import bundled_modcods
-from leo_env.inputs.traffic import read_traffic
 from leo_env.orbits import earth
 from leo_env.radio.links import Links, make_links
 from leo_env.radio.payload import make_payload
@@ -40,8 +38,7 @@ class Setup:
         self.payload = make_payload(scenario, bundled_modcods())
         self.ground = sources.ground_of(scenario)
         self.sky = sources.sky_of(scenario.constellation)
-        file = scenario.traffic.file
-        self.recording = read_once(read_traffic, file) if file else None
+        self.recording = sources.recording_of(scenario)
         self._receivers = [
             (kind.count, sources.listed_receivers_km(kind))
             for kind in (scenario.telescopes, scenario.dishes)

@@ -12,6 +12,7 @@ from leo_env.inputs.cache import read_once
 from leo_env.inputs.elements import read_element_columns
 from leo_env.inputs.sites import bundled_cities, read_sites
 from leo_env.inputs.text import FilePath
+from leo_env.inputs.traffic import Recording, read_traffic
 from leo_env.orbits import earth
 from leo_env.orbits.elements import Elements, sgp4_days
 from leo_env.orbits.sky import Sky, walker
@@ -21,7 +22,10 @@ from leo_env.traffic.ground import Ground, OpenGround, SiteGround, in_region
 
 def read_elements(path: FilePath) -> Elements:
     """Read every object in a TLE or OMM file, in order. Raises `InputError` for a bad file."""
-    epochs, columns = read_element_columns(path)
+    epochs, decays, columns = read_element_columns(path)
+    if decays:
+        columns["decay_days"] = np.full(len(epochs), np.inf)
+        columns["decay_days"][list(decays)] = [sgp4_days(decay) for decay in decays.values()]
     return Elements(epoch_days=np.array([sgp4_days(epoch) for epoch in epochs]), **columns)
 
 
@@ -52,7 +56,8 @@ def ground_of(scenario: Scenario) -> Ground:
     file = scenario.terminals.file
     if not (file or scenario.terminals.by_population):
         return OpenGround(scenario)
-    sites = read_once(read_sites, file) if file else bundled_cities()
+    columns = scenario.terminals.columns.model_dump()
+    sites = read_once(read_sites, file, columns=columns) if file else bundled_cities()
     inside = in_region(scenario.region, sites.latitude_deg, sites.longitude_deg)
     site_km = earth.place_km(sites.latitude_deg, sites.longitude_deg, sites.height_m)
     ground = SiteGround(scenario, site_km[inside], sites.weight[inside])
@@ -62,11 +67,28 @@ def ground_of(scenario: Scenario) -> Ground:
     return ground
 
 
+def recording_of(scenario: Scenario) -> Recording | None:
+    traffic = scenario.traffic
+    if not traffic.file:
+        return None
+    recording = read_once(read_traffic, traffic.file, columns=traffic.columns.model_dump())
+    slot = np.floor(recording.time_s / scenario.slot_s + 1e-6)  # as the recording is played
+    if traffic.replay == "once" and slot[-1] >= scenario.slots:
+        warnings.warn(
+            f"{traffic.file}: only {(slot < scenario.slots).sum():,} of {len(recording):,} bursts "
+            f"are played, because an episode lasts {scenario.slots * scenario.slot_s:g} s and the "
+            f"recording {recording.time_s[-1]:g} s. Set slots to {slot[-1] + 1:.0f} or more to "
+            "play them all.",
+            stacklevel=1,
+        )
+    return recording
+
+
 def listed_receivers_km(kind: Receivers) -> np.ndarray | None:
     """Where a file places this kind of protected receiver; None if they are drawn at random."""
     if not kind.file:
         return None if kind.count else np.zeros((0, 3))
-    sites = read_once(read_sites, kind.file)
+    sites = read_once(read_sites, kind.file, columns=kind.columns.model_dump())
     if len(sites) > limits.MAX_PROTECTED:
         raise InputError(
             f"{kind.file}: {len(sites):,} protected receivers is over the limit of "

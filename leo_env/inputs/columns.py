@@ -3,10 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import NamedTuple
 
+from leo_env.errors import InputError
 from leo_env.inputs.table import Table, shown
+from leo_env.inputs.text import FilePath
+
+# What a user says of a file: each quantity's column, by name or number from 1, and its unit.
+Columns = Mapping[str, str | int | None]
 
 # What a name may carry beside its unit: "height in m", "lat (WGS84)", "population 2020".
 _UNIT = re.compile(r"(?:in)?(.*?)(?:wgs84|amsl|asl|msl|utc|(?:19|20)\d\d)?")
@@ -26,28 +32,36 @@ class Quantity:
     names: str  # space-separated; "|" starts a group that is used only if those before are absent
     units: Mapping[str, float] = field(default_factory=dict)
     implied: Mapping[str, str] = field(default_factory=dict)  # whole names that imply a unit
+    takes_unit: bool = False  # whether a user may state one, as `TITLE_unit`
+    chosen: str | int | None = None  # the column that the user named
+    chosen_unit: str = ""
+    taken: tuple[str | int, ...] = ()  # columns that the user named for something else
 
     def is_in(self, header: Sequence[str]) -> bool:
+        if isinstance(self.chosen, str):
+            return bool(_positions(header, self.chosen))
         return any(self._match(cell) for cell in header)
 
     def find(self, table: Table) -> Column | None:
         """The column that holds this quantity, if any. Two equal candidates are an error."""
-        header = table.header or []
-        matches = sorted(
-            (match[0], position, match[1])
-            for position, cell in enumerate(header)
-            if (match := self._match(cell))
-        )
-        if not matches:
-            return None
-        rank, position, unit = matches[0]
-        for other_rank, other, _ in matches[1:]:
-            if other_rank == rank and table.columns[other] != table.columns[position]:
-                raise table.header_error(
-                    f"both {shown(header[position])} and {shown(header[other])} could be the "
-                    f"{self.title}; rename or remove one"
-                )
-        return Column(position, unit, self.units.get(unit, 1.0))
+        best = next(iter(self._candidates(table)), [])
+        if rival := _rival(table, best):
+            names = (shown((table.header or [])[each.position]) for each in (best[0], rival))
+            raise table.header_error(
+                f"both {' and '.join(names)} could be the {self.title}; rename or remove one"
+            )
+        return best[0] if best else None
+
+    def find_optional(self, table: Table) -> Column | None:
+        """The best column that has no rival. Doubt over it does not refuse a file."""
+        if self.chosen is not None:
+            return self.require(table)
+        for equals in self._candidates(table):
+            undated = [c for c in equals if not re.search(r"\d{4}", table.label(c.position))]
+            for group in (equals, undated):
+                if group and not _rival(table, group):
+                    return group[0]
+        return None
 
     def require(self, table: Table) -> Column:
         if column := self.find(table):
@@ -56,14 +70,48 @@ class Quantity:
 
     def absent_from(self, header: Sequence[str]) -> str:
         """The cause, for a header that lacks this quantity."""
-        names = " or ".join(map(repr, self.names.replace("|", " ").split()[:2]))
         found = ", ".join(shown(cell) for cell in header[:20] if cell)
-        return f"no column for the {self.title}, such as {names}, among {found}"
+        if self.chosen is not None:
+            among = f" among {found}" if found else ""
+            return f"columns gives {self.chosen!r} as the {self.title}, but there is none{among}"
+        names = " or ".join(map(repr, self.names.replace("|", " ").split()[:2]))
+        advice = "" if self.title.startswith("OMM") else f"; name it with columns.{self.title}"
+        return f"no column for the {self.title}, such as {names}, among {found}{advice}"
 
     def resembles(self, cell: str) -> bool:
         """Whether a name has one of this quantity's among its words, like `height_yd`."""
         words = {compact(word) for word in re.split(r"[\W_]+", cell)}
         return not words.isdisjoint(self.names.replace("|", " ").split())
+
+    def _candidates(self, table: Table) -> list[list[Column]]:
+        """The columns that could hold this quantity, in groups of equal claim, the best first."""
+        header = table.header or [""] * len(table.columns)
+        if self.chosen is not None:
+            matches = [(0, i, self._unit_in(header[i])) for i in _positions(header, self.chosen)]
+        else:
+            taken = {position for other in self.taken for position in _positions(header, other)}
+            matches = sorted(
+                (match[0], position, match[1])
+                for position, cell in enumerate(header)
+                if position not in taken and (match := self._match(cell))
+            )
+        return [
+            [self._column(position, unit) for _, position, unit in equals]
+            for _, equals in groupby(matches, key=lambda match: match[0])
+        ]
+
+    def _column(self, position: int, unit: str) -> Column:
+        unit = compact(self.chosen_unit) or unit
+        return Column(position, unit, self.units.get(unit, 1.0))
+
+    def _unit_in(self, cell: str) -> str:
+        """The unit in any name, such as `altura (ft)` or `elapsedMs`."""
+        if match := self._match(cell):
+            return match[1]
+        words = re.split(r"[\W_]+|(?<=[a-z]{2})(?=[A-Z])", cell)
+        last = compact(next(filter(None, reversed(words)), ""))
+        # A last letter such as "s" is too little to turn an angle round.
+        return last if self.units.get(last, -1) > 0 else ""
 
     def _match(self, cell: str) -> tuple[int, str] | None:
         key = compact(cell)
@@ -77,6 +125,44 @@ class Quantity:
                 if rest and (not rest[1] or rest[1] in self.units):
                     return rank, rest[1]
         return None
+
+
+def as_named(quantities: Sequence[Quantity], columns: Columns, path: FilePath) -> list[Quantity]:
+    """`quantities`, each held to the column and the unit that the user gave for it."""
+    if not isinstance(columns, Mapping):
+        raise InputError(f"{path}: columns must map quantities to columns, not be {columns!r}")
+    keys = [q.title for q in quantities] + [f"{q.title}_unit" for q in quantities if q.takes_unit]
+    for key, value in columns.items():
+        if key not in keys:
+            raise InputError(f"{path}: the keys of columns are {', '.join(keys)}, not {key!r}")
+        if isinstance(value, bool) or not isinstance(value, str | int | None):
+            raise InputError(f"{path}: columns.{key} must be a name or a number, not {value!r}")
+    taken = tuple(name for q in quantities if (name := columns.get(q.title)) is not None)
+    named = []
+    for q in quantities:
+        unit = str(columns.get(f"{q.title}_unit") or "")
+        if unit and compact(unit) not in q.units:
+            known = ", ".join(q.units)
+            raise InputError(f"{path}: columns.{q.title}_unit is {unit!r}, not one of {known}")
+        named.append(replace(q, chosen=columns.get(q.title), chosen_unit=unit, taken=taken))
+    return named
+
+
+def _positions(header: Sequence[str], chosen: str | int) -> list[int]:
+    """The columns with this name, or else the one with this number."""
+    name = str(chosen).strip()
+    exact = [position for position, cell in enumerate(header) if cell == name]
+    if isinstance(chosen, int):
+        return exact or ([chosen - 1] if 1 <= chosen <= len(header) else [])
+    key = compact(name)
+    return exact or [
+        position for position, cell in enumerate(header) if key and compact(cell) == key
+    ]
+
+
+def _rival(table: Table, equals: list[Column]) -> Column | None:
+    first = table.columns[equals[0].position] if equals else None
+    return next((other for other in equals[1:] if table.columns[other.position] != first), None)
 
 
 def compact(name: str) -> str:

@@ -2,11 +2,12 @@
 
 import re
 import warnings
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 
 from leo_env.inputs.table import Table
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?|\d{8}T\d{6}.*")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?|\d{8}(?:T\d{4}.*)?")
 _DAY_OF_YEAR = re.compile(r"(\d{4})-(\d{3})(?=T|$)")
 _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b")
 _YEAR_FIRST_OR_NAMED_MONTH = re.compile(r"^\d{4}([/.-]) ?\d\d?\1 ?\d|[A-Z]{3}.*\d{4}")
@@ -16,27 +17,43 @@ _NOT_A_DATE = "is not a date and time such as 2026-03-26T09:59:45.026"
 def read_dates(table: Table, column: int) -> list[datetime]:
     """A column of aware datetimes. One without a zone is UTC."""
     cells = table.columns[column]
-    orders = _orders_shown(table, column)
+    orders = _orders_shown(cells)
     dates = []
     for row, cell in enumerate(cells):
         try:
-            moment = _parse(cell.upper(), orders)
+            moment = parse_date(cell, orders)
             dates.append(moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC))
-        except _UnclearError as error:
-            raise table.error(row, column, f"{error}; write dates as 2026-03-26") from None
-        except (ValueError, ArithmeticError, Warning):
+        except ValueError as error:
+            raise table.error(row, column, str(error)) from None
+        except OverflowError:
             raise table.error(row, column, _NOT_A_DATE) from None
     return dates
+
+
+def parse_date(text: str, orders: set[str] | None = None) -> datetime:
+    """One date, naive if it has no zone. A `ValueError` continues a sentence about `text`."""
+    text = text.strip().upper()
+    try:
+        moment = _parse(text, _orders_shown([text]) if orders is None else orders)
+    except _UnclearError as error:
+        raise ValueError(f"{error}; write dates as 2026-03-26") from None
+    except (ValueError, ArithmeticError, Warning):
+        raise ValueError(_NOT_A_DATE) from None
+    return (
+        moment.replace(tzinfo=UTC)
+        if text.endswith(("UTC", "GMT")) and not moment.tzinfo
+        else moment
+    )
 
 
 class _UnclearError(Exception):
     """A date with more than one reading."""
 
 
-def _orders_shown(table: Table, column: int) -> set[str]:
+def _orders_shown(cells: Iterable[str]) -> set[str]:
     """Which of "day" and "month" the column's own dates prove to come first."""
     orders = set()
-    for cell in table.columns[column]:
+    for cell in cells:
         if match := _YEAR_LAST.match(cell):
             if int(match[3]) > 12:
                 orders.add("month")

@@ -15,6 +15,9 @@ from leo_env.inputs.text import FilePath, numbered_lines
 _ALIGNED = "  "  # columns lined up with two or more spaces, whose cells may hold single ones
 _DELIMITERS = ("\t", ";", "|", ",", _ALIGNED, " ")
 _FILLED_LINE = re.compile(r"^[^\w\n#]*\w", re.MULTILINE)
+_QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
+# A spreadsheet that took a whole row for one cell saves it in quotation marks.
+_ONE_CELL = re.compile(rf" *{_QUOTED.pattern}[;,\t ]*")
 
 Line = tuple[int, str]
 
@@ -24,7 +27,7 @@ def read_delimited(text: str, path: FilePath, schema: Schema) -> Table:
     most_lines = schema.max_rows + layout.PREAMBLE_LINES
     if text.count("\n") > most_lines and any(islice(_FILLED_LINE.finditer(text), most_lines, None)):
         check_count(path, most_lines, schema.max_rows, schema.row_name)
-    lines = (line for line in numbered_lines(text, path) if not _is_blank(line[1]))
+    lines = (line for line in _lines(text, path, schema) if not _is_blank(line[1]))
     top = list(islice(lines, layout.PREAMBLE_LINES))
     header, delimiter = _find_header(top, schema)
     start = header.line if header else 0
@@ -32,8 +35,20 @@ def read_delimited(text: str, path: FilePath, schema: Schema) -> Table:
         start, delimiter = _find_first_row(top, path, schema)
     above = [_row(line, delimiter if header else None) for line in top if line[0] < start]
     layout.check_preamble(path, above, header, schema)
-    body = (line for line in numbered_lines(text, path) if line[0] >= start + bool(header))
-    return layout.assemble(path, header, _rows(body, delimiter, path), schema, delimiter)
+    body = (line for line in _lines(text, path, schema) if line[0] >= start + bool(header))
+    tabs = dict(top)[start].count("\t")
+    return layout.assemble(path, header, _rows(body, delimiter, tabs, path), schema, delimiter)
+
+
+def _lines(text: str, path: FilePath, schema: Schema) -> Iterator[Line]:
+    """The numbered lines, with rows that were quoted whole taken out of their marks."""
+    for number, line in numbered_lines(text, path):
+        if match := _ONE_CELL.fullmatch(line):
+            inner = match[1].replace('""', '"')
+            splits = (_split(inner, delimiter) for delimiter in _DELIMITERS[:4])
+            if any(schema.is_header(cells) or layout.count_values(cells) >= 2 for cells in splits):
+                line = inner
+        yield number, line
 
 
 def _is_blank(text: str) -> bool:
@@ -43,10 +58,18 @@ def _is_blank(text: str) -> bool:
 def _split(text: str, delimiter: str) -> list[str]:
     if delimiter == _ALIGNED:
         return re.split(r"\s{2,}|\t", text.strip())
+    if delimiter == "\t" and text.count('"') % 2:
+        return _between_tabs(text)
     if delimiter == " ":
         text = text.replace("\t", " ").strip()
     cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
     return [cell.strip() for cell in cells]
+
+
+def _between_tabs(text: str) -> list[str]:
+    """Cells of which none holds a tab. Such files often leave quotation marks unescaped."""
+    cells = (cell.strip() for cell in text.split("\t"))
+    return [m[1].replace('""', '"').strip() if (m := _QUOTED.fullmatch(c)) else c for c in cells]
 
 
 def _row(line: Line, delimiter: str | None) -> Row:
@@ -107,16 +130,24 @@ def _find_first_row(top: list[Line], path: FilePath, schema: Schema) -> tuple[in
     raise InputError(f"{path}, line {first.line}: {schema.fault(first.cells)}")
 
 
-def _rows(lines: Iterator[Line], delimiter: str, path: FilePath) -> Iterator[Row]:
+def _rows(lines: Iterator[Line], delimiter: str, tabs: int, path: FilePath) -> Iterator[Row]:
     for number, text in lines:
         if COMMENT.match(text):
             yield _row((number, text), delimiter)
         elif delimiter in (_ALIGNED, " "):
             yield Row(number, _split(text, delimiter))
+        elif '"' in text and delimiter == "\t" and _is_whole_row(text, tabs):
+            yield Row(number, _between_tabs(text))
         elif '"' in text:
             yield Row(number, _quoted_row(text, lines, delimiter, f"{path}, line {number}"))
         else:
             yield Row(number, [cell.strip() for cell in text.split(delimiter)])
+
+
+def _is_whole_row(text: str, tabs: int) -> bool:
+    """Whether a line has all its tabs, and no last cell that may run on into the next line."""
+    last = text.rpartition("\t")[2].strip()
+    return text.count("\t") == tabs and not (last.startswith('"') and last.count('"') % 2)
 
 
 def _quoted_row(text: str, lines: Iterator[Line], delimiter: str, where: str) -> list[str]:

@@ -1,6 +1,7 @@
 """Orbital elements from a file: TLE, or OMM as CSV, JSON, XML, KVN or xlsx."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
@@ -15,7 +16,7 @@ from leo_env.inputs.columns import Quantity, compact
 from leo_env.inputs.dates import read_dates
 from leo_env.inputs.jsonfile import is_json
 from leo_env.inputs.layout import Schema
-from leo_env.inputs.numbers import read_numbers
+from leo_env.inputs.numbers import is_missing, read_numbers
 from leo_env.inputs.table import Table, shown
 from leo_env.inputs.tabular import as_table, open_table
 from leo_env.inputs.text import FilePath, numbered_lines
@@ -40,24 +41,30 @@ _CONVENTIONS = {
 }
 
 
-def read_element_columns(path: FilePath) -> tuple[list[datetime], dict[str, Any]]:
-    """The epoch of every object in a TLE or OMM file, and its other elements by name."""
-    table = _read_table(path)
+def read_element_columns(
+    path: FilePath,
+) -> tuple[list[datetime], dict[int, datetime], dict[str, Any]]:
+    """Each object's epoch, the decay dates by row, and the other elements by name."""
+    table = _without_empty(_read_table(path))
     _check_conventions(table)
     bstar = _numbers(table, _field("BSTAR"), -1e3, 1e3)
     names = _names(table)
-    return _epochs(table, bstar), {
-        "names": names,
-        "mean_motion_rev_day": _numbers(table, _MEAN_MOTION, 0.01, 20),
-        "eccentricity": _numbers(table, _field("ECCENTRICITY"), 0, 0.9999999),
-        "inclination_deg": _numbers(table, _field("INCLINATION"), 0, 180),
-        "node_deg": _numbers(table, _field("RA_OF_ASC_NODE", "raan"), -360, 360),
-        "perigee_argument_deg": _numbers(
-            table, _field("ARG_OF_PERICENTER", "argofperigee"), -360, 360
-        ),
-        "anomaly_deg": _numbers(table, _field("MEAN_ANOMALY"), -360, 360),
-        "bstar": bstar,
-    }
+    return (
+        _epochs(table, bstar),
+        _decays(table),
+        {
+            "names": names,
+            "mean_motion_rev_day": _numbers(table, _MEAN_MOTION, 0.01, 20),
+            "eccentricity": _numbers(table, _field("ECCENTRICITY"), 0, 0.9999999),
+            "inclination_deg": _numbers(table, _field("INCLINATION"), 0, 180),
+            "node_deg": _numbers(table, _field("RA_OF_ASC_NODE", "raan"), -360, 360),
+            "perigee_argument_deg": _numbers(
+                table, _field("ARG_OF_PERICENTER", "argofperigee"), -360, 360
+            ),
+            "anomaly_deg": _numbers(table, _field("MEAN_ANOMALY"), -360, 360),
+            "bstar": bstar,
+        },
+    )
 
 
 def _read_table(path: FilePath) -> Table:
@@ -81,6 +88,31 @@ def _read_table(path: FilePath) -> Table:
     if table.header is None:
         raise table.header_error("a table of elements needs a header of OMM field names")
     return table
+
+
+def _without_empty(table: Table) -> Table:
+    """Catalogues keep a record with no orbit in it for an object that has been withdrawn."""
+    fields = _EPOCH, _MEAN_MOTION, _field("ECCENTRICITY"), _field("INCLINATION")
+    rows = zip(*(_cells(table, field) for field in fields), strict=True)
+    empty = np.array([all(map(is_missing, cells)) for cells in rows])
+    if empty.all() or not empty.any():
+        return table
+    table.warn(
+        f"skipped {empty.sum():,} of {len(table):,} records, which hold no elements; the first is "
+        f"at {table.place(int(empty.argmax()), 0)}"
+    )
+    return table.only(np.flatnonzero(~empty).tolist())
+
+
+def _decays(table: Table) -> dict[int, datetime]:
+    if not (column := _field("DECAY_DATE", "decay").find_optional(table)):
+        return {}
+    rows = [row for row, cell in enumerate(table.columns[column.position]) if not is_missing(cell)]
+    try:
+        return dict(zip(rows, read_dates(table.only(rows), column.position), strict=True))
+    except InputError as error:
+        warnings.warn(f"{error}. The dates of decay are not used.", stacklevel=2)
+        return {}
 
 
 def _check_conventions(table: Table) -> None:

@@ -2,12 +2,14 @@
 
 import json
 import re
+import warnings
 from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
 from leo_env.errors import InputError
 from leo_env.inputs.layout import Schema
+from leo_env.inputs.nesting import RecordFinder
 from leo_env.inputs.numbers import as_cell
 from leo_env.inputs.table import Table, check_count, from_records, shown
 from leo_env.inputs.text import FilePath
@@ -54,8 +56,23 @@ def load_items(text: str, path: FilePath, schema: Schema) -> list[Any]:
     return items
 
 
-def table_of_objects(items: list[Any], text: str, path: FilePath) -> Table:
-    """A table with a row for each of `items`, which must be objects."""
+def read_json(text: str, path: FilePath, schema: Schema) -> Table:
+    """A table with a row for each record, wherever in the document the records are."""
+    items, finder = load_items(text, path, schema), RecordFinder(schema)
+    try:
+        groups = finder.groups(items)
+    except RecursionError:
+        raise InputError(f"{path}: the JSON is nested too deeply") from None
+    # With no records found, the top level shows what is lacking.
+    items = [record for _, records in groups for record in records] or items
+    check_count(path, len(items), schema.max_rows, schema.row_name)
+    for places, fewest, remark in (
+        ([where for where, _ in groups], 2, "joined the records at"),
+        (finder.passed_over, 1, "passed over the lone record at"),
+    ):
+        if len(names := [shown(where or "/") for where in dict.fromkeys(places)]) >= fewest:
+            more = " and others" * (len(names) > 10)
+            warnings.warn(f"{path}: {remark} {', '.join(names[:10])}{more}", stacklevel=2)
     for index, item in enumerate(items):
         if not isinstance(item, dict):
             raise InputError(f"{path}, item {index + 1}: expected an object with named values")

@@ -122,7 +122,7 @@ def assemble(
     return Table(
         path,
         names,
-        [column for column in columns if header or any(column)],
+        list(columns),
         place=lambda row, _: f"line {lines[row]}",
         header_place=f"line {header.line}" if header else "",
         delimiter=delimiter,

@@ -37,7 +37,7 @@ def read_numbers(
     for row, cell in enumerate(table.columns[column]):
         if _PLAIN.fullmatch(cell):
             values[row] = float(cell)
-        elif optional and cell.lower() in _MISSING:
+        elif optional and is_missing(cell):
             values[row] = math.nan
         elif not (readings := _readings(cell)):
             raise table.error(row, column, "is not a number")
@@ -51,6 +51,10 @@ def read_numbers(
             raise table.error(row, column, cause)
     table.require(column, ~np.isinf(values), "is too large")
     return values
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
 
 
 def is_number(cell: str) -> bool:

@@ -3,14 +3,13 @@
 import re
 from itertools import islice
 from typing import Any
-from xml.sax import SAXParseException
-from xml.sax.handler import ContentHandler
 
 from leo_env import limits
 from leo_env.errors import InputError
 from leo_env.inputs.layout import COMMENT
 from leo_env.inputs.table import Table, check_count, from_records, shown
 from leo_env.inputs.text import FilePath, numbered_lines
+from leo_env.inputs.xmlfile import XmlReader
 
 _KVN = re.compile(r"^[ \t]*(?:CCSDS_\w+_VERS|MEAN_MOTION|EPOCH)[ \t]*=", re.MULTILINE | re.I)
 _PAIR = re.compile(r"\s*(\w+)\s*=(.*)")
@@ -50,25 +49,12 @@ def read_kvn(text: str, path: FilePath) -> Table:
 
 def read_xml(text: str, path: FilePath) -> Table:
     """Each `segment` element is an object. A document that declares entities is refused."""
-    from defusedxml import DefusedXmlException, sax
-
-    if re.match(r"\s*<(?:!doctype )?html", text, re.IGNORECASE):
-        raise InputError(f"{path}: this is a web page; save the raw data instead")
     _check_count(text, r"<(?:\w+:)?segment\b", path)
-    handler = _XmlHandler(_Messages(path))
-    # The text is already decoded, so the encoding that it declares no longer applies.
-    body = re.sub(r"<\?xml\s[^<>\n]*\?>", "", text, count=1)
-    try:
-        sax.parseString(body.encode(), handler)
-    except DefusedXmlException:
-        where = f"{path}, line {handler.line}"
-        raise InputError(f"{where}: XML entities are not expanded; remove the DOCTYPE") from None
-    except SAXParseException as error:
-        where = f"{path}, line {error.getLineNumber()}"
-        raise InputError(f"{where}: not valid XML: {error.getMessage()}") from None
-    if not handler.messages.records:
+    reader = _Segments(path)
+    reader.read(text)
+    if not reader.messages.records:
         raise InputError(f"{path}: this XML is not an OMM: it has no <segment>")
-    return handler.messages.table()
+    return reader.messages.table()
 
 
 def _check_count(text: str, marker: str, path: FilePath) -> None:
@@ -91,8 +77,9 @@ class _Messages:
 
     def add(self, line: int, key: str, value: str, unit: str) -> None:
         where, unit = f"{self.path}, line {line}", unit.strip().lower()
-        if key.startswith(_REPEATABLE):
+        if key.startswith(_REPEATABLE) and not key.endswith("DECAY_DATE"):
             return
+        key = key.removeprefix("USER_DEFINED_")  # where Space-Track keeps that date
         if unit and unit != _UNITS.get(key, unit):
             raise InputError(f"{where}: {key} must be in {_UNITS[key]}, not {shown(unit)}")
         if key in self.records[-1]:
@@ -107,38 +94,20 @@ class _Messages:
         )
 
 
-class _XmlHandler(ContentHandler):
-    def __init__(self, messages: _Messages) -> None:
-        super().__init__()
-        self.messages = messages
+class _Segments(XmlReader):
+    def __init__(self, path: FilePath) -> None:
+        super().__init__(path)
+        self.messages = _Messages(path)
         self._in_segment = False
-        self._leaf: tuple[int, str] | None = None  # the open element's line and unit
-        self._text: list[str] = []
-        self._position: Any = None
 
-    @property
-    def line(self) -> int:
-        return self._position.getLineNumber()
-
-    def setDocumentLocator(self, locator: Any) -> None:
-        self._position = locator
-
-    def startElement(self, name: str, attrs: Any) -> None:
-        if _key(name) == "SEGMENT":
+    def opened(self, name: str, line: int) -> None:
+        if name == "SEGMENT":
             self._in_segment = True
-            self.messages.begin(self.line)
-        self._leaf, self._text = (self.line, attrs.get("units", "")), []
+            self.messages.begin(line)
 
-    def characters(self, content: str) -> None:
-        self._text.append(content)
-
-    def endElement(self, name: str) -> None:
-        if _key(name) == "SEGMENT":
+    def closed(self, name: str, line: int, attributes: Any, text: str | None) -> None:
+        if name == "SEGMENT":
             self._in_segment = False
-        elif self._in_segment and self._leaf:
-            self.messages.add(self._leaf[0], _key(name), "".join(self._text), self._leaf[1])
-        self._leaf = None
-
-
-def _key(tag: str) -> str:
-    return tag.rpartition(":")[2].upper()
+        elif self._in_segment and text is not None:
+            name += "_" + attributes["parameter"].upper() if "parameter" in attributes else ""
+            self.messages.add(line, name, text, attributes.get("units", ""))

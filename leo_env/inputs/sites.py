@@ -1,53 +1,32 @@
 """Places on the ground: terminals, cities, dishes and telescopes."""
 
-import math
-from dataclasses import dataclass, replace
+import functools
+import re
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from leo_env import limits
-from leo_env.inputs.angles import read_degrees
-from leo_env.inputs.columns import Quantity
+from leo_env.errors import InputError
+from leo_env.inputs.columns import Column, Columns, Quantity, as_named
+from leo_env.inputs.coordinates import LATITUDE, LONGITUDE, read_coordinates_deg
 from leo_env.inputs.geojson import is_geojson, read_geojson
+from leo_env.inputs.kml import read_kml
 from leo_env.inputs.layout import Schema, count_values
 from leo_env.inputs.numbers import read_numbers
 from leo_env.inputs.table import Table
 from leo_env.inputs.tabular import as_table, open_table
 from leo_env.inputs.text import FilePath
+from leo_env.inputs.xmlfile import root_of
 
-_DEGREES = dict.fromkeys(("deg", "degree", "degrees", "dd", "decimal", "decimaldegrees", "dms"), 1)
-_ANGLES = _DEGREES | dict.fromkeys(("rad", "radians"), 180 / math.pi)
-
-
-def _angle_units(positive: str, negative: str) -> dict[str, float]:
-    """Units that may also name a direction, as in "longitude (deg W)"."""
-    return _ANGLES | {
-        unit + direction: sign
-        for word, sign in ((positive, 1.0), (negative, -1.0))
-        for direction in (word, word[0])
-        for unit in ("", "deg", "degrees")
-    }
-
-
-_LATITUDE = Quantity(
-    "latitude",
-    "| latitude lat | decimallatitude sitelat sitelatitude latitud breite breitengrad | y",
-    _angle_units("north", "south"),
-    implied={"geometrylatitude": ""},  # a GeoJSON point outranks its feature's properties
-)
-_LONGITUDE = Quantity(
-    "longitude",
-    "| longitude lon lng long | decimallongitude sitelon sitelongitude longitud "
-    "lange langengrad | x",
-    _angle_units("east", "west"),
-    implied={"geometrylongitude": ""},
-)
 _HEIGHT = Quantity(
     "height",
     "| height altitude alt elevation elev | hohe z",
     dict.fromkeys(("m", "metres", "meters"), 1.0) | {"km": 1e3, "ft": 0.3048, "feet": 0.3048},
     implied={"geometryz": ""},
+    takes_unit=True,
 )
 _WEIGHT = Quantity(
     "weight",
@@ -57,7 +36,17 @@ _WEIGHT = Quantity(
 _NAME = Quantity(
     "name", "name | sitename | stationname | cityname | site | station | city | label | place | nom"
 )
+_QUANTITIES = LATITUDE, LONGITUDE, _HEIGHT, _WEIGHT, _NAME
 _HEIGHT_RANGE_M = -1_000, 30_000  # from below the Dead Sea to above any aircraft
+# What the columns of a file without a header hold, by which are numbers (9) and which words (a).
+_LAYOUTS = {
+    "..": "latitude longitude",
+    "a99": "name latitude longitude",
+    "99a": "latitude longitude name",
+    "9a99": "id name latitude longitude",
+    "9a999(999)?": "id name latitude longitude height",  # Hypatia, which may add x, y and z
+}
+_GEONAMES = "9aa.99a.{7}9.9.9", "id name - - latitude longitude - - - - - - - - weight - height"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,105 +66,111 @@ class Sites:
         return f"<{len(self):,} Sites>"
 
 
-def read_sites(path: FilePath) -> Sites:
-    """Read sites from CSV, TSV, xlsx, GeoJSON or JSON. Raises `InputError` for a bad file."""
-    schema = Schema((_LATITUDE, _LONGITUDE), limits.MAX_SITES, "sites")
-    source = open_table(path, schema)
-    if isinstance(source, str) and is_geojson(source):
-        source = read_geojson(source, path, schema)
-    table = as_table(source, path, schema)
-    named = table if table.header else replace(table, header=_header_by_shape(table))
-    latitude_deg, longitude_deg = _coordinates_deg(named)
-    if table.header is None and np.abs(longitude_deg).max() <= 90:
+def read_sites(path: FilePath, columns: Columns | None = None) -> Sites:
+    """Read sites from CSV, TSV, xlsx, GeoJSON, JSON or KML. Raises `InputError` for a bad file.
+
+    `columns` says which column, by name or number from 1, is the `latitude`, `longitude`,
+    `height`, `weight` or `name`, and may give a `height_unit`.
+    """
+    columns = {} if columns is None else columns
+    quantities = as_named(_QUANTITIES, columns, path)
+    table = _read_table(path, Schema(tuple(quantities[:2]), limits.MAX_SITES, "sites"))
+    guessed = table.header is None and not (columns.get("latitude") and columns.get("longitude"))
+    layout = _layout(table) if guessed else {}
+    if given := {key: value for key, value in columns.items() if value is not None}:
+        layout = {key: number for key, number in layout.items() if number not in given.values()}
+    read = {layout.pop("id") - 1} if "id" in layout else set()
+    latitude, longitude, height, weight, name = as_named(_QUANTITIES, layout | given, path)
+    latitude_deg, longitude_deg, placing = read_coordinates_deg(table, latitude, longitude)
+    if guessed and np.abs(longitude_deg).max() <= 90:
         table.warn("there is no header, so latitude is taken to come before longitude")
-    return Sites(_names(named), latitude_deg, longitude_deg, _height_m(named), _weight(named))
+
+    found = {q.title: column for q in (height, weight, name) if (column := q.find_optional(table))}
+    height_m = _optional_numbers(table, height, found, _HEIGHT_RANGE_M, "height" in given)
+    weights = _optional_numbers(table, weight, found, (0, np.inf), "weight" in given)
+    cells = table.columns[found["name"].position] if "name" in found else [""] * len(table)
+    unweighted = "Every site has a weight of 1. " if weights is None else ""
+    table.warn_of_unread(
+        read | placing | {column.position for column in found.values()},
+        f"{unweighted}To read one, name it with columns.weight, columns.height or columns.name.",
+    )
+    return Sites(
+        tuple(cell or f"site {row + 1}" for row, cell in enumerate(cells)),
+        latitude_deg,
+        longitude_deg,
+        np.zeros(len(table)) if height_m is None else height_m,
+        np.ones(len(table)) if weights is None else weights,
+    )
 
 
+@functools.cache
 def bundled_cities() -> Sites:
     """The world's most populous cities, weighted by population. From GeoNames, CC BY 4.0."""
-    return read_sites(Path(__file__).parents[1] / "data" / "cities.csv")
+    with warnings.catch_warnings(action="ignore"):  # that their countries are not read
+        return read_sites(Path(__file__).parents[1] / "data" / "cities.csv")
 
 
-def _header_by_shape(table: Table) -> list[str]:
-    """Names for a file without a header, if its columns can mean only one thing."""
+def _read_table(path: FilePath, schema: Schema) -> Table:
+    source = open_table(path, schema)
+    if isinstance(source, str) and is_geojson(source):
+        return read_geojson(source, path, schema)
+    if isinstance(source, str) and (root_of(source) or "").lower() == "kml":
+        return read_kml(source, path, schema)
+    return as_table(source, path, schema)
+
+
+def _layout(table: Table) -> dict[str, int]:
+    """Each quantity's column in a file without a header, if the columns can mean only one thing."""
     samples = [cells[:20] for cells in table.columns]
-    numeric = [2 * count_values(sample) > len(sample) for sample in samples]
-    match numeric:
-        case [_, _]:
-            return ["latitude", "longitude"]
-        case [False, True, True]:
-            return ["name", "latitude", "longitude"]
-        case [True, True, False]:
-            return ["latitude", "longitude", "name"]
-        case [True, False, True, True]:
-            return ["id", "name", "latitude", "longitude"]
-        case [True, False, True, True, True]:  # Hypatia's ground stations
-            return ["id", "name", "latitude", "longitude", "height_m"]
+    kinds = ["9" if 2 * count_values(sample) > len(sample) else "a" for sample in samples]
+    # GeoNames leaves whole columns empty; elsewhere those are only a spreadsheet's margins.
+    every, filled = range(len(kinds)), table.filled()
+    for shape, names, positions in ((*_GEONAMES, every), *((*x, filled) for x in _LAYOUTS.items())):
+        if re.fullmatch(shape, "".join(kinds[position] for position in positions)):
+            pairs = zip(names.split(), positions, strict=False)
+            return {name: position + 1 for name, position in pairs if name != "-"}
     raise table.header_error(
-        f"cannot tell what the {len(numeric)} columns hold; add a header such as "
-        "name,latitude,longitude,height_m,population"
+        f"cannot tell what the {len(filled)} columns hold; add a header such as "
+        "name,latitude,longitude,height_m,population, or give their numbers with columns.latitude "
+        "and columns.longitude"
     )
 
 
-def _coordinates_deg(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    north, east = _LATITUDE.require(table), _LONGITUDE.require(table)
-    latitude_deg = read_degrees(table, north.position, "NS", north.factor)
-    longitude_deg = read_degrees(table, east.position, "EW", east.factor)
-    table.require(
-        north.position,
-        np.abs(latitude_deg) <= 90,
-        "is not a latitude from -90 to 90; are latitude and longitude swapped?",
-    )
-    in_range = (longitude_deg >= -180) & (longitude_deg <= 360)
-    table.require(east.position, in_range, "is not a longitude from -180 to 360")
-    return latitude_deg, np.where(longitude_deg > 180, longitude_deg - 360, longitude_deg)
+def _optional_numbers(
+    table: Table,
+    quantity: Quantity,
+    found: dict[str, Column],
+    bounds: tuple[float, float],
+    demanded: bool,
+) -> np.ndarray | None:
+    """An optional column, with 0 for a missing or impossible value; None if it is of no use.
 
-
-def _names(table: Table) -> tuple[str, ...]:
-    column = _NAME.find(table)
-    cells = table.columns[column.position] if column else [""] * len(table)
-    return tuple(cell or f"site {row + 1}" for row, cell in enumerate(cells))
-
-
-def _height_m(table: Table) -> np.ndarray:
-    if (found := _optional_numbers(table, _HEIGHT)) is None:
-        return np.zeros(len(table))
-    column, height_m = found
-    low, high = _HEIGHT_RANGE_M
-    in_range = (height_m >= low) & (height_m <= high)
-    table.require(column, in_range, f"is not a height from {low:,} to {high:,} m")
-    return height_m
-
-
-def _weight(table: Table) -> np.ndarray:
-    if (found := _optional_numbers(table, _WEIGHT)) is None:
-        return np.ones(len(table))
-    column, weight = found
-    table.require(column, weight >= 0, "is negative")
-    if not weight.any():
-        raise table.header_error(f"{table.label(column)} is zero for every site; remove it")
-    return weight
-
-
-def _optional_numbers(table: Table, quantity: Quantity) -> tuple[int, np.ndarray] | None:
-    """An optional column's position and values, in which a missing one is 0."""
-    column = quantity.find(table)
-    for position, name in enumerate(table.header or ()):
-        other = quantity.is_in([name]) if column else quantity.resembles(name)
-        if other and not (column and column.position == position):
-            reason = f"{table.label(column.position)} is" if column else "its name is not known"
-            table.warn(f"{table.label(position)} is not used as the {quantity.title}: {reason}")
-    if column is None:
+    Only a column that the user `demanded` by name can refuse the file.
+    """
+    if (column := found.get(quantity.title)) is None:
         return None
-    values = read_numbers(table, column.position, optional=True)
-    missing = np.isnan(values)
-    if missing.all():
-        table.warn(f"{table.label(column.position)} is empty, so it is not used")
+    position, label, title = column.position, table.label(column.position), quantity.title
+    try:
+        values = read_numbers(table, position, optional=True) * column.factor
+        impossible = (values < bounds[0]) | (values > bounds[1])
+        usable = np.where(np.isnan(values) | impossible, 0.0, values)
+        if np.isnan(values).all():
+            raise table.header_error(f"{label} is empty")
+        if title == "weight" and not usable.any():
+            raise table.header_error(f"{label} is zero or negative for every site")
+    except InputError as error:
+        if demanded:
+            raise
+        warnings.warn(f"{error}. The column is not used as the {title}.", stacklevel=3)
         return None
-    if missing.any():
-        table.warn(
-            f"{missing.sum():,} of {len(table):,} sites have no value in "
-            f"{table.label(column.position)} and get a {quantity.title} of 0; the first is at "
-            f"{table.place(int(missing.argmax()), column.position)}"
-        )
-    return column.position, np.where(missing, 0.0, values) * column.factor
+    if demanded and quantity.takes_unit and not column.unit:
+        table.warn(f"{label} states no unit, so is read as metres; set columns.height_unit")
+    for rows, fault in ((np.isnan(values), "no value"), (impossible, f"an impossible {title}")):
+        if rows.any():
+            first = int(rows.argmax())
+            cell = table.columns[position][first]
+            table.warn(
+                f"{rows.sum():,} of {len(table):,} sites have {fault} in {label} and get a {title} "
+                f"of 0; the first is {cell and f'{cell!r} '}at {table.place(first, position)}"
+            )
+    return usable

@@ -1,8 +1,8 @@
 """Cells of text in named columns, which remember where in the file they came from."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,19 @@ class Table:
 
     def header_error(self, cause: str) -> InputError:
         return InputError(f"{self.path}, {self.header_place or self.place(0, 0)}: {cause}")
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        """These rows, which keep their places in the file."""
+        columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in self.columns]
+        return replace(self, columns=columns, place=lambda row, at: self.place(rows[row], at))
+
+    def filled(self) -> list[int]:
+        """The positions of the columns that hold anything."""
+        return [position for position, cells in enumerate(self.columns) if any(cells)]
+
+    def warn_of_unread(self, read: Collection[int], advice: str) -> None:
+        if unread := [self.label(position) for position in self.filled() if position not in read]:
+            self.warn(f"not read: {', '.join(unread)}. {advice}")
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.path}: {message}", stacklevel=3)

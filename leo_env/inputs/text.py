@@ -9,6 +9,8 @@ from pathlib import Path
 
 from leo_env import limits
 from leo_env.errors import InputError
+from leo_env.inputs.archives import ZIP, unpacked
+from leo_env.inputs.formats import refuse_foreign
 
 FilePath = str | os.PathLike[str]
 
@@ -19,13 +21,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
-}
-_NOT_TEXT = {
-    b"\x1f\x8b": "is gzip-compressed; unpack it first",
-    b"PK\x03\x04": "is a zip archive or a workbook, not text",
-    b"\xd0\xcf\x11\xe0": "is an old or encrypted Office file; save it as .xlsx or CSV",
-    b"%PDF": "is a PDF document, not plain text",
-    b"{\\rtf": "is rich text; save it as plain text",
 }
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)["']""")
 # Pasting from a page, or joining files, leaves marks that nobody sees.
@@ -41,7 +36,7 @@ def read_text(path: FilePath) -> str:
 
 
 def read_bytes(path: FilePath) -> bytes:
-    """A file's content, if it exists and is within the size limit."""
+    """A file's content, unpacked, if it exists and is within the size limit."""
     limit = limits.MAX_FILE_BYTES
     too_large = InputError(f"{path}: the file is larger than the limit of {limit:,} bytes")
     try:
@@ -61,14 +56,13 @@ def read_bytes(path: FilePath) -> bytes:
         raise InputError(f"{path}: no such file (looked for {file.absolute()})") from None
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
-    return bytes(content)
+    return unpacked(bytes(content), path)
 
 
 def decode(content: bytes, path: FilePath) -> str:
     """The text of `content`, as `read_text` gives it. `path` is for messages."""
-    for signature, cause in _NOT_TEXT.items():
-        if content.startswith(signature):
-            raise InputError(f"{path}: the file {cause}")
+    if content.startswith(ZIP):
+        raise InputError(f"{path}: the file is a workbook, not text")
     encoding = _marked_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
@@ -81,6 +75,7 @@ def decode(content: bytes, path: FilePath) -> str:
         text = _CODE_FENCE.sub("", text)
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
+    refuse_foreign(text, path)
     return text
 
 

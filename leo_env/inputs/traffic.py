@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from leo_env import limits
-from leo_env.inputs.columns import Quantity
+from leo_env.errors import InputError
+from leo_env.inputs.columns import Column, Columns, Quantity, as_named
 from leo_env.inputs.dates import read_dates
 from leo_env.inputs.layout import Schema
 from leo_env.inputs.numbers import is_number, read_numbers
@@ -35,6 +36,7 @@ _TIME = Quantity(
         }
     ),
     implied={unit: unit for unit in ("seconds", "milliseconds", "microseconds", "ms")},
+    takes_unit=True,
 )
 _SIZE = Quantity(
     "size",
@@ -54,12 +56,16 @@ _SIZE = Quantity(
     # Packet captures call their size in bytes a length.
     implied={unit: unit for unit in ("bits", "kbit", "kbits", "mbit", "mbits", "bytes", "octets")}
     | dict.fromkeys(("length", "len", "framelen"), "bytes"),
+    takes_unit=True,
 )
 _TERMINAL = Quantity(
     "terminal",
     "terminal | user ue ut | site client device | destination dest dst",
     dict.fromkeys(("id", "index", "number", "no", "name"), 1.0),
 )
+_QUANTITIES = _TIME, _SIZE, _TERMINAL
+_ONLY_TIMES = re.compile(r"\s*+(?:\d++ *+(?:\n\s*+|\Z))++")
+_COMPACT_DATE = re.compile(r"20\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d)?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _LARGEST_UNIX_TIME_S = 1e11
 _SERIAL_DAYS = 36_526, 54_789  # the years 2000 to 2050, as a spreadsheet counts them
@@ -80,14 +86,33 @@ class Recording:
         return f"<Recording of {len(self):,} bursts over {self.time_s[-1]:g} s>"
 
 
-def read_traffic(path: FilePath) -> Recording:
+def read_traffic(path: FilePath, columns: Columns | None = None) -> Recording:
     """Read bursts from delimited text, xlsx or JSON. Raises `InputError` for a bad file."""
-    schema = Schema((_TIME, _SIZE), limits.MAX_RECORDED_BURSTS, "bursts")
-    table = as_table(open_table(path, schema), path, schema)
-    if table.header is None:
-        table = _name_by_position(table)
-    time_s, bits, terminal = _time_s(table), _bits(table), _terminal(table)
-    _warn_of_unused_columns(table)
+    given = {key: value for key, value in (columns or {}).items() if value is not None}
+    time, size, _ = as_named(_QUANTITIES, given, path)
+    schema = Schema((time, size), limits.MAX_RECORDED_BURSTS, "bursts")
+    source = open_table(path, schema)
+    if isinstance(source, str) and _ONLY_TIMES.fullmatch(source):
+        raise InputError(
+            f"{path}: one whole number a line is a Mahimahi trace, which records a link's "
+            "capacity, not traffic. A recording needs a time and a size on each row."
+        )
+    table = as_table(source, path, schema)
+    by_position = table.header is None and not {"time", "size"} <= given.keys()
+    time, size, owner = as_named(
+        _QUANTITIES, _by_position(table, given) if by_position else given, path
+    )
+    found = time.require(table), size.require(table), owner.find_optional(table)
+    time_s, bits = _time_s(table, found[0]), _bits(table, found[1], size.chosen_unit)
+    terminal = _terminal(table, found[2].position) if found[2] else None
+    if "time" in given and not found[0].unit and is_number(table.columns[found[0].position][0]):
+        label = table.label(found[0].position)
+        table.warn(f"{label} states no unit, so is read as seconds; set columns.time_unit")
+    if given or not by_position:  # or else the warning about the header has said so
+        table.warn_of_unread(
+            {column.position for column in found if column},
+            "Only a time, a size and a terminal are; traffic.columns names them.",
+        )
     # Sorting is stable, so bursts at one time keep the file's order.
     order = np.argsort(time_s, kind="stable")
     if empty := int((bits == 0).sum()):
@@ -97,28 +122,26 @@ def read_traffic(path: FilePath) -> Recording:
     return Recording(time_s, bits[order], None if terminal is None else terminal[order])
 
 
-def _name_by_position(table: Table) -> Table:
-    if len(table.columns) < 2:
+def _by_position(table: Table, given: Columns) -> Columns:
+    """The time and the size of a file without a header, where the user has not given them."""
+    free = [position + 1 for position in table.filled() if position + 1 not in given.values()]
+    lacking = [key for key in ("time", "size") if key not in given]
+    if len(free) < len(lacking):
         raise table.header_error("each row needs a time and a size")
+    assumed: dict[str, str | int | None] = dict(zip(lacking, free, strict=False))
+    columns = {"size_unit": "bits", **assumed, **given}
+    numbered = f"column {columns['time']} and column {columns['size']}"
     # In video traces the third column is a frame type, which would pass for a terminal.
     table.warn(
-        "there is no header, so only the first two columns are read, as seconds and bits. "
-        "For other units or a terminal, add a header such as time_ms,bytes,terminal."
+        f"there is no header, so {numbered if given else 'only the first two columns'} are read, "
+        f"as {columns.get('time_unit', 'seconds')} and {columns['size_unit']}. For other units or "
+        "a terminal, add a header such as time_ms,bytes,terminal, or set traffic.columns."
     )
-    return replace(table, header=["time", "bits"], columns=table.columns[:2])
+    return columns
 
 
-def _warn_of_unused_columns(table: Table) -> None:
-    used = {found.position for q in (_TIME, _SIZE, _TERMINAL) if (found := q.find(table))}
-    unused = [
-        table.label(i) for i, cells in enumerate(table.columns) if i not in used and any(cells)
-    ]
-    if unused:
-        table.warn(f"not read: {', '.join(unused)}. Only a time, a size and a terminal are.")
-
-
-def _time_s(table: Table) -> np.ndarray:
-    column, unit, factor = _TIME.require(table)
+def _time_s(table: Table, found: Column) -> np.ndarray:
+    column, unit, factor = found
     cells = table.columns[column]
     if _CLOCK.fullmatch(cells[0]):
         return _clock_s(table, column)
@@ -133,6 +156,8 @@ def _time_s(table: Table) -> np.ndarray:
         if re.search("date|stamp", table.label(column), re.IGNORECASE):
             raise table.error(0, column, doubt)
         table.warn(f"{table.label(column)} is read as seconds, but {doubt}")
+    if not unit and all(map(_COMPACT_DATE.fullmatch, cells)):
+        table.warn(f"{table.label(column)} is read as seconds; write dates as 2026-03-26T09:59")
     # Subtracting before scaling keeps the precision of Unix times.
     return (values - values.min()) * factor
 
@@ -150,9 +175,10 @@ def _clock_s(table: Table, column: int) -> np.ndarray:
     return time_s
 
 
-def _bits(table: Table) -> np.ndarray:
-    column, unit, factor = _SIZE.require(table)
-    if unit in ("b", "kb", "mb") and not re.search(r"B\W*$", (table.header or [])[column]):
+def _bits(table: Table, found: Column, chosen_unit: str) -> np.ndarray:
+    column, unit, factor = found
+    written = chosen_unit or (table.header[column] if table.header else "")
+    if unit in ("b", "kb", "mb") and not re.search(r"B\W*$", written):
         raise table.header_error(
             f"{table.label(column)} could be in bits or bytes; write {unit}it or {unit}ytes"
         )
@@ -166,10 +192,8 @@ def _bits(table: Table) -> np.ndarray:
     return size * factor
 
 
-def _terminal(table: Table) -> np.ndarray | None:
-    if (found := _TERMINAL.find(table)) is None:
-        return None
-    column, cells = found.position, table.columns[found.position]
+def _terminal(table: Table, column: int) -> np.ndarray:
+    cells = table.columns[column]
     table.require(column, np.array([bool(cell) for cell in cells]), "is missing")
     spellings = list(dict.fromkeys(cells))
     # An address such as 10.100.200.100 is a name, not a grouped number.

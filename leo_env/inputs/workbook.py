@@ -2,14 +2,13 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
-from leo_env import limits
 from leo_env.errors import InputError
 from leo_env.inputs import layout
+from leo_env.inputs.archives import ZIP
 from leo_env.inputs.layout import COMMENT, Row, Schema
 from leo_env.inputs.numbers import as_cell
 from leo_env.inputs.table import Table, check_count
@@ -19,13 +18,12 @@ _SHEET_ROWS = 2**20  # the most that the format allows
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith(b"PK\x03\x04")
+    return content.startswith(ZIP)
 
 
 def read_workbook(content: bytes, path: FilePath, schema: Schema) -> Table:
     """The table on the one sheet that has the required columns, or on the only sheet in use."""
     try:
-        _check_archive(content, path)
         # With defusedxml installed, openpyxl refuses XML entities.
         import openpyxl
 
@@ -37,15 +35,6 @@ def read_workbook(content: bytes, path: FilePath, schema: Schema) -> Table:
     except Exception as error:  # a damaged workbook fails in zipfile, zlib, XML or openpyxl
         cause = error.__cause__ or error
         raise InputError(f"{path}: the workbook cannot be read: {cause!r}") from None
-
-
-def _check_archive(content: bytes, path: FilePath) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        # zipfile never unpacks more than a member's stated size.
-        unpacked_bytes = sum(member.file_size for member in archive.infolist())
-        check_count(path, unpacked_bytes, limits.MAX_FILE_BYTES, "bytes once unpacked")
-        if "[Content_Types].xml" not in archive.namelist():
-            raise InputError(f"{path}: this zip archive is not xlsx; unpack it or save it as xlsx")
 
 
 def _read_book(book: Any, path: FilePath, schema: Schema) -> Table:

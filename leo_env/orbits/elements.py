@@ -32,8 +32,9 @@ def sgp4_days(time: datetime) -> float:
 class Elements:
     """SGP4 mean elements, one array entry per object.
 
-    An object is unusable at a time when SGP4 reports an error for it, when it has re-entered, or
-    when SGP4 puts it far above its own apogee at epoch. Its position is then NaN.
+    An object is unusable at a time when SGP4 reports an error for it, when it has re-entered, by
+    SGP4 or by its catalogue, or when SGP4 puts it far above its own apogee at epoch. Its position
+    is then NaN.
     """
 
     names: tuple[str, ...]
@@ -45,6 +46,7 @@ class Elements:
     perigee_argument_deg: np.ndarray
     anomaly_deg: np.ndarray
     bstar: np.ndarray  # drag term, per Earth radius
+    decay_days: np.ndarray | None = None  # since SGP4_ORIGIN, by the catalogue; inf if in orbit
 
     @classmethod
     def circular(
@@ -150,8 +152,13 @@ class Elements:
         radius_km = np.sqrt(np.einsum("ktx,ktx->kt", teme_km, teme_km))
         usable = ~flagged & (radius_km < self._ceiling_km[indices, None])
         usable &= radius_km > _EARTH_RADIUS_KM + _REENTRY_ALTITUDE_KM
+        days = elapsed.days + fraction + offsets_days
+        if self.decay_days is not None:
+            # A date of decay has no time, and an object still flew when it was last measured.
+            last_days = np.maximum(self.decay_days[indices], self.epoch_days[indices] + 1 / _DAY_S)
+            usable &= days < last_days[:, None]
         if self._has_drag:
-            self._strike_returned(usable, indices, elapsed.days + fraction + offsets_days)
+            self._strike_returned(usable, indices, days)
         teme_km[~usable] = np.nan
 
         angle, rate = theta_GMST1982(midnight_jd, fraction + _ut1_lead_s(start.date()) / _DAY_S)

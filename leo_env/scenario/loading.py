@@ -2,16 +2,16 @@
 
 import difflib
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pydantic
-import yaml
 
 from leo_env.errors import InputError
-from leo_env.inputs.text import read_text
 from leo_env.scenario.schema import FORMAT_VERSION, Scenario
+from leo_env.scenario.yamlfile import read_yaml
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -32,17 +32,15 @@ def load_scenario(
             return scenario
         settings, origin = scenario.model_dump(), "scenario"
     elif isinstance(scenario, Mapping):
-        settings, origin = dict(scenario), "scenario"
+        settings, origin = _nested(scenario, "scenario"), "scenario"
     elif isinstance(scenario, str | os.PathLike):
         settings, origin = _read(_locate(scenario)), f"scenario {scenario}"
     else:
         raise InputError(f"scenario must be a name, a path or a Scenario, not {scenario!r}")
     if not isinstance(overrides or {}, Mapping):
         raise InputError(f"overrides must map keys to values, not be {overrides!r}")
-    for key, value in (overrides or {}).items():
-        if str(key).startswith("constellation.shells."):  # an item of the default needs its list
-            settings = _with({"constellation": {"shells": [{}]}}, [], settings)
-        settings = _with(settings, str(key).split("."), value)
+    for key, value in _leaves(overrides or {}):
+        settings = _set(settings, key, value)
     version = settings.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{origin}: format_version {version} needs a newer leo-env")
@@ -66,6 +64,7 @@ def describe_error(error: pydantic.ValidationError, model: type[pydantic.BaseMod
     cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if isinstance(problem["input"], Mapping):
         return f"{key}: {cause}" if key else cause
+    cause = re.sub("^(?=is |has |could )", "that ", cause)
     return f"{key} is {problem['input']!r}, but {cause[0].lower()}{cause[1:]}"
 
 
@@ -79,38 +78,49 @@ def _locate(scenario: str | os.PathLike[str]) -> Path:
     return path
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, of which YAML would silently keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    problem = f"the key {key.value!r} is given twice"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-
 def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        settings = yaml.load(text, _Loader)
-    except (yaml.YAMLError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"{path}, line {mark.line + 1}" if mark else str(path)
-        raise InputError(f"{place}: not valid YAML: {getattr(error, 'problem', error)}") from None
-    if not isinstance(settings, dict):
+    written = read_yaml(path)
+    if not isinstance(written, dict):
         raise InputError(f"{path}: a scenario file holds `key: value` lines")
+    settings = _nested(written, str(path))
     for section in settings.values():
-        if isinstance(section, dict) and isinstance(section.get("file"), str):
-            section["file"] = str(path.parent / Path(section["file"]).expanduser())
+        if isinstance(section, dict) and section.get("file") not in (None, ""):
+            section["file"] = str(path.parent / Path(str(section["file"])).expanduser())
     return settings | {"name": settings.get("name") or path.stem}
+
+
+def _nested(written: Mapping[Any, Any], origin: str) -> dict[str, Any]:
+    """Settings in which a key may be dotted, as in `traffic.load_gbps`, put into sections."""
+    settings: dict[str, Any] = {}
+    seen = set()
+    # A list comes before any key that changes one of its items.
+    for key, value in sorted(_leaves(written), key=lambda leaf: leaf[0].count(".")):
+        if key in seen:
+            raise InputError(f"{origin}: the key {key!r} is given twice")
+        seen.add(key)
+        settings = _set(settings, key, value)
+    return settings
+
+
+def _leaves(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        # No setting lies deeper, and a YAML alias can nest without end.
+        if isinstance(value, Mapping) and value and prefix.count(".") < 3:
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _set(settings: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    if key.startswith("constellation.shells."):  # an item of the default needs its list
+        settings = _with({"constellation": {"shells": [{}]}}, [], settings)
+    return _with(settings, key.split("."), value)
 
 
 def _with(settings: Any, path: list[str], value: Any) -> Any:
     """A copy of nested `settings` with the value at `path` replaced, or merged if a mapping."""
+    if path and isinstance(settings, pydantic.BaseModel):
+        settings = settings.model_dump()
     if path and isinstance(settings, list | tuple) and path[0] in map(str, range(len(settings))):
         return [
             _with(x, path[1:], value) if str(i) == path[0] else x for i, x in enumerate(settings)

@@ -6,24 +6,20 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from leo_env import limits
+from leo_env.scenario.values import as_column, as_moment, as_number
 
 FORMAT_VERSION = 1
 
-
-def _no_booleans(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("should be a number, not true or false")
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_no_booleans)]
-Whole = Annotated[int, BeforeValidator(_no_booleans)]
+Number = Annotated[float, BeforeValidator(as_number)]
+Whole = Annotated[int, BeforeValidator(as_number)]
 Positive = Annotated[Number, Field(gt=0, le=1e12)]
 NonNegative = Annotated[Number, Field(ge=0, le=1e12)]
 Decibels = Annotated[Number, Field(ge=-300, le=300)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 File = Annotated[str, BeforeValidator(str)] | None
+Moment = Annotated[datetime, BeforeValidator(as_moment)]
+Column = Annotated[int | str, BeforeValidator(as_column)] | None  # a name, or a number from 1
 ReceivePattern = Literal["paper", "s465", "s1428", "ra1631"]
 
 
@@ -45,7 +41,7 @@ class Shell(Section):
 class Constellation(Section):
     shells: tuple[Shell, ...] = Field((Shell(),), min_length=1)
     file: File = None  # replaces the shells
-    start: datetime | None = None  # the elements' own epoch
+    start: Moment | None = None  # the elements' own epoch
     window_s: NonNegative = 6000  # a single-satellite episode begins this long after start at most
     min_elevation_deg: Number = Field(25, ge=0, le=85)
     neighbours: Whole | None = Field(None, ge=0, le=1000)  # forced; None counts real ones
@@ -74,9 +70,29 @@ class Region(Section):
         return self
 
 
+class SiteColumns(Section):
+    """Which column of a file holds what, where its header does not say."""
+
+    latitude: Column = None
+    longitude: Column = None
+    height: Column = None
+    weight: Column = None
+    name: Column = None
+    height_unit: str | None = None
+
+
+class TrafficColumns(Section):
+    time: Column = None
+    size: Column = None
+    terminal: Column = None
+    time_unit: str | None = None
+    size_unit: str | None = None
+
+
 class Terminals(Section):
     count: Whole | None = Field(None, ge=1, le=limits.MAX_TERMINALS)  # 100, or a file's sites
     file: File = None
+    columns: SiteColumns = SiteColumns()
     by_population: bool = False  # draw from the bundled cities
     clusters: Whole = Field(0, ge=0, le=limits.MAX_TERMINALS)
     clustered_share: Number = Field(0.8, ge=0, le=1)
@@ -95,6 +111,7 @@ class Traffic(Section):
     on_share: Number = Field(1, ge=0.001, le=1)  # below 1, each terminal switches on and off
     mean_on_s: Positive = 0.1
     file: File = None  # a recording, which replaces the Poisson arrivals
+    columns: TrafficColumns = TrafficColumns()
     replay: Literal["once", "each_terminal"] = "once"
 
 
@@ -128,6 +145,7 @@ class Receivers(Section):
 
     count: Whole = Field(0, ge=0, le=limits.MAX_PROTECTED)
     file: File = None
+    columns: SiteColumns = SiteColumns()
     channels: tuple[Whole, ...] | Literal["all"] | None = None  # one at random for each receiver
 
 

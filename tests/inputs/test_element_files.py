@@ -103,6 +103,13 @@ def test_a_workbook(save_workbook):
     assert_matches_skyfield(read_elements(path), BOTH)
 
 
+def test_a_decay_date_among_space_tracks_own_fields(save):
+    own = '<USER_DEFINED parameter="DECAY_DATE">2025-03-16</USER_DEFINED></segment>'
+    elements = read_elements(save(as_xml(BOTH).replace("</segment>", own, 1)))
+    with pytest.warns(UserWarning, match="1 of 2 objects are left out"):
+        elements.positions_km(datetime(2025, 3, 17))
+
+
 def test_unnamed_objects_take_their_catalogue_numbers(save):
     assert read_elements(save("Title\n" + as_tle(BOTH, ""))).names == ("90001", "270001")
 

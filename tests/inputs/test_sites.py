@@ -42,7 +42,20 @@ def collection(*features, **members):
         "| name | lat | lon |\n|---|---|---|\n|Port Ash|-33.875|151.25|\n|Élan|48.5|-2.125|\n",
         "name       lat      lon\nPort Ash   -33.875  151.25\nÉlan       48.5     -2.125\n",
         'name lat lon\n"Port Ash" -33.875 151.25\nÉlan 48.5 -2.125\n',
-        'name,lat,lon,note\nPort Ash,-33.875,151.25,"two\nlines"\nÉlan,48.5,-2.125,\n',
+        "name,LatD,LatM,LatS,NS,LonD,LonM,LonS,EW\n"
+        "Port Ash,33,52,30,S,151,15,0,E\nÉlan,48,30,0,N,2,7,30,W\n",
+        "name,lat,a,lon,b\nPort Ash,33.875,south,151.25,east\nÉlan,48.5,north,2.125,west\n",
+        "name,lat,lon,lat_ref\nPort Ash,-33.875,151.25,S\nÉlan,48.5,-2.125,N\n",
+        'name,lat,lon\n"Port Ash,""-33,875"",151.25"\nÉlan,48.5,-2.125\n',
+        json.dumps({"a": {"b": [{"name": n, "at": {"lat": y, "lon": x}} for n, y, x in ROWS]}}),
+        json.dumps({name: {"lat": lat, "lon": lon} for name, lat, lon in ROWS}),
+        json.dumps([{"group": [dict(zip(HEADER, row, strict=True))]} for row in ROWS]),
+        json.dumps({key: [row[i] for row in ROWS] for i, key in enumerate(HEADER)}),
+        json.dumps({key: dict(enumerate(row[i] for row in ROWS)) for i, key in enumerate(HEADER)}),
+        json.dumps({"columns": HEADER, "data": ROWS}),
+        json.dumps([HEADER, *ROWS]),
+        json.dumps({"data": [feature([lon, lat], name=name) for name, lat, lon in ROWS]}),
+        json.dumps([{"name": n, "at": feature([x, y])["geometry"]} for n, y, x in ROWS]),
         "name,lat,lon\nPort Ash,-33.875,151.25\nname,lat,lon\nÉlan,48.5,-2.125\n",
         "Port Ash,-33.875,151.25\nÉlan,48.5,-2.125\n",
         "```csv\nname,lat,lon\nPort Ash,-33.875,151.25\nÉlan,48.5,-2.125\n```\n",
@@ -92,9 +105,10 @@ def test_height_and_weight(save, text, height_m, weight):
         ("1,2\nlat,lon\n3,4", "line 1: data stands above the header"),
         ("A,1,2,3", "line 1: cannot tell what the 4 columns hold"),
         ("lat,lon\n", "line 1: there are no rows"),
-        ("lat;lon;pop\n1;2;1.500", "line 2.*could mean 1.5 or 1500"),
-        ("lat,lon,pop\n1,2,-5", "line 2.*negative"),
-        ("lat,lon,height\n1,2,550000", "line 2.*not a height"),
+        ("lat,NS,lon\n-1,N,2", "line 2, column 'NS': 'N' disagrees with the sign"),
+        ("lat,NS,lon\n1,S,2\n3,,4", "line 3, column 'NS': the value is missing"),
+        ('{"a": [{"lat": 1, "lon": 2}, {"lat": 3}]}', "object 2.*missing"),
+        ("<kml><Placemark/></kml>", "no placemark with a <Point>"),
         (
             collection(feature([1, 2]), feature([[1, 2]], "LineString")),
             r"line \d+, feature 2.*Line",
@@ -116,8 +130,16 @@ def test_faults_are_named(save, text, message):
     ("text", "message", "weight"),
     [
         ("lat,lon,pop\n1,2,\n3,4,5", "1 of 2 sites have no value.*line 2", [0, 5]),
-        ("lat,lon,pop,demand\n1,2,3,4", "'pop' is not used as the weight", [4]),
-        ("lat,lon,height_yd\n1,2,3", "'height_yd' is not used", [1]),
+        ("lat,lon,pop,demand\n1,2,3,4", "not read: column 'pop'", [4]),
+        ("lat,lon,height_yd\n1,2,3", "not read: column 'height_yd'", [1]),
+        ('lat,lon,note\n1,2,"two\nlines"\n3,4,', "not read: column 'note'", [1, 1]),
+        ("lat;lon;pop\n1;2;1.500", "line 2.*could mean 1.5 or 1500.*not used", [1]),
+        ("lat,lon,pop\n1,2,-99\n3,4,5", "impossible weight.*'-99' at line 2", [0, 5]),
+        ("lat,lon,height\n1,2,550000", "impossible height", [1]),
+        ("lat,lon,pop2010,pop\n1,2,3,4", "not read: column 'pop2010'", [4]),
+        ("lat,lon,pop2010,pop2020\n1,2,3,4", "Every site has a weight of 1", [1]),
+        ('{"lat": 0, "lon": 0, "a": [{"y": 1, "x": 2}, {"y": 3, "x": 4}]}', "passed over", [1, 1]),
+        ('{"a": [{"y": 1, "x": 2}], "b": [{"y": 3, "x": 4}]}', "joined.*'/a', '/b'", [1, 1]),
         ("lat,lon\n1,2\n#3,4", "line 3: skipped a comment that looks like a row", [1]),
         ("name,lat,lon,pop\nA,1,2,3\nB,1,2,4\nTotal,2,4,7", "line 4.*totals", [3, 4]),
         ("# lon then lat\n10,120", "line 1: this comment is not a header", [1]),
@@ -127,6 +149,59 @@ def test_faults_are_named(save, text, message):
 def test_nothing_is_assumed_or_skipped_silently(save, text, message, weight):
     with pytest.warns(UserWarning, match=message):
         assert read_sites(save(text)).weight.tolist() == weight
+
+
+def test_a_region_called_south_is_not_a_hemisphere(save):
+    with pytest.warns(UserWarning, match="not read: column 'region'"):
+        assert read_sites(save("lat,region,lon\n33,South,-84")).latitude_deg.tolist() == [33]
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (
+            "B;L;H (ft);z\n1;2;1000;7",
+            {"latitude": "b", "longitude": "L", "height": 3, "weight": "z"},
+        ),
+        ("lat,lon,h,2020\n1,2,1000,7", {"height": "h", "height_unit": "ft", "weight": 2020}),
+        (
+            "7,2,1,1000",
+            {"latitude": 3, "longitude": 2, "weight": 1, "height": 4, "height_unit": "ft"},
+        ),
+    ],
+)
+def test_named_columns(save, text, columns):
+    sites = read_sites(save(text), columns)
+    assert rows_of(sites) == [["site 1", 1, 2]]
+    assert (sites.height_m[0], sites.weight[0]) == (304.8, 7)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"weight": "folk"}, "'folk' as the weight, but there is none among 'lat'"),
+        ({"latitude": "north"}, "'north' as the latitude"),
+        ({"weight": 9}, "9 as the weight"),
+        ({"weight": "kind"}, "line 2, column 'kind': 'town' is not a number"),
+        ({"kind": "weight"}, "the keys of columns are latitude"),
+        ({"height_unit": "yd"}, "height_unit is 'yd'"),
+        (["lat", "lon"], "must map"),
+    ],
+)
+def test_badly_named_columns(save, columns, message):
+    with pytest.raises(InputError, match=message):
+        read_sites(save("lat,lon,kind\n1,2,town"), columns)
+
+
+def test_kml_with_data_and_a_path(save):
+    text = """<kml><Folder><name>All</name><Placemark><name>A</name><ExtendedData>
+    <Data name="population"><value>7</value></Data></ExtendedData>
+    <Point><coordinates>2,1,3.125</coordinates></Point></Placemark>
+    <Placemark><LineString><coordinates>1,2 3,4</coordinates></LineString></Placemark>
+    </Folder></kml>"""
+    with pytest.warns(UserWarning, match="skipped 1 placemarks.*line 4"):
+        sites = read_sites(save(text))
+    assert (rows_of(sites), sites.height_m[0], sites.weight[0]) == ([["A", 1, 2]], 3.125, 7)
 
 
 def test_a_workbook_with_a_title_and_a_second_sheet(save_workbook):

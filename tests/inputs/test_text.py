@@ -1,5 +1,3 @@
-import gzip
-
 import pytest
 
 from leo_env import limits
@@ -45,7 +43,6 @@ def test_pasted_invisible_characters_are_dropped(save):
     [
         (b"", "empty"),
         (b" \r\n", "empty"),
-        (gzip.compress(b"text", mtime=0), "gzip"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
         (b"\xef\xbb\xbfone\ntw\xff", "line 2: the file is marked as utf-8"),
     ],

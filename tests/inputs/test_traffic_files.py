@@ -36,6 +36,19 @@ def test_every_spelling_gives_the_same_bursts(save, text):
     assert recording.terminal is None
 
 
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("elapsedMs,n,who\n0,1,4\n1500,2,5", {"time": "elapsedMs", "size": "n", "terminal": "who"}),
+        ("4 1 0\n5 2 1500", {"time": 3, "time_unit": "ms", "size": 2, "terminal": 1}),
+    ],
+)
+def test_named_columns(save, text, columns):
+    recording = read_traffic(save(text), columns | {"size_unit": "kB"})
+    assert (recording.time_s.tolist(), recording.bits.tolist()) == ([0, 1.5], [8000, 16000])
+    assert recording.terminal.tolist() == [4, 5]
+
+
 def test_a_workbook_with_dates(save_workbook):
     rows = [[datetime(2026, 3, 1, 10, 0, second), 8] for second in (0, 2)]
     assert read_traffic(save_workbook(A=[["time", "bits"], *rows])).time_s.tolist() == [0, 2]

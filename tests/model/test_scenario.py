@@ -1,5 +1,8 @@
 """The built-in scenarios, users' files, and the messages for bad ones."""
 
+from datetime import UTC, datetime
+from operator import attrgetter
+
 import pytest
 
 import leo_env
@@ -66,6 +69,43 @@ def test_a_bad_value_gives_one_line_naming_it(overrides, message):
     assert "\n" not in str(raised.value)
 
 
+@pytest.mark.parametrize(
+    ("key", "text", "value"),
+    [
+        ("slots", "010", 10),
+        ("slots", "1e3", 1000),
+        ("slots", "1_000", 1000),
+        ("slots", "0x10", 16),
+        ("name", "NO", "NO"),
+        ("name", "1.10", "1.10"),
+        ("rain.enabled", "off", False),
+        ("rain.correlated", "Yes", True),
+        ("constellation.start", "2026-04-13", datetime(2026, 4, 13)),
+        ("constellation.start", "13.04.2026 08:30", datetime(2026, 4, 13, 8, 30)),
+        ("constellation.start", "2026-103T08:30:00Z", datetime(2026, 4, 13, 8, 30, tzinfo=UTC)),
+        ("constellation.start", "13 Apr 2026 10:00 UTC+2", datetime(2026, 4, 13, 8, tzinfo=UTC)),
+    ],
+)
+def test_a_value_means_the_same_in_a_file_and_an_override(tmp_path, key, text, value):
+    (path := tmp_path / "mine.yaml").write_text(f"{key}: {text}")
+    for scenario in (leo_env.load_scenario(path), leo_env.load_scenario("paper", {key: text})):
+        assert attrgetter(key)(scenario) == value
+
+
+def test_unix_time_is_read_with_a_warning():
+    with pytest.warns(UserWarning, match="Unix time, 2026-04-13 08:30"):
+        scenario = leo_env.load_scenario({"constellation.start": 1_776_069_000})
+    assert scenario.constellation.start == datetime(2026, 4, 13, 8, 30, tzinfo=UTC)
+
+
+def test_dotted_keys_join_their_sections(tmp_path):
+    text = "constellation.shells.0.planes: 3\nconstellation: {shells: [{phasing: 2}]}\n"
+    (path := tmp_path / "mine.yaml").write_text(text + "terminals.file: towns.csv")
+    scenario = leo_env.load_scenario(path)
+    assert [(shell.planes, shell.phasing) for shell in scenario.constellation.shells] == [(3, 2)]
+    assert scenario.terminals.file == str(tmp_path / "towns.csv")
+
+
 def test_the_limit_on_bursts_counts_those_drawn_for_on_off_traffic():
     with pytest.raises(leo_env.InputError, match="bursts a slot"):
         leo_env.load_scenario("paper", {"traffic": {"load_gbps": 5e5, "on_share": 0.001}})
@@ -77,6 +117,13 @@ def test_the_limit_on_bursts_counts_those_drawn_for_on_off_traffic():
         ("", "empty"),
         ("- 1\n", "key: value"),
         ("slots: 5\nbeams: [\n", "line 3"),
+        ("slots: 1:30", "slots is '1:30'"),
+        ("beams: on", "beams is 'on'"),
+        ("traffic.load_gbps: 1\ntraffic: {load_gbps: 2}", "'traffic.load_gbps' is given twice"),
+        ("constellation.start: 2026", "bare number"),
+        ("constellation.start: 2026041308", "bare number"),
+        ("constellation.start: 46125.5", "bare number"),
+        ("constellation.start: 01/02/2026", "day or the month first"),
         ("beams: 2\nbeams: 3\n", "line 2.*given twice"),
     ],
 )
