@@ -7,7 +7,10 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import NamedTuple
 
+import numpy as np
+
 from leo_env.errors import InputError
+from leo_env.inputs.numbers import read_numbers
 from leo_env.inputs.table import Table, shown
 from leo_env.inputs.text import FilePath
 
@@ -16,6 +19,8 @@ Columns = Mapping[str, str | int | None]
 
 # What a name may carry beside its unit: "height in m", "lat (WGS84)", "population 2020".
 _UNIT = re.compile(r"(?:in)?(.*?)(?:wgs84|amsl|asl|msl|utc|(?:19|20)\d\d)?")
+
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d]+)")
 
 
 class Column(NamedTuple):
@@ -62,6 +67,21 @@ class Quantity:
                 if group and not _rival(table, group):
                     return group[0]
         return None
+
+    def read(self, table: Table, column: Column, *, optional: bool = False) -> np.ndarray:
+        """A column's numbers, in its own unit, which a cell may repeat, as in `12 m`."""
+        cells = table.columns[column.position]
+        # Not kB or kb, which could be bytes or bits; nor a weight's units, which have no scale.
+        units = {u for u, f in self.units.items() if f == column.factor and not u.endswith("b")}
+        if self.takes_unit and any(cell[-1:].isalpha() for cell in cells):
+            parts = (_WITH_UNIT.fullmatch(cell) for cell in cells)
+            columns = list(table.columns)
+            columns[column.position] = [
+                part[1] if part and compact(part[2]) in units else cell
+                for part, cell in zip(parts, cells, strict=True)
+            ]
+            table = replace(table, columns=columns)
+        return read_numbers(table, column.position, optional=optional)
 
     def require(self, table: Table) -> Column:
         if column := self.find(table):

@@ -14,10 +14,13 @@ _YEAR_FIRST_OR_NAMED_MONTH = re.compile(r"^\d{4}([/.-]) ?\d\d?\1 ?\d|[A-Z]{3}.*\
 _NOT_A_DATE = "is not a date and time such as 2026-03-26T09:59:45.026"
 
 
-def read_dates(table: Table, column: int) -> list[datetime]:
-    """A column of aware datetimes. One without a zone is UTC."""
+def read_dates(table: Table, column: int, beside: Iterable[str] = ()) -> list[datetime]:
+    """A column of aware datetimes. One without a zone is UTC.
+
+    The dates `beside` it in the file may show whether the day or the month comes first.
+    """
     cells = table.columns[column]
-    orders = _orders_shown(cells)
+    orders = _orders_shown(cells) or _orders_shown(beside)
     dates = []
     for row, cell in enumerate(cells):
         try:

@@ -109,7 +109,8 @@ def _decays(table: Table) -> dict[int, datetime]:
         return {}
     rows = [row for row, cell in enumerate(table.columns[column.position]) if not is_missing(cell)]
     try:
-        return dict(zip(rows, read_dates(table.only(rows), column.position), strict=True))
+        dates = read_dates(table.only(rows), column.position, beside=_cells(table, _EPOCH))
+        return dict(zip(rows, dates, strict=True))
     except InputError as error:
         warnings.warn(f"{error}. The dates of decay are not used.", stacklevel=2)
         return {}

@@ -16,7 +16,7 @@ _BINARY = {
     rb"\x00\x00\x27\x0a": SHAPEFILE,
     rb"[\x03\x30\x83].[\x01-\x0c][\x01-\x1f].{8}\x00\x00": "a dBase table (.dbf)" + _TO_CSV,
     rb"SQLite format 3\x00": "an SQLite database or a GeoPackage" + _TO_CSV,
-    rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\x4d\x3c\xb2\xa1|\xa1\xb2\x3c\x4d|\n\r\r\n.{4}[\x1aM][+<]": (
+    rb"(?:\xd4\xc3|M<)\xb2\xa1|\xa1\xb2(?:\xc3\xd4|<M)|\n\r\r\n.{4}[\x1aM][+<]": (
         "a packet capture (pcap or pcapng); export it with "
         "`tshark -r FILE -T fields -E header=y -e frame.time_relative -e frame.len`"
     ),

@@ -15,7 +15,6 @@ from leo_env.inputs.coordinates import LATITUDE, LONGITUDE, read_coordinates_deg
 from leo_env.inputs.geojson import is_geojson, read_geojson
 from leo_env.inputs.kml import read_kml
 from leo_env.inputs.layout import Schema, count_values
-from leo_env.inputs.numbers import read_numbers
 from leo_env.inputs.table import Table
 from leo_env.inputs.tabular import as_table, open_table
 from leo_env.inputs.text import FilePath
@@ -151,7 +150,7 @@ def _optional_numbers(
         return None
     position, label, title = column.position, table.label(column.position), quantity.title
     try:
-        values = read_numbers(table, position, optional=True) * column.factor
+        values = quantity.read(table, column, optional=True) * column.factor
         impossible = (values < bounds[0]) | (values > bounds[1])
         usable = np.where(np.isnan(values) | impossible, 0.0, values)
         if np.isnan(values).all():

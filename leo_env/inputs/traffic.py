@@ -148,7 +148,7 @@ def _time_s(table: Table, found: Column) -> np.ndarray:
     if not is_number(cells[0]) and re.search(r"\d\D+\d+\D+\d", cells[0]):
         dates = read_dates(table, column)
         return np.array([(date - dates[0]).total_seconds() for date in dates])
-    values = read_numbers(table, column)
+    values = _TIME.read(table, found)
     cause = "is too large to be in seconds; state the unit in a header, as in time_ms"
     table.require(column, np.abs(values) < (1e20 if unit else _LARGEST_UNIX_TIME_S), cause)
     if not unit and values.min() > _SERIAL_DAYS[0] and values.max() < _SERIAL_DAYS[1]:
@@ -184,7 +184,7 @@ def _bits(table: Table, found: Column, chosen_unit: str) -> np.ndarray:
         )
     if not unit:
         table.warn(f"{table.label(column)} states no unit, so is read as bits, not bytes")
-    size = read_numbers(table, column)
+    size = _SIZE.read(table, found)
     table.require(column, size >= 0, "is negative")
     table.require(column, size < limits.MAX_BURST_BITS / factor, "is too large for one burst")
     if not size.any():
@@ -192,8 +192,11 @@ def _bits(table: Table, found: Column, chosen_unit: str) -> np.ndarray:
     return size * factor
 
 
-def _terminal(table: Table, column: int) -> np.ndarray:
+def _terminal(table: Table, column: int) -> np.ndarray | None:
     cells = table.columns[column]
+    if not any(cells):
+        table.warn(f"{table.label(column)} is empty, so it is not used as the terminal")
+        return None
     table.require(column, np.array([bool(cell) for cell in cells]), "is missing")
     spellings = list(dict.fromkeys(cells))
     # An address such as 10.100.200.100 is a name, not a grouped number.

@@ -82,7 +82,11 @@ def _read(path: Path) -> dict[str, Any]:
     written = read_yaml(path)
     if not isinstance(written, dict):
         raise InputError(f"{path}: a scenario file holds `key: value` lines")
-    settings = _nested(written, str(path))
+    # A section whose lines are all commented out is null.
+    fields = Scenario.model_fields.items()
+    sections = {key for key, field in fields if isinstance(field.default, pydantic.BaseModel)}
+    kept = {key: item for key, item in written.items() if item is not None or key not in sections}
+    settings = _nested(kept, str(path))
     for section in settings.values():
         if isinstance(section, dict) and section.get("file") not in (None, ""):
             section["file"] = str(path.parent / Path(str(section["file"])).expanduser())

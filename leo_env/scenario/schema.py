@@ -1,7 +1,7 @@
 """A world, typed and validated. Every default of the model is written here, and only here."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 

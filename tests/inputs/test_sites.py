@@ -75,6 +75,7 @@ def test_every_spelling_gives_the_same_sites(save, text):
     ("text", "height_m", "weight"),
     [
         ("lat,lon,Elevation (ft),Population 2020\n1,2,1000,5e3", 304.8, 5000),
+        ("lat,lon,alt,pop\n1,2,12 m,3", 12, 3),
         ("lat,lon,alt_km,demand_mbps\n1,2,1.250,0.5", 1250, 0.5),
         ('lat,lon,height,pop\n1.5,2,"1,250","1,234,567"', 1250, 1234567),
         ("lat;lon;height;pop\n1,5;2;1,250;8.287", 1.25, 8287),
@@ -136,6 +137,7 @@ def test_faults_are_named(save, text, message):
         ("lat;lon;pop\n1;2;1.500", "line 2.*could mean 1.5 or 1500.*not used", [1]),
         ("lat,lon,pop\n1,2,-99\n3,4,5", "impossible weight.*'-99' at line 2", [0, 5]),
         ("lat,lon,height\n1,2,550000", "impossible height", [1]),
+        ("lat,lon,alt\n1,2,12 ft", "'12 ft' is not a number.*not used", [1]),
         ("lat,lon,pop2010,pop\n1,2,3,4", "not read: column 'pop2010'", [4]),
         ("lat,lon,pop2010,pop2020\n1,2,3,4", "Every site has a weight of 1", [1]),
         ('{"lat": 0, "lon": 0, "a": [{"y": 1, "x": 2}, {"y": 3, "x": 4}]}', "passed over", [1, 1]),

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error")
     [
         "time_s,bits\n0,8000\n1.5,16000\n",
         "time\tbits\n-2.0\t8000.0\n-0.5\t16000.0\n",
+        "time_ms,bytes\n0 ms,1000 bytes\n1500ms,2000\n",
         "time bits\n0,5 8000\n2,0 16000\n",
         "Size (bytes);Time [ms]\n2000;1500\n1000;0\n",
         "Time (µs),Size (kB)\n0,1\n1500000,2\n",
@@ -69,6 +70,7 @@ def test_terminals_follow_their_rows_when_sorted(save, cells, expected):
         ("0\t8\t1\n1\t9\t0", "only the first two columns"),
         ("0,5 8\n2,0 9", "as seconds and bits"),
         ("time,bits,flag\n0,8,1\n1,9,0", "not read: column 'flag'"),
+        ("time,bits,user\n0,8,\n1,9,", "'user' is empty"),
         ("time,size\n0,8\n1,9", "read as bits"),
         ("time,bits\n0,8\n0.5,0\n1,9", "1 of 3 rows have a size of 0"),
         ("My trace\n0,8\n1,9", "line 1: 'My trace' is taken as a title"),

@@ -100,7 +100,7 @@ def test_unix_time_is_read_with_a_warning():
 
 def test_dotted_keys_join_their_sections(tmp_path):
     text = "constellation.shells.0.planes: 3\nconstellation: {shells: [{phasing: 2}]}\n"
-    (path := tmp_path / "mine.yaml").write_text(text + "terminals.file: towns.csv")
+    (path := tmp_path / "mine.yaml").write_text(text + "terminals.file: towns.csv\nrain:")
     scenario = leo_env.load_scenario(path)
     assert [(shell.planes, shell.phasing) for shell in scenario.constellation.shells] == [(3, 2)]
     assert scenario.terminals.file == str(tmp_path / "towns.csv")
