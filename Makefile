@@ -5,9 +5,9 @@ RUN := outputs/demo/$(shell date +%Y-%m-%d_%H-%M-%S)
 .PHONY: run test lint wheel results benchmarks
 
 run: .venv/installed
-	$(VENV)/python train.py scenario=hotspots iterations=30 output=$(RUN)/train
-	$(VENV)/python evaluate.py scenario=hotspots output=$(RUN)/evaluate \
-		'policies=[$(RUN)/train,graph,graph_joint,greedy,all_edges,full_reuse,single_channel]'
+	$(VENV)/python train.py scenario=hotspots agent=graph_paper output=$(RUN)/train
+	$(VENV)/python evaluate.py scenario=hotspots scenario.slots=200 episodes=16 output=$(RUN)/evaluate \
+		'policies=[$(RUN)/train,graph_paper_untrained,graph_joint,greedy,all_edges,full_reuse,single_channel]'
 
 test: .venv/installed
 	$(VENV)/python -m pytest --numprocesses=2

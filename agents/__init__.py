@@ -1,1 +1,16 @@
 """Schedulers, their training and their evaluation, built on the public names of `leo_env`."""
+
+import importlib
+from typing import Any
+
+# Imported on first use, because PyTorch is slow to import.
+_PUBLIC = {
+    "SharedBeamPolicy": "agents.sb3.shared_policy",
+    "observation_graph": "agents.neural.graph_view",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'agents' has no attribute {name!r}")
+    return getattr(importlib.import_module(_PUBLIC[name]), name)

@@ -1,8 +1,6 @@
 """From a policy's name, path or `module.Class` to an agent."""
 
 import hashlib
-import importlib
-import inspect
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +9,8 @@ from typing import Any
 
 from agents.graph import checkpoint
 from agents.graph.agent import ENV_IDS
-from agents.runs.failures import describe_failure
+from agents.runs.classes import find_class, make_instance
+from agents.runs.tensor_file import read_tensors
 from agents.sb3 import load_sb3
 from agents.sb3.statistics import statistics_file
 from agents.scripted import plans
@@ -54,8 +53,19 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
         crowding=1,
     ),
 }
-_UNTRAINED = {f"{kind}_untrained": partial(checkpoint.untrained, kind) for kind in ENV_IDS}
-_BUILT_IN_NAMES = (*ENV_IDS, *SCRIPTED, *_UNTRAINED, BOUND)
+SHIPPED = (*ENV_IDS, "graph_paper")
+
+
+def _untrained(kind: str) -> Any:
+    if kind in ENV_IDS:
+        return checkpoint.untrained(kind)
+    from agents.neural.checkpoint import untrained  # PyTorch is slow to import
+
+    return untrained()
+
+
+_UNTRAINED = {f"{kind}_untrained": partial(_untrained, kind) for kind in SHIPPED}
+_BUILT_IN_NAMES = (*SHIPPED, *SCRIPTED, *_UNTRAINED, BOUND)
 
 
 def load_agent(policy: str) -> Any:
@@ -63,21 +73,36 @@ def load_agent(policy: str) -> Any:
     built_in = SCRIPTED | _UNTRAINED
     if policy in built_in:
         return built_in[policy]()
-    if policy in ENV_IDS:
-        return checkpoint.load_policy(checkpoint.SHIPPED / f"{policy}.safetensors")
-    path = checkpoint_path(policy)
+    path = policy_file(policy)
     if path.suffix == ".py":
         raise InputError(f"policy {policy!r}: name the class in it, as in {path.stem}.MyAgent")
     if path.suffix == ".zip":
         return load_sb3(path)
     if path.suffix == ".safetensors" or path.exists() or len(path.parts) > 1:
-        return checkpoint.load_policy(path)
+        return _load_checkpoint(path)
     if "." in policy.strip("."):
         return _import_agent(policy)
     raise InputError(
         f"unknown policy {policy!r}: give a checkpoint's path, module.Class, or one of "
         + ", ".join(_BUILT_IN_NAMES)
     )
+
+
+def _load_checkpoint(path: Path) -> Any:
+    tensors, header = read_tensors(path, "policy")
+    kind = str(header.get("agent"))
+    if kind != "graph_paper" and "." not in kind:
+        return checkpoint.load_policy(path)
+    from agents.neural.checkpoint import load_network  # PyTorch is slow to import
+
+    return load_network(path, tensors, header)
+
+
+def policy_file(policy: str) -> Path:
+    """The file that a policy names, if it is shipped, a checkpoint or a run's folder."""
+    if policy in SHIPPED:
+        return checkpoint.SHIPPED / f"{policy}.safetensors"
+    return checkpoint_path(policy)
 
 
 def fingerprint(policy: str) -> str | None:
@@ -104,28 +129,8 @@ def checkpoint_path(policy: str) -> Path:
 
 
 def _import_agent(policy: str) -> Any:
-    module_name, _, class_name = policy.rpartition(".")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.insert(0, str(Path.cwd()))
-    try:
-        module = importlib.import_module(module_name)
-    except (ImportError, SyntaxError) as error:
-        raise InputError(
-            f"policy {policy!r} cannot be imported from this folder: {error}"
-        ) from None
-    except Exception as error:
-        raise InputError(f"policy {policy!r} fails on import: {describe_failure(error)}") from error
-    factory = getattr(module, class_name, None)
-    if not callable(factory):
-        raise InputError(f"policy {policy!r}: the module {module_name} has no class {class_name}")
-    try:
-        inspect.signature(factory).bind()
-    except TypeError as error:
-        raise InputError(f"policy {policy!r} cannot be made without arguments: {error}") from None
-    try:
-        agent = factory()
-    except Exception as error:
-        raise InputError(f"policy {policy!r} cannot be made: {describe_failure(error)}") from error
+    agent = make_instance(policy, find_class(policy))
     if not callable(getattr(agent, "act", None)):
-        raise InputError(f"policy {policy!r} has no method act(observation)")
+        hint = ": train it first, and give the run's folder" * hasattr(agent, "state_dict")
+        raise InputError(f"policy {policy!r} has no method act(observation){hint}")
     return agent

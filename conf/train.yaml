@@ -11,7 +11,9 @@ hydra:
     template: |
       Train a scheduler. Settings are KEY=VALUE, as in:
 
-        scenario=metro agent=graph_joint iterations=40 output=outputs/mine
+        scenario=hotspots agent=graph_paper output=outputs/mine
+        scenario=metro agent=my_network.MyNetwork iterations=40
+        scenario=metro init=graph_joint
         scenario=my_world.yaml scenario.traffic.load_gbps=40 agent=ppo
         resume=outputs/mine
 

@@ -34,16 +34,18 @@ def launch(
     name: str,
     defaults: dict[str, Any],
     job: Callable[[DictConfig], None],
-    agents: Mapping[str, Collection[str]] | None = None,
+    choose_agents: Callable[[list[str]], Mapping[str, Collection[str]]] = lambda _: {},
 ) -> None:
     """Run `job` under Hydra, with conf/NAME.yaml laid over `defaults`.
 
-    `agents` has the keys of each option of the group `agent`, with the default first.
+    `choose_agents` may add to the arguments, and returns the keys of each option of the group
+    `agent`, with the default first.
     """
     ConfigStore.instance().store(f"{name}_defaults", defaults)
     os.environ["LEO_ENV_COMMAND"] = _command_line()  # a launcher's workers have their own argv
     with plain_errors():
-        sys.argv[1:] = prepare(sys.argv[1:], list(flatten(defaults)), agents or {})
+        agents = choose_agents(arguments := sys.argv[1:])
+        sys.argv[1:] = prepare(arguments, list(flatten(defaults)), agents)
         hydra.main(str(_CONF), name, version_base="1.3")(job)()
 
 

@@ -12,7 +12,7 @@ from hydra.core.config_store import ConfigStore
 from agents.cli import values
 from leo_env import InputError, load_scenario
 
-_PATH_KEYS = ("output", "resume", "merge", "reference")
+_PATH_KEYS = ("output", "resume", "merge", "reference", "init")
 
 
 def prepare(
@@ -51,7 +51,8 @@ def _agent_keys(arguments: list[str], agents: Mapping[str, Collection[str]]) -> 
     names = list(agents) if "(" in named else [name.strip("'\" ") for name in named.split(",")]
     for name in names:
         if name not in agents:
-            raise InputError(f"unknown agent {name!r}: give one of {', '.join(agents)}")
+            known = ", ".join(filter(str.isidentifier, agents))
+            raise InputError(f"unknown agent {name!r}: give one of {known}, or module.Class")
     return [f"agent.{key}" for name in names for key in agents[name]]
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from agents.evaluation.article22 import ARTICLE_22_MASKS
 from agents.evaluation.results import Row
@@ -47,6 +48,22 @@ def latency_chart(policies: dict[str, list[Row]], slot_s: float) -> Figure:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.25)
     _legend(figure, lines, list(policies))
+    return figure
+
+
+def learning_chart(curve: list[list[float]], baselines_ms: dict[str, float]) -> Figure:
+    """A training run's validations, as (iteration, ms), over the baselines on the same seeds."""
+    figure = Figure(figsize=(10, 3.4), layout="constrained")
+    axes = figure.add_subplot()
+    lines: list[Any] = axes.plot(*np.transpose(curve), "o-", color="black")
+    for index, latency_ms in enumerate(baselines_ms.values()):
+        lines.append(axes.axhline(latency_ms, color=_style(index)["color"], linestyle="--"))
+    axes.set(yscale="log", xlabel="iteration", ylabel="validation latency, ms")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.grid(alpha=0.25)
+    _legend(figure, lines, ["the policy", *baselines_ms])
     return figure
 
 

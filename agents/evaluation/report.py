@@ -11,7 +11,10 @@ from matplotlib.figure import Figure
 from agents.evaluation import charts
 from agents.evaluation.results import Results, Row
 from agents.evaluation.table import by_scenario, table_cells
+from agents.policies import policy_file
 from agents.runs.files import write_atomically
+from agents.runs.tensor_file import STATE_FILE, read_tensors
+from leo_env import InputError
 
 
 def write_report(
@@ -33,6 +36,9 @@ def write_report(
         figures[
             "EPFD at the geostationary dishes: an engineering estimate, not a compliance finding"
         ] = charts.epfd_chart(policies, scenario["dishes"])
+        for policy in policies:
+            if run := _training_run(policy):
+                figures[f"How {policy} learned"] = charts.learning_chart(*run)
         images = {title: _data_url(figure) for title, figure in figures.items() if figure}
         sections.append(
             {
@@ -52,6 +58,18 @@ def write_report(
             sections=sections, command=command, failures=failures
         ),
     )
+
+
+def _training_run(policy: str) -> tuple[list[list[float]], dict[str, float]] | None:
+    """The validation curve and baselines of the run that made this policy, if it is still there."""
+    path = policy_file(policy)
+    if path.stem != "policy" or not path.is_file():
+        return None
+    try:
+        header = read_tensors(path.with_name(STATE_FILE), "run")[1]
+    except InputError:
+        return None
+    return (header["curve"], header["baselines_ms"]) if header.get("curve") else None
 
 
 def _data_url(figure: Figure) -> str:

@@ -1,4 +1,4 @@
-"""Policy checkpoints, and the two that ship."""
+"""Checkpoints of `graph` and `graph_joint`, and the folder of those that ship."""
 
 from pathlib import Path
 from typing import Any

@@ -1,14 +1,13 @@
 """The settings of a training run, typed and validated. Their defaults are written here only."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from agents.runs.settings import RunSettings, Settings
+from agents.runs.settings import RunSettings, Settings, Text
 from leo_env import Scenario
 
-# Lower seeds are for evaluation. Training draws from 2,000,000 up.
-FIRST_VALIDATION_SEED = 1_000_000
+FIRST_VALIDATION_SEED, FIRST_TRAINING_SEED = 1_000_000, 2_000_000  # lower ones are for evaluation
 
 
 class Reinforce(Settings):
@@ -24,13 +23,34 @@ class Reinforce(Settings):
     update_every: int = Field(8, ge=1)  # slots
 
 
+class Neural(Settings):
+    name: str = "graph_paper"  # or module.Class
+    hidden: int = Field(32, ge=2, le=1024)  # the width of graph_paper
+    learning_rate: float = Field(6e-3, gt=0, le=1)
+    entropy_bonus: float = Field(0.03, ge=0)
+    worlds: int = Field(128, ge=1, le=4096)
+    slots: int = Field(60, ge=1, le=10_000)  # of an episode, at most
+    steps: int = Field(256, ge=2, le=1_000_000, multiple_of=2)  # of each world in an iteration
+    latency_share: float = Field(0.1, ge=0, le=1)  # the last iterations, on measured latency
+    latency_learning_rate: float = Field(1e-4, gt=0, le=1)
+
+
 class Ppo(Settings):
     name: Literal["ppo"] = "ppo"
     learning_rate: float = Field(3e-4, gt=0, le=1)
     worlds: int = Field(8, ge=1, le=4096)
     slots: int = Field(32, ge=1, le=10_000)  # of an episode, at most
     steps: int = Field(2048, ge=8, le=1_000_000)  # of each world in an iteration
-    discount: float = Field(0.998, gt=0, le=1)  # for each step, of which a slot has about 100
+    network: Literal["stock", "shared"] = "stock"  # shared has one set of weights for all beams
+    reward: Literal["latency", "per_edge"] = "latency"
+    discount: float | None = Field(None, ge=0, le=1)  # for each step; unset, it suits the reward
+
+    @property
+    def gamma(self) -> float:
+        """A slot has about 100 steps, and an edge's reward comes at once."""
+        if self.discount is not None:
+            return self.discount
+        return 0.998 if self.reward == "latency" else 0.0
 
 
 class Validation(Settings):
@@ -39,8 +59,30 @@ class Validation(Settings):
     slots: int = Field(250, ge=1)  # at most
 
 
+LEARNERS: dict[str, type[Settings]] = {
+    "graph": Reinforce,
+    "graph_joint": Reinforce,
+    "graph_paper": Neural,
+    "ppo": Ppo,
+}
+# A network that runs at every step is slow to validate, and quick to learn.
+NEURAL_RUN = {"iterations": 20, "validation": {"every": 3, "slots": 50}}
+
+
+def _settings_of_its_learner(agent: Any) -> Any:
+    if not isinstance(agent, dict):
+        return agent
+    name = str(agent.get("name"))
+    if name not in LEARNERS and "." not in name:
+        raise ValueError(f"unknown agent {name!r}: give module.Class or {', '.join(LEARNERS)}")
+    return LEARNERS.get(name, Neural).model_validate(agent)
+
+
 class TrainConfig(RunSettings):
-    agent: Annotated[Reinforce | Ppo, Field(discriminator="name")] = Reinforce()
+    agent: Annotated[Reinforce | Neural | Ppo, BeforeValidator(_settings_of_its_learner)] = (
+        Reinforce()
+    )
+    init: Text | None = None  # a checkpoint to start from
     mix: bool = False  # train on the random mix of worlds, not on the scenario
     iterations: int = Field(40, ge=0)
     validation: Validation = Validation()

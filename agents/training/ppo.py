@@ -1,4 +1,4 @@
-"""Stock MaskablePPO behind the interface of `reinforce.Learner`, so that it shares the run loop."""
+"""MaskablePPO behind the interface of `reinforce.Learner`, so that it shares the run loop."""
 
 import io
 from pathlib import Path
@@ -10,8 +10,9 @@ import torch
 
 from agents.runs.files import write_atomically
 from agents.sb3 import Sb3Agent, import_sb3
-from agents.training.config import Ppo
-from leo_env import Scenario
+from agents.training.config import FIRST_TRAINING_SEED, Ppo
+from leo_env import InputError, Scenario
+from leo_env.fast import columns
 
 
 class PpoLearner:
@@ -20,15 +21,22 @@ class PpoLearner:
     def __init__(self, settings: Ppo, scenario: Scenario, device: torch.device) -> None:
         sb3, contrib = import_sb3()
         self._settings = settings
-        worlds = [lambda: gym.make("LeoDownlink-v0", scenario=scenario)] * settings.worlds
+        worlds = [
+            lambda: gym.make("LeoDownlink-v0", scenario=scenario, reward=settings.reward)
+        ] * settings.worlds
+        policy: Any = "MultiInputPolicy"
+        if settings.network == "shared":
+            from agents.sb3.shared_policy import SharedBeamPolicy  # needs the extra
+
+            policy = SharedBeamPolicy
         self._model = contrib.MaskablePPO(
-            "MultiInputPolicy",
+            policy,
             sb3.common.vec_env.DummyVecEnv(worlds),
             learning_rate=settings.learning_rate,
             n_steps=settings.steps,
             batch_size=min(512, settings.steps * settings.worlds),
             n_epochs=4,
-            gamma=settings.discount,
+            gamma=settings.gamma,
             gae_lambda=0.99,
             device=device,
         )
@@ -40,6 +48,13 @@ class PpoLearner:
     def agent(self) -> Sb3Agent:
         return Sb3Agent(self._model)
 
+    def start_from(self, path: Path) -> None:
+        try:
+            self._model.set_parameters(str(path), device=self._model.device)
+        except (RuntimeError, ValueError) as error:
+            cause = " ".join(str(error).split())[:300]
+            raise InputError(f"init: {path} does not fit this scenario's policy: {cause}") from None
+
     def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
         file = io.BytesIO()  # PyTorch would hide why a write to disk failed
         self._model.save(file)
@@ -49,10 +64,13 @@ class PpoLearner:
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
     ) -> dict[str, float]:
         """One rollout from fresh worlds, and its updates. It depends on nothing but the weights."""
-        self._model.set_random_seed(int(rng.integers(2_000_000, 2**31)))
+        self._model.set_random_seed(int(rng.integers(FIRST_TRAINING_SEED, 2**31)))
         episodes: list[dict[str, Any]] = []
+        slots = 0
 
         def collect(scope: dict[str, Any], _: Any) -> bool:
+            nonlocal slots
+            slots += int(scope["new_obs"]["status"][:, columns.NEW_SLOT].sum())
             episodes.extend(info for info in scope["infos"] if "mean_latency_ms" in info)
             return True
 
@@ -66,7 +84,7 @@ class PpoLearner:
             "gradient_norm": float(
                 torch.cat([g.ravel() for g in gradients]).norm()
             ),  # once clipped
-            "slots": float(np.count_nonzero(self._model.rollout_buffer.rewards)),
+            "slots": slots,
         }
         for name in ("mean_latency_ms", "throughput_gbps", "drop_rate") if episodes else ():
             log[name] = float(np.mean([episode[name] for episode in episodes]))

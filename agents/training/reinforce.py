@@ -20,9 +20,12 @@ from agents.graph.batch import gather
 from agents.graph.checkpoint import save_policy
 from agents.graph.decoder import Weights, set_weights
 from agents.graph.network import PolicyNetwork, log_probabilities
+from agents.neural.checkpoint import put_weights
 from agents.rollout.play import make_worlds
-from agents.training.config import Reinforce
+from agents.runs.tensor_file import read_tensors
+from agents.training.config import FIRST_TRAINING_SEED, Reinforce
 from agents.training.critic import Critic
+from agents.training.descent import descend
 from agents.training.queue_features import WorldConstants, bursts_left, describe, world_constants
 from leo_env import Scenario
 from leo_env.fast import Shape
@@ -64,6 +67,10 @@ class Learner:
             name: value.cpu().numpy().copy() for name, value in self.policy.state_dict().items()
         }
 
+    def start_from(self, path: Path) -> None:
+        """A checkpoint holds no critic, so that starts afresh."""
+        put_weights(self.policy, read_tensors(path, "policy")[0], path)
+
     def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
         save_policy(path, self.kind, self.tensors(), provenance)
 
@@ -79,7 +86,7 @@ class Learner:
         rates = {"policy": settings.learning_rate, "critic": settings.critic_learning_rate}
         for name, rate in rates.items():
             self.optimisers[name].param_groups[0]["lr"] = rate * (1 - 0.97 * progress)
-        seeds = np.repeat(rng.integers(2_000_000, 2**62, len(scenarios)), 2).tolist()
+        seeds = np.repeat(rng.integers(FIRST_TRAINING_SEED, 2**62, len(scenarios)), 2).tolist()
         scenarios = [scenario for scenario in scenarios for _twin in range(2)]
         agents = [self.agent(_KEPT_DECISIONS * settings.attempts) for _ in scenarios]
         worlds = make_worlds(agents[0], scenarios)
@@ -169,12 +176,4 @@ class Learner:
         return losses
 
     def _step(self, name: str, loss: torch.Tensor) -> float:
-        module = self.modules[name]
-        for parameter in module.parameters():
-            parameter.grad = torch.zeros_like(parameter)  # every process steps every parameter
-        if loss.requires_grad:
-            loss.backward()
-        self._synchronise(module)
-        norm = torch.nn.utils.clip_grad_norm_(module.parameters(), 1.0)
-        self.optimisers[name].step()
-        return float(norm)
+        return descend({name: self.modules[name]}, self.optimisers, [loss], self._synchronise)[name]

@@ -14,11 +14,13 @@ from typing import Any
 import numpy as np
 import torch
 
+from agents.policies import policy_file
 from agents.runs.console import progress_bar
 from agents.runs.files import write_atomically
-from agents.training.config import Ppo, TrainConfig, shortened
+from agents.training.config import Neural, Ppo, TrainConfig, shortened
 from agents.training.mix import draw_mix
 from agents.training.monitor import Monitor
+from agents.training.neural import NeuralLearner
 from agents.training.ppo import PpoLearner
 from agents.training.ranks import Ranks
 from agents.training.reinforce import Learner
@@ -35,6 +37,8 @@ def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[]
     torch.manual_seed(config.seed)
     learner = _make_learner(config, ranks)
     saved = load_state(folder, learner)
+    if saved is None and config.init:
+        learner.start_from(policy_file(config.init))
     progress = saved or Progress()
     if progress.commands[-1:] != [command]:
         progress.commands.append(command)
@@ -71,6 +75,8 @@ def _iterate(config: TrainConfig, learner: Any, ranks: Ranks, done: int) -> dict
 
 
 def _make_learner(config: TrainConfig, ranks: Ranks) -> Any:
+    if isinstance(config.agent, Neural):
+        return NeuralLearner(config.agent, config.scenario, ranks.device, ranks.average_gradients)
     if not isinstance(config.agent, Ppo):
         return Learner(config.agent, ranks.device, ranks.average_gradients)
     if ranks.count > 1:
@@ -84,6 +90,7 @@ def _compare_ranks(ranks: Ranks, learner: Any, log: dict[str, float], folder: Pa
         [p.detach().ravel() for m in learner.modules.values() for p in m.parameters()]
     )
     digest = hashlib.sha256(weights.cpu().numpy().tobytes()).hexdigest()
-    reports = ranks.gather({"weights_sha256": digest, "mean_latency_ms": log["mean_latency_ms"]})
+    measured = {key: value for key, value in log.items() if "latency" in key or "reward" in key}
+    reports = ranks.gather({"weights_sha256": digest, **measured})
     if ranks.rank == 0:
         write_atomically(folder / "ranks.json", json.dumps(reports, indent=1))

@@ -16,6 +16,8 @@ class Progress:
     iteration: int = 0  # how many are done
     best_latency_ms: float = math.inf  # of any validation
     commands: list[str] = dataclasses.field(default_factory=list)  # that started and resumed it
+    curve: list[list[float]] = dataclasses.field(default_factory=list)  # iteration, validation ms
+    baselines_ms: dict[str, float] = dataclasses.field(default_factory=dict)
 
 
 def save_state(folder: Path, learner: Any, progress: Progress) -> None:
@@ -51,4 +53,5 @@ def load_state(folder: Path, learner: Any) -> Progress | None:
         optimiser = learner.optimisers[name]
         moments = {int(index): state for index, state in tree.get(f"{name}_adam", {}).items()}
         optimiser.load_state_dict(optimiser.state_dict() | {"state": moments})
-    return Progress(header["iteration"], header["best_latency_ms"], header.get("commands", []))
+    known = {field.name for field in dataclasses.fields(Progress)}
+    return Progress(**{name: value for name, value in header.items() if name in known})

@@ -1,0 +1,62 @@
+"""Playing any PyTorch module that maps a batch of observations to logits."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from leo_env import InputError
+
+
+def as_tensors(observations: Mapping[str, Any], device: Any = None) -> dict[str, Tensor]:
+    return {key: torch.as_tensor(value, device=device) for key, value in observations.items()}
+
+
+def log_probabilities(network: nn.Module, seen: dict[str, Tensor]) -> Tensor:
+    """The network's choice among the allowed actions, shaped (worlds, actions)."""
+    logits, allowed = network(seen), seen["action_mask"] > 0
+    if not isinstance(logits, Tensor) or logits.shape != allowed.shape:
+        raise InputError(
+            f"{type(network).__name__} returned {getattr(logits, 'shape', type(logits))}, but must "
+            f"return logits of shape {tuple(allowed.shape)}: a row for each world, and a column "
+            "for each action"
+        )
+    log_p = logits.masked_fill(~allowed, -1e9).log_softmax(1).clamp(min=-1e9)
+    if log_p.isnan().any():
+        raise InputError(f"{type(network).__name__} returned a logit that is not a number")
+    return log_p
+
+
+def likeliest_actions(log_p: Tensor, move_on: int) -> Tensor:
+    """Algorithm 1: move on if that is likelier than not, or else take the likeliest other action.
+
+    A plain argmax would move on whenever several beams are about equally good.
+    """
+    others = log_p.clone()
+    others[:, move_on] = -torch.inf
+    return torch.where(log_p[:, move_on].exp() > 0.5, move_on, others.argmax(1))
+
+
+class NeuralAgent:
+    """Plays a module without sampling, where its `env_id` and `env_options` say."""
+
+    def __init__(self, network: nn.Module) -> None:
+        self.network = network
+        self.env_id = getattr(network, "env_id", "LeoDownlink-v0")
+        self.env_options = getattr(network, "env_options", {})
+
+    def __deepcopy__(self, memo: Any) -> "NeuralAgent":
+        return self  # it keeps no state
+
+    def act(self, observation: dict[str, np.ndarray]) -> int:
+        return int(self.act_batch({key: value[None] for key, value in observation.items()})[0])
+
+    @torch.no_grad()
+    def act_batch(self, observations: dict[str, np.ndarray]) -> np.ndarray:
+        if self.network.training:
+            self.network.eval()
+        seen = as_tensors(observations, next(self.network.parameters(), torch.zeros(0)).device)
+        log_p = log_probabilities(self.network, seen)
+        return likeliest_actions(log_p, seen["beams"].shape[1]).cpu().numpy()

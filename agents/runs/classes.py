@@ -1,0 +1,38 @@
+"""Users' classes, named as `module.Class` and imported from the current folder."""
+
+import importlib
+import inspect
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from agents.runs.failures import describe_failure
+from leo_env import InputError
+
+
+def find_class(name: str) -> Callable[..., Any]:
+    module_name, _, class_name = name.rpartition(".")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.insert(0, str(Path.cwd()))
+    try:
+        module = importlib.import_module(module_name)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(f"policy {name!r} cannot be imported from this folder: {error}") from None
+    except Exception as error:
+        raise InputError(f"policy {name!r} fails on import: {describe_failure(error)}") from error
+    factory = getattr(module, class_name, None)
+    if not callable(factory):
+        raise InputError(f"policy {name!r}: the module {module_name} has no class {class_name}")
+    return factory
+
+
+def make_instance(name: str, factory: Callable[..., Any]) -> Any:
+    try:
+        inspect.signature(factory).bind()
+    except TypeError as error:
+        raise InputError(f"policy {name!r} cannot be made without arguments: {error}") from None
+    try:
+        return factory()
+    except Exception as error:
+        raise InputError(f"policy {name!r} cannot be made: {describe_failure(error)}") from error
