@@ -17,8 +17,10 @@ from leo_env.single.bound import latency_bound
 __all__ = [
     "PRIORITY_RULES",
     "InputError",
+    "Offer",
     "PowerProblem",
     "PriorityRule",
+    "Round",
     "Scenario",
     "WaitingTerminals",
     "describe_error",
@@ -32,6 +34,8 @@ __all__ = [
 
 # These need SciPy and PettingZoo, which the single-satellite environments start faster without.
 _ON_DEMAND = {
+    "Offer": ("leo_env.constellation.attachment.offer", "Offer"),
+    "Round": ("leo_env.constellation.attachment.round", "Round"),
     "fly": ("leo_env.envs.fly", "fly"),
     "parallel_env": ("leo_env.envs.parallel", "ConstellationEnv"),
 }
@@ -54,3 +58,4 @@ for _id, _name in {
         entry_point=f"leo_env.envs.single:{_name}Env",
         vector_entry_point=f"leo_env.envs.vector:{_name}VectorEnv",
     )
+gymnasium.register("LeoAttach-v0", entry_point="leo_env.envs.attach:AttachEnv")

@@ -21,9 +21,10 @@ from leo_env.compiled.struct import (
     Singles2,
     Struct,
 )
-from leo_env.envs.agents import warn_of_masked
+from leo_env.envs.agents import fresh_copy, reset_agent
 from leo_env.envs.single import STEP_INFO_KEYS
 from leo_env.satellite import observation as columns
+from leo_env.satellite.actions import warn_of_masked
 from leo_env.satellite.compiled_agent import CompiledAgent, is_compiled
 from leo_env.satellite.observation import Observation, Shape, squash, unsquash
 
@@ -46,10 +47,12 @@ __all__ = [
     "carried_nats",
     "columns",
     "edge_count",
+    "fresh_copy",
     "is_compiled",
     "kernel",
     "make_allocation",
     "refine_power",
+    "reset_agent",
     "solve_power",
     "spread_interference",
     "squash",

@@ -5,7 +5,8 @@ from typing import Any
 from rich.progress import Progress
 
 import leo_env
-from agents.rollout.play import Played, env_spec, fresh_copy
+from agents.rollout.play import Played, env_spec
+from leo_env.fast import fresh_copy
 
 
 def fly(agent: Any, scenario: leo_env.Scenario, seed: int, bar: Progress) -> Played:

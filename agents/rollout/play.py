@@ -1,7 +1,6 @@
 """Playing any agent through single-satellite episodes, many worlds at a time."""
 
 import contextlib
-import copy
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from leo_env import InputError, Scenario
-from leo_env.fast import STEP_INFO_KEYS, CompiledAgent, is_compiled, warn_of_masked
+from leo_env.fast import STEP_INFO_KEYS, fresh_copy, is_compiled, reset_agent, warn_of_masked
 
 _WORLDS_AT_ONCE = 16
 _BYTES_AT_ONCE = 2**30
@@ -49,18 +48,6 @@ def make_worlds(agent: Any, scenarios: list[Scenario], **options: Any) -> Any:
     )
 
 
-def fresh_copy(agent: Any, seed: int) -> Any:
-    """An agent for one more world or satellite. Compiled agents share their weights."""
-    try:
-        copied = copy.copy(agent) if isinstance(agent, CompiledAgent) else copy.deepcopy(agent)
-    except TypeError as error:
-        raise InputError(
-            f"{type(agent).__name__} cannot be copied for each satellite: {error}"
-        ) from None
-    _reset(copied, seed)
-    return copied
-
-
 @contextlib.contextmanager
 def _noting(place: Callable[[], str]) -> Iterator[None]:
     try:
@@ -68,12 +55,6 @@ def _noting(place: Callable[[], str]) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         error.add_note(place())
         raise
-
-
-def _reset(agent: Any, seed: int) -> None:
-    if hasattr(agent, "reset"):
-        with _noting(lambda: f"in reset({seed})"):
-            agent.reset(seed)
 
 
 def _make_world(agent: Any, scenario: Scenario, trace: bool) -> Any:
@@ -114,7 +95,7 @@ def _play_batch(agent: Any, scenario: Scenario, seeds: list[int], trace: bool) -
     """For an agent with `act_batch`. Its decision time is its share of the time in that call."""
     worlds = make_worlds(agent, [scenario] * len(seeds), trace=trace)
     observations, _ = worlds.reset(seed=seeds)
-    _reset(agent, seeds[0])
+    reset_agent(agent, seeds[0])
     running, acting_s, masked = np.ones(len(seeds), bool), 0.0, False
     with _noting(lambda: _place(np.array(worlds.get_attr("slot")), np.array(seeds), running)):
         while running.any():
@@ -149,7 +130,7 @@ def _is_metric(name: str) -> bool:
 
 def _play_in_python(agent: Any, env: Any, seed: int, trace: bool) -> Played:
     """One world at a time: an agent may keep state, and need not be copyable."""
-    _reset(agent, seed)
+    reset_agent(agent, seed)
     observation, info = env.reset(seed=seed)
     truncated, acting_s, masked = False, 0.0, False
     with _noting(lambda: f"in slot {env.slot} of the episode with seed {seed}"):

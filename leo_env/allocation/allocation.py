@@ -6,7 +6,7 @@ import numpy as np
 
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.simd import add_product
-from leo_env.compiled.struct import Flags, Flags2, Floats, Floats2, Struct
+from leo_env.compiled.struct import Flags, Flags2, Floats, Floats2, Ints, Struct
 
 
 class Allocation(Struct):
@@ -36,6 +36,8 @@ class Allocation(Struct):
     budget_price: float
     least_price: float
     receiver_price: Floats
+    tight: Ints  # the first `tight_count` are the receivers whose limits could be reached
+    tight_count: int
     marginal: Floats  # the worth of one more nat: the weight, or less once the backlog is met
     full_worth: Floats  # the worth at which the beam would just meet its backlog
     cost: Floats2  # of one more watt
@@ -69,7 +71,7 @@ def resize_receivers(allocation: Allocation, receivers: int) -> None:
     beams, channels = allocation.edges.shape
     allocation.exposure = np.zeros((receivers, beams))
     allocation.protected = np.zeros((receivers, channels), bool)
-    allocation.receiver_price = np.zeros(receivers)
+    allocation.receiver_price, allocation.tight = np.zeros(receivers), np.zeros(receivers, int)
 
 
 @kernel
@@ -140,8 +142,18 @@ def enforce(a: Allocation) -> float:
             a.power_w[b, m] = min(max(a.power_w[b, m], 0.0), a.cap_w)
     cut_w += _scale_down(a, a.every_channel, total_power_w(a) / a.budget_w)
     for r in range(len(a.exposure)):
-        cut_w += _scale_down(a, a.protected[r], receiver_load(a, r))
+        if may_bind(a, r):
+            cut_w += _scale_down(a, a.protected[r], receiver_load(a, r))
     return cut_w
+
+
+@kernel
+def may_bind(a: Allocation, r: int) -> bool:
+    """Whether the whole budget, on the worst-placed beam, would pass this receiver's limit."""
+    worst = 0.0
+    for b in range(a.used):
+        worst = max(worst, a.exposure[r, b])
+    return worst * a.budget_w > 1.0
 
 
 @kernel

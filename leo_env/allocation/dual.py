@@ -16,6 +16,7 @@ from leo_env.allocation.allocation import (
     Allocation,
     carried_nats,
     edge_count,
+    may_bind,
     receiver_load,
     share_power,
     spread_interference,
@@ -62,6 +63,11 @@ def refine_power(a: Allocation) -> None:
     for b in range(a.used):
         for m in range(a.edges.shape[1]):
             a.most_w[b, m] = a.cap_w * a.edges[b, m]
+    a.tight_count = 0
+    for r in range(len(a.exposure)):
+        if a.receiver_price[r] > 0.0 or may_bind(a, r):
+            a.tight[a.tight_count] = r
+            a.tight_count += 1
     for done in range(_PRICED_ROUNDS + _SETTLING_ROUNDS):
         if done == _PRICED_ROUNDS:
             # Beams that nearly coincide can keep the prices circling. Hold them, and settle.
@@ -84,14 +90,14 @@ def _run_round(a: Allocation, repricing: bool) -> float:
         _fit_backlog(a, b)
         change = max(change, _water_fill(a, b, a.marginal[b]))
         _note_sensitivity(a, b)
-    receivers = len(a.exposure) if repricing else 0
-    for r in range(receivers):
+    receivers = a.tight[: a.tight_count if repricing else 0]
+    for r in receivers:
         _price_receiver(a, r)
     _price_budget(a)
     for b in range(a.used):
         change = max(change, _water_fill(a, b, a.weight[b]))
     spread_interference(a)
-    for r in range(receivers):
+    for r in receivers:
         spare = 1.0 - receiver_load(a, r)
         change = max(change, 0.3 * (abs(spare) if a.receiver_price[r] > 0.0 else -spare))
     return change
@@ -114,7 +120,8 @@ def _update_noise_and_cost(a: Allocation, b: int, repricing: bool) -> None:
     if repricing:
         a.cost[b] = a.budget_price
         add_product(a.cost[b], a.coupling[b, : a.used], a.sensitivity)
-        for r, price in enumerate(a.receiver_price):
+        for r in a.tight[: a.tight_count]:
+            price = a.receiver_price[r]
             if price > 0.0:
                 for m in range(a.edges.shape[1]):
                     a.cost[b, m] += price * a.exposure[r, b] * a.protected[r, m]
@@ -140,7 +147,7 @@ def _planned_nats(a: Allocation, b: int) -> float:
 
 @kernel
 def _hold_protected_channels(a: Allocation) -> None:
-    for r in range(len(a.exposure)):
+    for r in a.tight[: a.tight_count]:
         load = receiver_load(a, r)
         if a.receiver_price[r] > 0.0 or load > 1.0:
             for b in range(a.used):
@@ -218,17 +225,8 @@ def bracket(
 @kernel
 def _price_receiver(a: Allocation, r: int) -> None:
     """(8d)."""
-    if a.receiver_price[r] > 0.0 or _may_bind(a, r):
-        old = a.receiver_price[r]
-        a.receiver_price[r] = _clear(a, a.marginal, a.exposure[r], a.protected[r], 1.0, old, 0.0)
-
-
-@kernel
-def _may_bind(a: Allocation, r: int) -> bool:
-    worst = 0.0
-    for b in range(a.used):
-        worst = max(worst, a.exposure[r, b])
-    return worst * a.budget_w > 1.0
+    old = a.receiver_price[r]
+    a.receiver_price[r] = _clear(a, a.marginal, a.exposure[r], a.protected[r], 1.0, old, 0.0)
 
 
 @kernel

@@ -29,9 +29,11 @@ def _run_in_turn(task: int, structs: np.ndarray, results: np.ndarray) -> None:
 
 @cache_on_disk
 @numba.njit(parallel=True)
-def _run_in_parallel(task: int, structs: np.ndarray, results: np.ndarray) -> None:
-    for index in numba.prange(len(structs)):
-        results[index] = call_task(task, structs[index])
+def _run_in_parallel(
+    task: int, structs: np.ndarray, order: np.ndarray, results: np.ndarray
+) -> None:
+    for place in numba.prange(len(structs)):
+        results[order[place]] = call_task(task, structs[order[place]])
 
 
 @kernel
@@ -60,7 +62,12 @@ def _is_worker() -> bool:
 class Group:
     """Structs of one class, over which a kernel `(struct) -> int` runs in one parallel call."""
 
-    def __init__(self, structs: Sequence[Struct]) -> None:
+    def __init__(self, structs: Sequence[Struct], costs: Sequence[float] = ()) -> None:
+        """`costs` say roughly how long each takes, so that the threads get equal shares."""
+        self._order = np.arange(len(structs))
+        if len(costs):  # each thread takes one stretch of the order
+            turn = self._order % _CONFIG.NUMBA_NUM_THREADS
+            self._order = np.argsort(costs)[np.argsort(turn, kind="stable")]
         self._structs = list(structs)
         self._addresses = np.array([struct.address for struct in structs], np.int64)
         self._tasks: dict[Any, int] = {}
@@ -81,6 +88,6 @@ class Group:
         else:
             with _THREADS_IN_USE:
                 _start_threads()
-                _run_in_parallel(self._tasks[task], self._addresses, results)
+                _run_in_parallel(self._tasks[task], self._addresses, self._order, results)
         _raise_first_failure(results)
         return results

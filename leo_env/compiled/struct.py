@@ -4,6 +4,7 @@ A kernel receives a `Struct` as one pointer. A named tuple of the same arrays wo
 every call from Python, which alone costs more than a whole step.
 """
 
+from ctypes import addressof, c_char
 from typing import Annotated, Any, ClassVar, get_args, get_type_hints
 
 import numpy as np
@@ -43,6 +44,7 @@ class Struct:
 
     _numba_type_: ClassVar["_StructType"]
     _word_count: ClassVar[int]
+    _empty_arrays: ClassVar[dict[str, np.ndarray]]
 
     def __init_subclass__(cls) -> None:
         fields, offset = [], 0
@@ -55,22 +57,25 @@ class Struct:
             offset += 1 + getattr(kind, "ndim", 0)  # an array is its address, then its shape
         cls._numba_type_ = _StructType(cls.__qualname__, tuple(fields))
         cls._word_count = offset
+        cls._empty_arrays = {
+            name: np.zeros((0,) * kind.ndim, kind.dtype.name)
+            for name, (_, kind) in fields
+            if isinstance(kind, types.Array)
+        }
 
     def __init__(self, **values: Any) -> None:
-        words = np.zeros(self._word_count, np.int64)
+        words = np.zeros(max(self._word_count, 1), np.int64)
         self._ints = words.data.cast("B").cast("q")
         self._floats = words.data.cast("B").cast("d")
-        self._owned: dict[str, Any] = {}
-        self.address: int = words.ctypes.data
+        self._owned: dict[str, Any] = dict(self._empty_arrays)
+        self.address: int = addressof(c_char.from_buffer(words))
         unknown = values.keys() - self._numba_type_.fields.keys()
         if unknown:
             raise TypeError(f"{type(self).__name__} has no field {min(unknown)!r}")
         for name, (_, kind) in self._numba_type_.fields.items():
             if name in values:
                 setattr(self, name, values[name])
-            elif isinstance(kind, types.Array):
-                self._owned[name] = np.zeros((0,) * kind.ndim, kind.dtype.name)
-            elif isinstance(kind, _StructType):
+            elif type(kind) is _StructType:
                 raise TypeError(f"{type(self).__name__} needs its field {name!r}")
 
     def as_dict(self) -> dict[str, Any]:
@@ -97,7 +102,7 @@ def _field(name: str, offset: int, kind: Any) -> property:
         return property(lambda s: s._floats[offset], lambda s, v: s._floats.__setitem__(offset, v))
 
     def set_struct(self: Struct, value: Struct) -> None:
-        if value._numba_type_ != kind:
+        if value._numba_type_ is not kind and value._numba_type_ != kind:
             raise TypeError(f"{name} must be a {kind}")
         self._owned[name], self._ints[offset] = value, value.address
 
@@ -106,8 +111,10 @@ def _field(name: str, offset: int, kind: Any) -> property:
         if array.ndim != kind.ndim:
             raise TypeError(f"{name} must have {kind.ndim} dimensions, not {array.ndim}")
         self._owned[name] = array
-        for index, word in enumerate((array.ctypes.data, *array.shape), offset):
-            self._ints[index] = word
+        # This is several times faster than `array.ctypes.data`, but needs a byte to point at.
+        self._ints[offset] = addressof(c_char.from_buffer(array)) if array.size else 0
+        for index, length in enumerate(array.shape, offset + 1):
+            self._ints[index] = length
 
     dtype = np.dtype(kind.dtype.name) if isinstance(kind, types.Array) else None
     return property(lambda s: s._owned[name], set_struct if dtype is None else set_array)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from leo_env.compiled.kernel import kernel
 from leo_env.constellation.coverage import pairs_within
 from leo_env.constellation.transmissions import Node, Transmissions
 from leo_env.orbits import earth
-from leo_env.radio.antennas import gains
-from leo_env.radio.links import Links
+from leo_env.radio.antennas import gain
+from leo_env.radio.links import Links, along
 from leo_env.radio.protected import ProtectedReceivers
-from leo_env.satellite.state import set_receivers
+from leo_env.satellite.state import Satellite, set_receivers
 
 
 def report_interference(sending: Transmissions, links: Links) -> None:
@@ -34,23 +35,25 @@ def introduce_neighbours(
         node.neighbours = neighbours[part]
 
 
+def exposed_pairs(
+    satellite_km: np.ndarray, receivers: ProtectedReceivers
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each satellite and receiver in sight of each other, sorted, with their `exposure`."""
+    flying = np.flatnonzero(np.isfinite(satellite_km[:, 0]))
+    horizon_rad = 1.02 * earth.footprint_rad(satellite_km[flying], 0).max(initial=0)
+    row, receiver = pairs_within(satellite_km[flying], receivers.position_km, horizon_rad)
+    direction, exposure = receivers.exposure(receiver, satellite_km[flying[row]])
+    seen = exposure > 0
+    return flying[row[seen]], receiver[seen], direction[seen], exposure[seen]
+
+
 def share_limits(nodes: list[Node], sending: Transmissions, receivers: ProtectedReceivers) -> None:
     """Split each receiver's limit among the satellites above its horizon."""
     position_km = sending.satellite_km[[node.row for node in nodes]]
-    horizon_rad = 1.02 * earth.footprint_rad(position_km, 0).max()
-    owner, receiver = pairs_within(position_km, receivers.position_km, horizon_rad)
-    direction, exposure = receivers.exposure(receiver, position_km[owner])
-    owner, receiver, direction, exposure = (
-        x[exposure > 0] for x in (owner, receiver, direction, exposure)
-    )
-    spans, demand = _spans(owner, len(nodes)), np.empty(len(owner))
-    for node, part in zip(nodes, spans, strict=True):
-        if part.stop > part.start:
-            # The most that it could put there: its whole budget, at its worst-placed terminal.
-            satellite = node.satellite
-            closest = (direction[part] @ satellite.links.direction[satellite.members].T).max(axis=1)
-            worst_gain = gains(satellite.payload.transmit, closest)
-            demand[part] = exposure[part] * worst_gain * satellite.allocation.budget_w
+    owner, receiver, direction, exposure = exposed_pairs(position_km, receivers)
+    demand = exposure.copy()
+    for node, part in zip(nodes, _spans(owner, len(nodes)), strict=True):
+        _scale_to_worst_case(node.satellite, direction[part], demand[part])
     share, order = np.empty(len(owner)), np.argsort(receiver, kind="stable")
     for part in _spans(receiver[order], len(receivers)):
         share[order[part]] = max_min_shares(demand[order[part]])
@@ -60,6 +63,17 @@ def share_limits(nodes: list[Node], sending: Transmissions, receivers: Protected
     for node, part in zip(nodes, _spans(owner[pair], len(nodes)), strict=True):
         node.limits, node.shares = limit[part], share[part]
         set_receivers(node.satellite, direction[part], exposure[part], channels[part])
+
+
+@kernel
+def _scale_to_worst_case(satellite: Satellite, direction: np.ndarray, exposure: np.ndarray) -> None:
+    """The most that it could put at each: its whole budget, at its worst-placed terminal."""
+    for r in range(len(exposure)):
+        closest = -1.0
+        for u in satellite.members:
+            x, y, z = satellite.links.direction[u]
+            closest = max(closest, along(direction[r], x, y, z))
+        exposure[r] *= gain(satellite.payload.transmit, closest) * satellite.allocation.budget_w
 
 
 def max_min_shares(demand: np.ndarray) -> np.ndarray:

@@ -1,10 +1,11 @@
-"""Which satellites come over the ground, and which of them each terminal attaches to."""
+"""Which satellites come over the ground, and which of them each terminal can use."""
 
 import math
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from leo_env.constellation.visibility import Horizon, count_usable_steps, find_usable
 from leo_env.episode.memory import require_memory, world_bytes
 from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
@@ -14,7 +15,6 @@ from leo_env.orbits.sky import MAX_DRIFT_RAD_S
 _SURVEY_S = 10.0
 _EARTH_MU_KM3_S2 = 398_600.4418
 _FORECAST_STEPS, _FORECAST_S = 32, 3600.0  # at most; longer passes count as equal
-_PAIRS_AT_ONCE = 20_000
 
 
 def chord(angle_rad: np.ndarray | float) -> np.ndarray:
@@ -29,8 +29,7 @@ def pairs_within(first: np.ndarray, second: np.ndarray, angle_rad: float) -> np.
     found = trees[0].sparse_distance_matrix(
         trees[1], float(chord(angle_rad)), output_type="ndarray"
     )
-    order = np.lexsort((found["j"], found["i"]))
-    return np.stack([found["i"][order], found["j"][order]])
+    return np.stack(np.divmod(np.sort(found["i"] * len(second) + found["j"]), len(second)))
 
 
 class Coverage:
@@ -66,62 +65,36 @@ class Coverage:
     def positions_km(self, time_s: float) -> np.ndarray:
         return self._sky.track_km([time_s], self.satellites)[0]
 
-    def attach(
-        self,
-        terminal_km: np.ndarray,
-        satellite_km: np.ndarray,
-        time_s: float,
-        earlier: np.ndarray | None = None,
+    def usable_pairs(
+        self, horizon: Horizon, terminals: np.ndarray, satellite_km: np.ndarray
     ) -> np.ndarray:
-        """For each terminal, the visible satellite that will serve it longest; −1 if none.
+        """The (terminal, satellite) pairs that may be linked now, sorted."""
+        flying = np.flatnonzero(np.isfinite(satellite_km[:, 0]))
+        reach_rad = earth.footprint_rad(satellite_km[flying], self._elevation_deg).max(initial=0)
+        row, column = pairs_within(
+            horizon.position_km[terminals], satellite_km[flying], 1.02 * reach_rad
+        )
+        pairs, usable = np.stack([terminals[row], flying[column]]), np.empty(len(row), bool)
+        find_usable(horizon, pairs[0], pairs[1], satellite_km, usable)
+        return np.ascontiguousarray(pairs[:, usable])
 
-        With `earlier`, each terminal chose some time ago: that share of the longest that any of
-        its satellites has been in view.
-        """
-        best = np.full(len(terminal_km), -1)
-        usable = np.flatnonzero(np.isfinite(satellite_km[:, 0]))
-        reach_rad = earth.footprint_rad(satellite_km[usable], self._elevation_deg).max(initial=0)
-        terminal, row = pairs_within(terminal_km, satellite_km[usable], 1.02 * reach_rad)
-        satellite = usable[row]
-        visible = earth.in_view(terminal_km[terminal], satellite_km[satellite], self._elevation_deg)
-        terminal, satellite = terminal[visible], satellite[visible]
-        if len(terminal) and earlier is not None:
-            risen_s = self._in_view_s(terminal_km[terminal], satellite, satellite_km, time_s, -1)
-            longest_s = np.zeros(len(best))
-            np.maximum.at(longest_s, terminal, risen_s)
-            was_up = risen_s >= (earlier * longest_s)[terminal]
-            terminal, satellite = terminal[was_up], satellite[was_up]
-        if len(terminal):
-            service_s = self._in_view_s(terminal_km[terminal], satellite, satellite_km, time_s, 1)
-            order = np.argsort(service_s, kind="stable")
-            last_place = np.full(len(best), -1)
-            np.maximum.at(last_place, terminal[order], np.arange(len(order)))
-            best = np.where(last_place >= 0, satellite[order][last_place], -1)
-        return best
-
-    def _in_view_s(
+    def usable_s(
         self,
-        terminal_km: np.ndarray,
+        horizon: Horizon,
+        terminal: np.ndarray,
         satellite: np.ndarray,
         satellite_km: np.ndarray,
         time_s: float,
         direction: int,
     ) -> np.ndarray:
-        """How long each terminal will see its satellite, or with a direction of −1 has seen it."""
-        distinct, column = np.unique(satellite, return_inverse=True)
-        now_km = satellite_km[distinct]
+        """How long each pair will stay usable, or with a direction of −1 has been."""
+        wanted = np.bincount(satellite, minlength=len(satellite_km)) > 0
+        now_km = satellite_km[wanted]
         turn_rad_s = np.sqrt(_EARTH_MU_KM3_S2 / earth.length(now_km) ** 3)
         pass_s = 2.3 * earth.footprint_rad(now_km, self._elevation_deg) / turn_rad_s
         step_s = min(pass_s.max(), _FORECAST_S) / _FORECAST_STEPS
         times_s = time_s + direction * step_s * np.arange(_FORECAST_STEPS + 1)
-        track_km = self._sky.track_km(times_s, self.satellites[distinct])
-        in_view_s = np.empty(len(satellite))
-        for first in range(0, len(satellite), _PAIRS_AT_ONCE):
-            part = slice(first, first + _PAIRS_AT_ONCE)
-            height = earth.sin_elevation(terminal_km[part], track_km[:, column[part]])
-            height = np.nan_to_num(height, nan=-1) - np.sin(np.radians(self._elevation_deg))
-            height[-1] = np.minimum(height[-1], -1e-9)
-            sets = np.argmax(height[1:] < 0, axis=0)
-            before, after = np.take_along_axis(height, np.stack([sets, sets + 1]), axis=0)
-            in_view_s[part] = step_s * (sets + before / (before - after))
-        return in_view_s
+        track_km = self._sky.track_km(times_s, self.satellites[wanted]).swapaxes(0, 1).copy()
+        steps, rows = np.empty(len(satellite)), (wanted.cumsum() - 1)[satellite]
+        count_usable_steps(horizon, np.ascontiguousarray(terminal), rows, track_km, steps)
+        return step_s * np.maximum(steps, 0)

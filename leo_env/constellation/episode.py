@@ -1,17 +1,20 @@
 """An episode of a whole constellation."""
 
 import math
+import time
 from typing import Any
 
 import numpy as np
 
 from leo_env.compiled.group import Group
 from leo_env.constellation import centre, transmissions
+from leo_env.constellation.attachment.round import Centre, Round
+from leo_env.constellation.attachment.rules import take_round
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.transmissions import Node
+from leo_env.constellation.visibility import find_usable, make_horizon
 from leo_env.episode.accounts import Accounts
 from leo_env.episode.setup import Setup, random_streams
-from leo_env.orbits import earth
 from leo_env.radio.epfd import log_loads
 from leo_env.radio.links import aim, set_floors
 from leo_env.satellite import stages
@@ -28,14 +31,15 @@ class ConstellationEpisode:
     terminals that no satellite covers.
     """
 
-    def __init__(self, setup: Setup, rules: Rules, coverage: Coverage, seed: int) -> None:
+    def __init__(
+        self, setup: Setup, rules: Rules, coverage: Coverage, seed: int, attachment: Any = "longest"
+    ) -> None:
+        """With no `attachment`, the caller places the rows of each `next_round`."""
         scenario = self.scenario = setup.scenario
         self._rules, self._coverage, self._payload = rules, coverage, setup.payload
         ground_rng, *streams, attachment_rng = random_streams(seed, 5)
         position_km, self._demand = setup.ground.populate_region(ground_rng)
         terminals, self.outage = len(position_km), len(coverage.satellites)
-        # Had all attached at the first slot, none would move for minutes, and then all at once.
-        self._attached_earlier = attachment_rng.random(terminals)
         self.links, self.receivers, self._rain, self._source = setup.populate(
             position_km, setup.ground.draw_places, *streams
         )
@@ -49,9 +53,49 @@ class ConstellationEpisode:
             len(self.receivers.limit_channels),
         )
         self._accounts = Accounts(scenario, self.receivers)
+        self._attachment, self.longest_round_s = attachment, 0.0
+        if hasattr(attachment, "reset"):
+            attachment.reset(seed)
+        self._centre = Centre(
+            scenario,
+            self._payload,
+            coverage,
+            make_horizon(scenario.constellation, self.links),
+            self.links,
+            self.receivers,
+            1e9 * scenario.traffic.load_gbps * self._demand / self._demand.sum(),
+            attachment_rng.random(terminals),
+            attachment_rng,
+        )
+        self.round: Round | None = None  # the one that the coming slot waits for
+        self._surveyed_slot, self._periods = -1, -1
         self.nodes: dict[int, Node] = {}
         self.group = Group([])
         self.metrics: dict[str, Any] | None = None
+
+    def next_round(self) -> Round | None:
+        """Move the satellites and the rain on if a block begins. Returns the round that is due."""
+        scenario, slot = self.scenario, self.queues.slot
+        if slot % scenario.block_slots or slot == self._surveyed_slot:
+            return self.round
+        self._surveyed_slot, time_s = slot, slot * scenario.slot_s
+        satellite_km = self.sending.satellite_km = self._coverage.positions_km(time_s)
+        if slot:
+            self._rain.drift(scenario.block_slots * scenario.slot_s)
+        self.links.rain_db[:] = self._rain.attenuation_db()
+        centre.report_interference(self.sending, self.links)
+
+        terminals, kept = np.arange(len(self._demand)), np.empty(len(self._demand), bool)
+        find_usable(self._centre.horizon, terminals, self.queues.holder, satellite_km, kept)
+        self._kept = np.where(kept, self.queues.holder, -1)
+        periods = int(time_s / (scenario.constellation.reassign_s or math.inf) + 1e-9)
+        due = terminals if periods > self._periods else terminals[~kept]
+        self._periods, backlog_bits = periods, self.queues.backlog_bits.copy()
+        if len(due):
+            self.round = (
+                Round(self._centre, time_s, satellite_km, self._kept, backlog_bits, due) or None
+            )
+        return self.round
 
     def open_slot(self) -> None:
         """Take in the arrivals."""
@@ -81,13 +125,12 @@ class ConstellationEpisode:
 
     def _open_block(self) -> None:
         scenario, links, slot = self.scenario, self.links, self.queues.slot
-        self.sending.satellite_km = self._coverage.positions_km(slot * scenario.slot_s)
-        if slot:
-            self._rain.drift(scenario.block_slots * scenario.slot_s)
-        links.rain_db[:] = self._rain.attenuation_db()
-        centre.report_interference(self.sending, links)
-        if self._hand_over():
-            self._regroup()
+        start_s = time.perf_counter()
+        if (due := self.next_round()) and self._attachment is not None:
+            take_round(self._attachment, due)
+        self.longest_round_s = max(self.longest_round_s, time.perf_counter() - start_s)
+        self._hand_over(due.placed if due else self._kept)
+        self.round = None
         nodes = list(self.nodes.values())
         for node in nodes:
             satellite = node.satellite
@@ -105,49 +148,39 @@ class ConstellationEpisode:
         neighbours = sum(len(node.neighbours) for node in nodes)
         self._accounts.add_block(slots, len(nodes), neighbours, links.range_km[covered])
 
-    def _hand_over(self) -> bool:
-        """Attach the terminals that have no satellite in view. Returns whether any moved."""
+    def _hand_over(self, placed: np.ndarray) -> None:
         scenario, queues, links = self.scenario, self.queues, self.links
-        satellite_km = np.vstack([self.sending.satellite_km, np.full(3, np.nan)])
-        seen = earth.in_view(
-            links.position_km, satellite_km[queues.holder], scenario.constellation.min_elevation_deg
-        )
-        lost = np.flatnonzero(~seen)
-        if not len(lost):
-            return False
-        found = self._coverage.attach(
-            links.position_km[lost],
-            self.sending.satellite_km,
-            queues.slot * scenario.slot_s,
-            None if queues.slot else self._attached_earlier[lost],
-        )
-        found[found < 0] = self.outage
-        moved = lost[found != queues.holder[lost]]
+        holder = np.where(placed < 0, self.outage, placed)
+        moved = np.flatnonzero(holder != queues.holder)
+        if not len(moved):
+            return
         # A buffer moves whole, even into a satellite that is full: only new arrivals are refused.
-        queues.holder[lost] = found
-        queues.held_bits[:] = np.bincount(queues.holder, queues.backlog_bits, self.outage + 1)
+        changed = np.union1d(queues.holder[moved], holder[moved])
+        queues.holder[:] = holder
+        queues.held_bits[:] = np.bincount(holder, queues.backlog_bits, self.outage + 1)
         links.neighbour_w[moved] = 0.0
         if queues.slot:
             delay_slots = math.ceil(
                 scenario.constellation.handover_delay_s / scenario.slot_s - 1e-9
             )
             links.ready_slot[moved] = queues.slot + delay_slots
-            self._accounts.totals["handovers"] += int((found != self.outage).sum())
-        return len(moved) > 0
+            self._accounts.totals["handovers"] += int((holder[moved] != self.outage).sum())
+        self._regroup(changed)
 
-    def _regroup(self) -> None:
-        """Keep a node for each satellite that has terminals."""
-        order = np.argsort(self.queues.holder, kind="stable")
-        rows, starts = np.unique(self.queues.holder[order], return_index=True)
-        members = dict(zip(rows.tolist(), np.split(order, starts[1:]), strict=True))
-        members.pop(self.outage, None)
-        for row in self.nodes.keys() - members.keys():
-            self._accounts.add_satellite(self.nodes[row].satellite)
-            self.sending.beams_used[row] = 0
-        self.nodes = {row: self.nodes.get(row) or self._make_node(row) for row in members}
-        for row, node in self.nodes.items():
-            set_members(node.satellite, members[row].copy())
-        self.group = Group(list(self.nodes.values()))
+    def _regroup(self, changed: np.ndarray) -> None:
+        """Keep a node for each satellite that has terminals. Those of these rows have changed."""
+        order, nodes = np.argsort(self.queues.holder, kind="stable"), dict(self.nodes)
+        bounds = self.queues.holder[order].searchsorted(np.arange(self.outage + 1)).tolist()
+        for row in changed[changed != self.outage].tolist():
+            if bounds[row] < bounds[row + 1]:
+                nodes[row] = nodes.get(row) or self._make_node(row)
+                set_members(nodes[row].satellite, order[bounds[row] : bounds[row + 1]].copy())
+            else:
+                self._accounts.add_satellite(nodes.pop(row).satellite)
+                self.sending.beams_used[row] = 0
+        self.nodes = dict(sorted(nodes.items()))
+        sizes = [bounds[row + 1] - bounds[row] for row in self.nodes]
+        self.group = Group(list(self.nodes.values()), sizes)
 
     def _make_node(self, row: int) -> Node:
         scenario = self.scenario
@@ -163,7 +196,9 @@ class ConstellationEpisode:
         slots, totals = self.queues.slot, self._accounts.totals
         serving = [node.satellite for node in self.nodes.values()]
         terminal_slots = slots * len(self.queues.head)
-        return self._accounts.metrics(self.queues, serving) | {
+        metrics = self._accounts.metrics(self.queues, serving)
+        return metrics | {
+            "delay_ms": metrics["mean_latency_ms"] + metrics["propagation_ms"],
             "outage": (terminal_slots - totals["covered_slots"]) / max(terminal_slots, 1),
             "serving_satellites": totals["satellite_slots"] / max(slots, 1),
         }

@@ -46,6 +46,7 @@ class Node(Struct):
     limits: Ints  # of the receivers that it sees, and its share of each
     shares: Floats
     gains: Floats  # scratch
+    radiated: int  # in this slot
 
 
 @kernel
@@ -54,11 +55,16 @@ def decide(node: Node) -> int:
     if node.satellite.stage == stages.SENT:
         decision.open_slot(node.satellite)
     decision.decide(node.satellite)
+    if node.satellite.policy_address and node.satellite.stage == stages.READY:
+        radiate(node)  # while the allocation is still in this core's cache
     return node.satellite.stage
 
 
 @kernel
 def radiate(node: Node) -> int:
+    if node.radiated:
+        return 0
+    node.radiated = True
     satellite, sending, a = node.satellite, node.sending, node.satellite.allocation
     transmit.enforce_limits(satellite)
     sending.beams_used[node.row] = a.used
@@ -76,7 +82,9 @@ def radiate(node: Node) -> int:
 def receive(node: Node) -> int:
     """O of (2) at each served terminal, from the neighbours' beams; then the rates."""
     satellite, sending, links = node.satellite, node.sending, node.satellite.links
-    satellite.neighbour_w[:] = 0.0
+    satellite.neighbour_w[:], node.radiated = 0.0, False
+    pattern = satellite.payload.transmit
+    far_cos, far_gain = pattern[-2, 0], pattern[-1, 1]
     for b in range(satellite.allocation.used):
         u, heard_w = satellite.served[b, 0], satellite.neighbour_w[b]
         for n in node.neighbours:
@@ -84,7 +92,7 @@ def receive(node: Node) -> int:
                 x, y, z, pickup = pickup_from(links, satellite.payload, u, sending.satellite_km[n])
                 for beam in range(sending.beams_used[n]):
                     cos = along(sending.beam_direction[n, beam], x, y, z)
-                    node.gains[beam] = pickup * gain(satellite.payload.transmit, cos)
+                    node.gains[beam] = pickup * (far_gain if cos < far_cos else gain(pattern, cos))
                 add_product(heard_w, node.gains[: sending.beams_used[n]], sending.power_w[n])
         for m in range(len(heard_w)):
             heard_w[m] *= links.transmission[u, m]

@@ -1,14 +1,14 @@
 """Letting agents play inside the simulator, with the errors and warnings of `step`."""
 
-import warnings
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 from numba import types
 
 from leo_env.compiled.calls import compile_for
-from leo_env.envs.arguments import discrete_action, outside_space
 from leo_env.errors import InputError
+from leo_env.satellite.actions import discrete_action, outside_space
 from leo_env.satellite.compiled_agent import CompiledAgent
 from leo_env.satellite.decision import ActionOutsideSpaceError
 from leo_env.satellite.state import Satellite
@@ -47,10 +47,22 @@ def located(error: Exception, satellite: Satellite, seed: int) -> Exception:
     return error
 
 
-def warn_of_masked(agent: Any) -> None:
-    """Say that the agent chose actions that were not allowed."""
-    warnings.warn(
-        f"{type(agent).__name__} chose actions that observation['action_mask'] rules out, "
-        "and each was taken as moving on",
-        stacklevel=1,
-    )
+def fresh_copy(agent: Any, seed: int) -> Any:
+    """An agent for one more world or satellite, reset. Compiled agents share their weights."""
+    try:
+        copied = copy.copy(agent) if isinstance(agent, CompiledAgent) else copy.deepcopy(agent)
+    except TypeError as error:
+        raise InputError(
+            f"{type(agent).__name__} cannot be copied for each satellite: {error}"
+        ) from None
+    reset_agent(copied, seed)
+    return copied
+
+
+def reset_agent(agent: Any, seed: int) -> None:
+    """Call its `reset`, if it has one."""
+    try:
+        getattr(agent, "reset", lambda _: None)(seed)
+    except (Exception, SystemExit) as error:
+        error.add_note(f"in reset({seed})")
+        raise

@@ -1,6 +1,5 @@
 """What callers pass to any environment: seeds, the render mode and actions."""
 
-import operator
 from typing import Any
 
 import numpy as np
@@ -18,20 +17,6 @@ def check_render_mode(render_mode: str | None) -> str | None:
     if render_mode not in (None, "rgb_array"):
         raise InputError(f"render_mode is {render_mode!r}, but must be None or 'rgb_array'")
     return render_mode
-
-
-def discrete_action(action: Any, actions: int) -> int:
-    try:
-        number = operator.index(action)
-    except TypeError:
-        number = -1
-    if not 0 <= number < actions:
-        raise outside_space(action, actions)
-    return number
-
-
-def outside_space(action: Any, actions: int) -> InputError:
-    return InputError(f"action {action!r} is outside Discrete({actions})")
 
 
 def power_matrix(action: Any, shape: tuple[int, ...]) -> np.ndarray:

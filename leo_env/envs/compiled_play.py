@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from leo_env.compiled.group import Group
-from leo_env.envs.agents import located, plug_in, warn_of_masked
+from leo_env.envs.agents import located, plug_in
 from leo_env.envs.batch import Batch
 from leo_env.errors import InputError
 from leo_env.satellite import stages
+from leo_env.satellite.actions import warn_of_masked
 from leo_env.satellite.compiled_agent import CompiledAgent
 from leo_env.satellite.state import unplug
 from leo_env.single import loop

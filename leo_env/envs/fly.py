@@ -1,27 +1,15 @@
 """Flying a constellation with agents that were made for a single satellite."""
 
-import time
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import gymnasium as gym
-from gymnasium.envs.registration import load_env_creator
-
-from leo_env.constellation import transmissions
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.episode import ConstellationEpisode
-from leo_env.constellation.transmissions import Node
-from leo_env.envs.agents import located, plug_in, warn_of_masked
-from leo_env.envs.arguments import discrete_action, power_matrix
+from leo_env.envs.named import attachment_of
+from leo_env.envs.on_board import OnBoardAgents, rules_of
 from leo_env.episode.setup import Setup
-from leo_env.errors import InputError
-from leo_env.satellite import stages
-from leo_env.satellite.compiled_agent import is_compiled
-from leo_env.satellite.decision import act, set_power_matrix
-from leo_env.satellite.rules import Rules, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
-from leo_env.scenario.schema import Scenario
+from leo_env.traffic.queues import settled_ledger
 
 
 def fly(
@@ -31,93 +19,30 @@ def fly(
     env_id: str = "LeoDownlink-v0",
     env_options: Mapping[str, Any] | None = None,
     on_slot: Callable[[], Any] = lambda: None,
+    attachment: Any = "longest",
+    by_terminal: bool = False,
 ) -> dict[str, Any]:
     """Play one episode of the whole constellation, and return its metrics.
 
     Each satellite that gains terminals gets an agent from `make_agent(row)`, which sees and acts as
     in the environment `env_id`. A slot in which nobody waits is skipped without asking it.
+    `attachment` chooses each terminal's satellite: a rule's name, a checkpoint, or an object.
+    `by_terminal` adds "terminal_latency_s", the total latency of each terminal's bursts.
     """
     scenario = load_scenario(scenario)
     rules, setup = rules_of(env_id, scenario, env_options or {}), Setup(scenario)
-    episode = ConstellationEpisode(setup, rules, Coverage(setup), seed)
-    on_board = _OnBoardAgents(make_agent, episode, rules, seed)
+    episode = ConstellationEpisode(setup, rules, Coverage(setup), seed, attachment_of(attachment))
+    on_board = OnBoardAgents(make_agent, episode, rules, seed)
     while episode.metrics is None:
-        episode.open_slot()
-        on_board.decide()
-        episode.close_slot()
+        on_board.play_slot()
         on_slot()
     on_board.check_masks()
-    return episode.metrics | {"decision_us": episode.decision_us}
-
-
-class _OnBoardAgents:
-    """An agent for each satellite that has terminals."""
-
-    def __init__(
-        self,
-        make_agent: Callable[[int], Any],
-        episode: ConstellationEpisode,
-        rules: Rules,
-        seed: int,
-    ) -> None:
-        self._make_agent, self._episode, self._rules, self._seed = make_agent, episode, rules, seed
-        self._agents: dict[int, Any] = {}
-        self._nodes: dict[int, Node] = {}
-        self._in_python: list[int] = []
-
-    def decide(self) -> None:
-        episode, row = self._episode, None
-        try:
-            if episode.nodes is not self._nodes:
-                self._follow_handovers()
-            episode.decide()
-            for row in self._in_python:
-                _decide_in_python(self._agents[row], episode.nodes[row], self._rules)
-            if self._in_python:
-                episode.decide()
-        except Exception as error:
-            failed = int(episode.group.results.argmin()) if len(episode.group.results) else 0
-            node = list(episode.nodes.values())[failed] if row is None else episode.nodes[row]
-            raise located(error, node.satellite, self._seed) from error.__cause__
-
-    def check_masks(self) -> None:
-        for row, node in self._nodes.items():
-            if node.satellite.totals.masked_actions:
-                warn_of_masked(self._agents[row])
-                return
-
-    def _follow_handovers(self) -> None:
-        self.check_masks()
-        self._nodes = nodes = self._episode.nodes
-        old = self._agents
-        self._agents = {row: old[row] if row in old else self._make_agent(row) for row in nodes}
-        compiled = {row: agent for row, agent in self._agents.items() if is_compiled(agent)}
-        self._in_python = [row for row in nodes if row not in compiled]
-        plug_in(list(compiled.values()), [nodes[row].satellite for row in compiled])
-
-
-def rules_of(env_id: str, scenario: Scenario, options: Mapping[str, Any]) -> Rules:
-    """The rules that this single-satellite environment would play by, with these options."""
-    spec = gym.spec(env_id)
-    entry = spec.entry_point
-    env_class: Any = load_env_creator(entry) if isinstance(entry, str) else entry
-    if not hasattr(env_class, "interface"):
-        raise InputError(f"{env_id} is not one of leo-env's single-satellite environments")
-    given = {"power": env_class.default_power, **spec.kwargs, **options}
-    rules = {name: given[name] for name in ("association", "power", "candidates") if name in given}
-    if ignored := options.keys() - rules.keys():
-        warnings.warn(f"a constellation ignores the option {min(ignored)!r}", stacklevel=3)
-    return make_rules(scenario, env_class.interface, **rules)
-
-
-def _decide_in_python(agent: Any, node: Node, rules: Rules) -> None:
-    satellite, start_ns = node.satellite, time.perf_counter_ns()
-    before_ns = satellite.totals.decision_ns
-    while stages.AWAITS_ACTION[satellite.stage]:
-        action = agent.act(satellite.observation.copy())
-        if satellite.stage == stages.POWER_MATRIX:
-            set_power_matrix(satellite, power_matrix(action, satellite.observation.power.shape))
-        else:
-            act(satellite, discrete_action(action, rules.shape.actions))
-            transmissions.decide(node)
-    satellite.totals.decision_ns = before_ns + time.perf_counter_ns() - start_ns
+    metrics = episode.metrics | {
+        "decision_us": episode.decision_us,
+        "round_s": episode.longest_round_s,
+    }
+    if by_terminal:
+        metrics["terminal_latency_s"] = (
+            scenario.slot_s * settled_ledger(episode.queues).charge_slots
+        )
+    return metrics

@@ -11,6 +11,7 @@ from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.envs import spaces
 from leo_env.envs.arguments import check_render_mode, episode_seed, power_matrix
+from leo_env.envs.named import attachment_of
 from leo_env.envs.single import Arrays
 from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
@@ -46,10 +47,12 @@ class ConstellationEnv(ParallelEnv):
         overrides: Mapping[str, Any] | None = None,
         association: AssociationOption = "kmeans",
         render_mode: str | None = None,
+        attachment: Any = "longest",
     ) -> None:
         self.scenario = load_scenario(scenario, overrides)
         self.render_mode = check_render_mode(render_mode)
         self._rules = make_rules(self.scenario, SLOT, association)
+        self._attachment = attachment_of(attachment)
         self._setup = Setup(self.scenario)
         self._coverage = Coverage(self._setup)
         self.possible_agents = [f"satellite_{row}" for row in self._coverage.satellites]
@@ -81,7 +84,9 @@ class ConstellationEnv(ParallelEnv):
     ) -> tuple[dict[str, Arrays], dict[str, dict[str, Any]]]:
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
         seed = episode_seed(seed, self._rng)
-        self._episode = ConstellationEpisode(self._setup, self._rules, self._coverage, seed)
+        self._episode = ConstellationEpisode(
+            self._setup, self._rules, self._coverage, seed, self._attachment
+        )
         self._metrics = self._episode.metrics_so_far()
         self._episode.open_slot()
         self._episode.decide()

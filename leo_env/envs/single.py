@@ -8,8 +8,9 @@ import gymnasium as gym
 import numpy as np
 
 from leo_env.envs import spaces
-from leo_env.envs.arguments import check_render_mode, discrete_action, episode_seed, power_matrix
+from leo_env.envs.arguments import check_render_mode, episode_seed, power_matrix
 from leo_env.errors import InputError
+from leo_env.satellite.actions import discrete_action
 from leo_env.satellite.edge_reward import make_edge_reward
 from leo_env.satellite.observation import EDGE, JOINT, SLOT
 from leo_env.satellite.rules import AssociationOption, PowerOption, make_rules

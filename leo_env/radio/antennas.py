@@ -18,6 +18,18 @@ _NEPERS_PER_DB = math.log(10) / 10
 
 
 @kernel
+def _angle_deg(cos: float) -> float:
+    """acos. Up to 20°, its series in the squared chord is right to 1e-12 and far cheaper."""
+    c2 = max(2.0 - 2.0 * cos, 0.0)
+    if c2 > 0.125:
+        return math.degrees(math.acos(max(cos, -1.0)))
+    tail = 1 / 3150 + c2 * (1 / 16632 + c2 * (1 / 84084 + c2 / 411840))
+    return math.degrees(
+        math.sqrt(c2 + c2 * c2 * (1 / 12 + c2 * (1 / 90 + c2 * (1 / 560 + c2 * tail))))
+    )
+
+
+@kernel
 def gain(pattern: np.ndarray, cos_off_axis: float) -> float:
     """The power gain, as a ratio, at the angle with this cosine."""
     row = len(pattern) - 1
@@ -26,7 +38,7 @@ def gain(pattern: np.ndarray, cos_off_axis: float) -> float:
     level, curve, exponent = pattern[row, 1], pattern[row, 2], pattern[row, 3]
     if curve == 0.0 and exponent == 0.0:
         return level
-    angle_deg = math.degrees(math.acos(min(cos_off_axis, 1.0)))
+    angle_deg = _angle_deg(cos_off_axis)
     if curve != 0.0:
         return level * math.exp(curve * angle_deg**2)
     if exponent == -2.5:  # nearly every side lobe, and much cheaper than a general power

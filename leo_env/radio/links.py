@@ -79,14 +79,15 @@ def aim(links: Links, payload: Payload, terminals: np.ndarray, satellite_km: np.
         links.direction[u, 0], links.direction[u, 1], links.direction[u, 2] = x, y, z
         links.bearing[u, 0], links.bearing[u, 1] = bearing_of(satellite_km, x, y, z)
         links.range_km[u] = range_km
-        fade = _ratio(-_path_rain_db(links, payload, u, centre_hz))
+        fade = _ratio(-path_rain_db(links, payload, u, centre_hz, -along(links.zenith[u], x, y, z)))
         links.reachable[u] = payload.control_snr_at_1_km * fade >= range_km**2
         links.path_loss_db[u] = 20.0 * math.log10(range_km)
     for m, carrier_hz in enumerate(payload.carrier_hz):
         loss_at_1_km = (4e3 * math.pi * carrier_hz / SPEED_OF_LIGHT_M_S) ** 2
         loss_at_1_km_db = 10.0 * math.log10(loss_at_1_km)
         for u in terminals:
-            rain_db = _path_rain_db(links, payload, u, carrier_hz)
+            x, y, z = links.direction[u, 0], links.direction[u, 1], links.direction[u, 2]
+            rain_db = path_rain_db(links, payload, u, carrier_hz, -along(links.zenith[u], x, y, z))
             links.attenuation_db[u, m] = rain_db + payload.extra_loss_db
             links.transmission[u, m] = _ratio(-links.attenuation_db[u, m]) / loss_at_1_km
             links.path_loss_db[u, m] += loss_at_1_km_db
@@ -94,11 +95,12 @@ def aim(links: Links, payload: Payload, terminals: np.ndarray, satellite_km: np.
 
 
 @kernel
-def _path_rain_db(links: Links, payload: Payload, u: int, carrier_hz: float) -> float:
+def path_rain_db(
+    links: Links, payload: Payload, u: int, carrier_hz: float, sin_elevation: float
+) -> float:
     rain_db = links.rain_db[u] * (carrier_hz / RAIN_REFERENCE_HZ) ** 2
     if payload.rain_by_elevation:
-        x, y, z = links.direction[u, 0], links.direction[u, 1], links.direction[u, 2]
-        rain_db *= rain_path_factor(-along(links.zenith[u], x, y, z))
+        rain_db *= rain_path_factor(sin_elevation)
     return min(rain_db, MAX_RAIN_DB)
 
 

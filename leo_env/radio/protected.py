@@ -4,11 +4,10 @@ import numpy as np
 
 from leo_env.errors import InputError
 from leo_env.orbits import earth
+from leo_env.orbits.arc import GEOSTATIONARY_KM
 from leo_env.radio import antennas
 from leo_env.radio.payload import Payload
 from leo_env.scenario.schema import Dishes, Scenario, Telescopes
-
-GEOSTATIONARY_KM = 42_164.17
 
 
 class ProtectedReceivers:

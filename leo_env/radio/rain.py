@@ -29,7 +29,7 @@ class RainField(WritesToItsArrays):
             self._wave_per_km = (cauchy / _SCALES_KM[:, None, None]).reshape(-1, 3)
             self._position_km, self._basis = position_km.copy(), None
             if len(position_km) * WAVE_BYTES_A_TERMINAL <= MOST_KEPT_BYTES:
-                self._basis = np.concatenate([self._waves_at(part) for part in self._parts()])
+                self._basis = self._waves_at(position_km)
         self._state = rng.standard_normal(4 * _WAVES if rain.correlated else len(position_km))
 
     def attenuation_db(self) -> np.ndarray:
@@ -61,5 +61,8 @@ class RainField(WritesToItsArrays):
 
     def _waves_at(self, position_km: np.ndarray) -> np.ndarray:
         phase = position_km @ self._wave_per_km.T
-        amplitude = np.repeat(np.sqrt(_SHARES / _WAVES), _WAVES)
-        return np.hstack([amplitude * np.cos(phase), amplitude * np.sin(phase)])
+        waves = np.empty((len(phase), 2, 2 * _WAVES))
+        np.cos(phase, out=waves[:, 0])
+        np.sin(phase, out=waves[:, 1])
+        waves *= np.repeat(np.sqrt(_SHARES / _WAVES), _WAVES)
+        return waves.reshape(len(phase), 4 * _WAVES)

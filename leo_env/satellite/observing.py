@@ -23,7 +23,16 @@ def observe_slot(satellite: Satellite) -> None:
     seen.limits[o.BURST_NATS] = squash(payload.burst_bits * payload.nats_per_bit / o.NATS_UNIT)
     seen.limits[o.EDGE_OVERHEAD_NATS] = a.edge_overhead_nats
     seen.limits[o.TOP_SINR] = squash(a.top_sinr / o.SNR_UNIT)
-    for m, channel in enumerate(seen.channels):
+    if satellite.shown_channels[0, o.ROOM] == 0.0:
+        _describe_channels(satellite)
+    for index in range(seen.channels.size):
+        seen.channels.flat[index] = satellite.shown_channels.flat[index]
+
+
+@kernel
+def _describe_channels(satellite: Satellite) -> None:
+    a = satellite.allocation
+    for m, channel in enumerate(satellite.shown_channels):
         receivers, worst = 0, -1
         for r, exposure in enumerate(satellite.receiver_exposure):
             if a.protected[r, m]:
@@ -110,10 +119,13 @@ def observe_beams(satellite: Satellite) -> None:
             seen.path_loss[b, m] = min(max((links.path_loss_db[u, m] - 175.0) / 50.0, -1.0), 1.0)
             seen.snr[b, m] = squash(a.cap_w / a.floor_w[b, m] / o.SNR_UNIT)
             seen.neighbour[b, m] = squash(links.neighbour_w[u, m] / payload.noise_w)
-        for r in range(len(a.exposure)):
-            _show_exposure(satellite, r, a.exposure[r, b], seen.epfd[b])
         for other in range(a.used):
             seen.gains[b, other] = min(a.coupling[b, other], 1.0)
+    for r in range(len(a.exposure)):
+        for m in range(len(seen.channels)):
+            if a.protected[r, m]:
+                for b in range(a.used):
+                    seen.epfd[b, m] = max(seen.epfd[b, m], squash(a.exposure[r, b] * a.cap_w))
 
 
 @kernel

@@ -5,7 +5,7 @@ import numpy as np
 from leo_env.allocation.allocation import Allocation, make_allocation, resize_receivers
 from leo_env.allocation.association import Waiting, make_waiting
 from leo_env.allocation.graph import Graph, make_graph
-from leo_env.compiled.struct import Flags, Floats, Floats2, Ints, Ints2, Struct
+from leo_env.compiled.struct import Flags, Floats, Floats2, Ints, Ints2, Singles2, Struct
 from leo_env.radio.links import Links
 from leo_env.radio.payload import Payload
 from leo_env.satellite import stages
@@ -32,6 +32,7 @@ class Satellite(Struct):
     receiver_direction: Floats2
     receiver_exposure: Floats  # the share of a receiver's limit that a watt of EIRP takes
     receiver_load: Floats
+    shown_channels: Singles2  # their rows of the observation, which hold for a block
     # This slot.
     stage: int
     served: Ints2  # (beams, terminals a beam): the first is aimed at; −1 for none
@@ -78,6 +79,7 @@ def make_satellite(
         beam_row=np.zeros(beams, int),
         share=np.zeros(beams),
         rate_bps=np.zeros(beams),
+        shown_channels=np.zeros(rules.shape.arrays()["channels"]),
         profile=np.zeros(PROFILE_COLUMNS),
     )
 
@@ -100,6 +102,7 @@ def set_receivers(
         satellite.receiver_load = np.zeros(len(exposure))
     satellite.receiver_direction, satellite.receiver_exposure = direction, exposure
     satellite.allocation.protected[:] = active
+    satellite.shown_channels[:] = 0.0  # to be worked out
 
 
 def unplug(satellite: Satellite) -> None:

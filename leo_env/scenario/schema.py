@@ -46,6 +46,8 @@ class Constellation(Section):
     min_elevation_deg: Number = Field(25, ge=0, le=85)
     neighbours: Whole | None = Field(None, ge=0, le=1000)  # forced; None counts real ones
     handover_delay_s: NonNegative = 0.01  # over the inter-satellite link
+    reassign_s: Positive | None = None  # unset, only a terminal that loses its satellite moves
+    arc_avoidance_deg: Number = Field(0, ge=0, le=60)  # between a link and the geostationary arc
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -1,5 +1,6 @@
 """A single-satellite episode: the Python around the compiled loop."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,12 @@ class Episode:
         self.scenario, self.rules, self._tracing = scenario, rules, trace
         self._setup = Setup(scenario)
         self._payload, recording = self._setup.payload, self._setup.recording
+        if scenario.constellation.reassign_s or scenario.constellation.arc_avoidance_deg:
+            warnings.warn(
+                f"scenario {scenario.name} is played on one satellite, which ignores "
+                "constellation.reassign_s and .arc_avoidance_deg: fly the whole constellation",
+                stacklevel=1,
+            )
         self._drawn, self.seed = drawn, 0
         self.memory_bytes = world_bytes(self._setup, trace)
         remedy = "lower terminals.count" + " or slots, or keep no trace" * trace

@@ -16,6 +16,7 @@ class Ledger(Struct):
     bits_by_outcome: Floats  # the sent part of a burst counts as delivered, whatever comes after
     offered_bits: Floats  # for each terminal
     delivered_bits: Floats
+    charge_slots: Ints
     outcome: Ints  # for each burst, in order of arrival; kept only for a trace
     end_slot: Ints
 
@@ -27,13 +28,17 @@ def make_ledger(terminals: int, time_to_live_slots: int) -> Ledger:
         bits_by_outcome=np.zeros(5),
         offered_bits=np.zeros(terminals),
         delivered_bits=np.zeros(terminals),
+        charge_slots=np.zeros(terminals, int),
     )
 
 
 @kernel
-def settle(ledger: Ledger, serial: int, outcome: int, slot: int, charge: int, bits: float) -> None:
+def settle(
+    ledger: Ledger, u: int, serial: int, outcome: int, slot: int, charge: int, bits: float
+) -> None:
     """Record the end of a burst, with the bits that it had left."""
     ledger.bursts_by_charge[charge] += 1
+    ledger.charge_slots[u] += charge
     ledger.bursts_by_outcome[outcome] += 1
     ledger.bits_by_outcome[outcome] += bits
     if serial < len(ledger.outcome):

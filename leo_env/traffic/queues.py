@@ -94,7 +94,7 @@ def admit(queues: Queues) -> None:
         holder = queues.holder[u]
         queues.ledger.offered_bits[u] += bits
         if queues.held_bits[holder] + bits > queues.capacity_bits[holder]:
-            settle(queues.ledger, queues.arrived, REFUSED, queues.slot, ttl, bits)
+            settle(queues.ledger, u, queues.arrived, REFUSED, queues.slot, ttl, bits)
             queues.charge_slots[holder] += ttl
         else:
             _push(queues, u, bits)
@@ -129,7 +129,7 @@ def _pop(queues: Queues, u: int, outcome: int, slot: int) -> None:
     """End the terminal's first burst in this slot."""
     place = queues.head[u]
     bits, charge = queues.bits_left[place], slot - queues.arrival_slot[place] + 1
-    settle(queues.ledger, queues.serial[place], outcome, slot, charge, bits)
+    settle(queues.ledger, u, queues.serial[place], outcome, slot, charge, bits)
     queues.head[u] = queues.following[place]
     queues.following[place], queues.first_free = queues.first_free, place
     queues.length[u] -= 1
@@ -185,10 +185,10 @@ def settled_ledger(queues: Queues) -> Ledger:
 
 @kernel
 def _settle_waiting(queues: Queues, ledger: Ledger) -> None:
-    for place in queues.head:
+    for u, place in enumerate(queues.head):
         while place != NONE:
             bits, charge = queues.bits_left[place], queues.slot - queues.arrival_slot[place] + 1
-            settle(ledger, queues.serial[place], WAITING, queues.slot, charge, bits)
+            settle(ledger, u, queues.serial[place], WAITING, queues.slot, charge, bits)
             place = queues.following[place]
 
 

@@ -1,0 +1,1 @@
+"""Which satellite serves which terminal."""

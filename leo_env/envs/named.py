@@ -1,0 +1,35 @@
+"""Schedulers and attachments that are given by name.
+
+The shipped and trained ones need PyTorch, so they live in the package `agents`. This is the one
+place where `leo_env` reaches it, and only when such a name is given.
+"""
+
+import importlib
+import os
+from typing import Any
+
+from leo_env.constellation.attachment.rules import ATTACHMENT_RULES, is_attachment
+from leo_env.errors import InputError
+
+
+def attachment_of(attachment: Any) -> Any:
+    """A built-in rule's name, or an object that can take a round."""
+    if isinstance(attachment, str) and attachment in ATTACHMENT_RULES:
+        return attachment
+    if isinstance(attachment, str | os.PathLike):
+        return importlib.import_module("agents.policies").load_attachment(os.fspath(attachment))
+    attachment = attachment() if isinstance(attachment, type) else attachment
+    if not is_attachment(attachment):
+        raise InputError(
+            f"attachment is {attachment!r}, but must be a name, a path, or an object with "
+            "choose(offer), attach(round) or act(observation)"
+        )
+    return attachment
+
+
+def scheduler_of(scheduler: Any) -> Any:
+    if isinstance(scheduler, str | os.PathLike):
+        return importlib.import_module("agents.policies").load_agent(os.fspath(scheduler))
+    if not callable(getattr(scheduler, "act", None)):
+        raise InputError(f"scheduler is {scheduler!r}, but must be a policy's name or an agent")
+    return scheduler

@@ -1,0 +1,103 @@
+"""Agents that were made for a single satellite, on every satellite of a constellation."""
+
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.envs.registration import load_env_creator
+
+from leo_env.constellation import transmissions
+from leo_env.constellation.episode import ConstellationEpisode
+from leo_env.constellation.transmissions import Node
+from leo_env.envs.agents import located, plug_in
+from leo_env.envs.arguments import power_matrix
+from leo_env.errors import InputError
+from leo_env.satellite import stages
+from leo_env.satellite.actions import discrete_action, warn_of_masked
+from leo_env.satellite.compiled_agent import is_compiled
+from leo_env.satellite.decision import act, set_power_matrix
+from leo_env.satellite.rules import Rules, make_rules
+from leo_env.scenario.schema import Scenario
+
+
+class OnBoardAgents:
+    """An agent for each satellite that has terminals."""
+
+    def __init__(
+        self,
+        make_agent: Callable[[int], Any],
+        episode: ConstellationEpisode,
+        rules: Rules,
+        seed: int,
+    ) -> None:
+        self._make_agent, self._episode, self._rules, self._seed = make_agent, episode, rules, seed
+        self._agents: dict[int, Any] = {}
+        self._nodes: dict[int, Node] = {}
+        self._in_python: list[int] = []
+
+    def play_slot(self) -> None:
+        self._episode.open_slot()
+        self._decide()
+        self._episode.close_slot()
+
+    def _decide(self) -> None:
+        episode, row = self._episode, None
+        try:
+            if episode.nodes is not self._nodes:
+                self._follow_handovers()
+            episode.decide()
+            for row in self._in_python:
+                _decide_in_python(self._agents[row], episode.nodes[row], self._rules)
+            if self._in_python:
+                episode.decide()
+        except Exception as error:
+            failed = int(episode.group.results.argmin()) if len(episode.group.results) else 0
+            node = list(episode.nodes.values())[failed] if row is None else episode.nodes[row]
+            raise located(error, node.satellite, self._seed) from error.__cause__
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _nodes=dict(state["_nodes"]))  # so that the copies are plugged in
+
+    def check_masks(self) -> None:
+        for row, node in self._nodes.items():
+            if node.satellite.totals.masked_actions:
+                warn_of_masked(self._agents[row])
+                return
+
+    def _follow_handovers(self) -> None:
+        self.check_masks()
+        self._nodes = nodes = self._episode.nodes
+        old = self._agents
+        self._agents = {row: old[row] if row in old else self._make_agent(row) for row in nodes}
+        compiled = {row: agent for row, agent in self._agents.items() if is_compiled(agent)}
+        self._in_python = [row for row in nodes if row not in compiled]
+        plug_in(list(compiled.values()), [nodes[row].satellite for row in compiled])
+
+
+def rules_of(env_id: str, scenario: Scenario, options: Mapping[str, Any]) -> Rules:
+    """The rules that this single-satellite environment would play by, with these options."""
+    spec = gym.spec(env_id)
+    entry = spec.entry_point
+    env_class: Any = load_env_creator(entry) if isinstance(entry, str) else entry
+    if not hasattr(env_class, "interface"):
+        raise InputError(f"{env_id} is not one of leo-env's single-satellite environments")
+    given = {"power": env_class.default_power, **spec.kwargs, **options}
+    rules = {name: given[name] for name in ("association", "power", "candidates") if name in given}
+    if ignored := options.keys() - rules.keys():
+        warnings.warn(f"a constellation ignores the option {min(ignored)!r}", stacklevel=3)
+    return make_rules(scenario, env_class.interface, **rules)
+
+
+def _decide_in_python(agent: Any, node: Node, rules: Rules) -> None:
+    satellite, start_ns = node.satellite, time.perf_counter_ns()
+    before_ns = satellite.totals.decision_ns
+    while stages.AWAITS_ACTION[satellite.stage]:
+        action = agent.act(satellite.observation.copy())
+        if satellite.stage == stages.POWER_MATRIX:
+            set_power_matrix(satellite, power_matrix(action, satellite.observation.power.shape))
+        else:
+            act(satellite, discrete_action(action, rules.shape.actions))
+            transmissions.decide(node)
+    satellite.totals.decision_ns = before_ns + time.perf_counter_ns() - start_ns
