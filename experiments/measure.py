@@ -1,6 +1,5 @@
 """Episodes on evaluation seeds, played once however many tables use them."""
 
-import functools
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,7 @@ from agents.evaluation.run import episodes_of
 from agents.evaluation.statistics import ratio_interval
 from agents.evaluation.table import with_interval
 from agents.policies import BOUND, SCRIPTED, load_agent
+from agents.rollout.play import play_batch
 from agents.scripted.plans import EVERY_CHANNEL, Planned
 from leo_env import Scenario, load_scenario
 
@@ -34,14 +34,29 @@ VARIANTS = {
 }
 
 
-@functools.cache
+_played: dict[tuple[str, Scenario, int], list[Row]] = {}
+
+
 def episodes(policy: str, scenario: Scenario, count: int = EPISODES) -> list[Row]:
-    make_agent = VARIANTS.get(policy, partial(load_agent, policy))
-    agent = None if policy == BOUND else make_agent()
-    return [
-        played.metrics | {"seed": played.seed}
-        for played in episodes_of(agent, scenario, list(range(count)))
-    ]
+    if (policy, scenario, count) not in _played:
+        make_agent = VARIANTS.get(policy, partial(load_agent, policy))
+        agent = None if policy == BOUND else make_agent()
+        _played[policy, scenario, count] = [
+            played.metrics | {"seed": played.seed}
+            for played in episodes_of(agent, scenario, list(range(count)))
+        ]
+    return _played[policy, scenario, count]
+
+
+def play_together(policy: str, scenarios: list[Scenario], count: int) -> None:
+    """Fill `episodes` for a network, which plays one large batch far faster than many small ones."""
+    wanted = [each for each in dict.fromkeys(scenarios) if (policy, each, count) not in _played]
+    for beams in {scenario.beams for scenario in wanted}:
+        batch = [scenario for scenario in wanted if scenario.beams == beams for _ in range(count)]
+        seeds = [row % count for row in range(len(batch))]
+        for played in play_batch(load_agent(policy), batch, seeds, trace=False):
+            rows = _played.setdefault((policy, batch[played.row], count), [])
+            rows.append(played.metrics | {"seed": played.seed})
 
 
 def metric(

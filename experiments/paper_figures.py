@@ -10,24 +10,19 @@ from agents.evaluation.results import Row
 from agents.evaluation.statistics import mean_interval, ratio_interval
 from agents.evaluation.table import with_interval
 from agents.runs.files import write_csv
-from experiments.measure import metric
+from experiments.measure import metric, play_together
 from experiments.publish import ROOT, publish
-from leo_env import load_scenario
+from leo_env import Scenario, load_scenario
 
-_SCENARIOS, _EPISODES = ("paper", "paper_low_snr"), 32
-_POLICIES = ("graph", "full_reuse_even", "full_reuse", "single_channel")
+_SCENARIOS, _EPISODES = ("paper", "paper_low_snr"), 8
+_POLICIES = ("graph_paper", "full_reuse_even", "full_reuse", "single_channel")
 _FOLDER = ROOT / "docs/figures"
 
 
-def throughput_gbps(
-    name: str,
-    policy: str,
-    neighbours: int = 2,
-    telescopes: int = 0,
-    beams: int = 16,
-    power: float = 1,
-) -> np.ndarray:
-    """With full buffers: ten times the scenario's load. `power` scales the budget and the cap."""
+def full_buffers(
+    name: str, neighbours: int = 2, telescopes: int = 0, beams: int = 16, power: float = 1
+) -> Scenario:
+    """Ten times the scenario's load. `power` scales the budget and the cap."""
     base = load_scenario(name)
     overrides = {
         "slots": 100,
@@ -38,19 +33,31 @@ def throughput_gbps(
         "beams": beams,
         "eirp_dbw_mhz": base.eirp_dbw_mhz + 10 * np.log10(power),
     }
-    return metric(policy, load_scenario(base, overrides), "throughput_gbps", _EPISODES)
+    return load_scenario(base, overrides)
+
+
+def loaded(name: str, terminals: int = 100, rate: float = 1) -> Scenario:
+    """`rate` scales each terminal's arrival rate."""
+    load_gbps = load_scenario(name).traffic.load_gbps * rate * terminals / 100
+    overrides = {"slots": 200, "terminals.count": terminals, "traffic.load_gbps": load_gbps}
+    return load_scenario(name, overrides)
+
+
+def throughput_gbps(name: str, policy: str, **settings: Any) -> np.ndarray:
+    return metric(policy, full_buffers(name, **settings), "throughput_gbps", _EPISODES)
 
 
 def latency_ms(name: str, policy: str, terminals: int = 100, rate: float = 1) -> np.ndarray:
-    """`rate` scales each terminal's arrival rate."""
-    load_gbps = load_scenario(name).traffic.load_gbps * rate * terminals / 100
-    overrides = {"slots": 300, "terminals.count": terminals, "traffic.load_gbps": load_gbps}
-    return metric(policy, load_scenario(name, overrides), count=_EPISODES)
+    return metric(policy, loaded(name, terminals, rate), count=_EPISODES)
 
 
 def draw(number: int, measure: Any, label: str, **axes: tuple[float, ...]) -> None:
     """One figure: the first of `axes` runs along x, and the second picks the line's style."""
     (x_name, xs), (style_name, styles) = axes.items()
+    make: Any = loaded if measure is latency_ms else full_buffers
+    grid = itertools.product(_SCENARIOS, xs, styles)
+    scenarios = [make(name, **{x_name: x, style_name: style}) for name, x, style in grid]
+    play_together("graph_paper", scenarios, _EPISODES)
     figure, rows = Figure(figsize=(11, 4), layout="constrained"), []
     for panel, name in zip(figure.subplots(1, 2), _SCENARIOS, strict=True):
         for (colour, policy), (dashes, style) in itertools.product(
@@ -88,11 +95,11 @@ def draw(number: int, measure: Any, label: str, **axes: tuple[float, ...]) -> No
 
 def claims(name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Each claim as a numerator and a denominator."""
-    graph, reuse = throughput_gbps(name, "graph"), throughput_gbps(name, "full_reuse_even")
-    few, some, many = (latency_ms(name, "graph", terminals) for terminals in (50, 100, 150))
+    graph, reuse = throughput_gbps(name, "graph_paper"), throughput_gbps(name, "full_reuse_even")
+    few, some, many = (latency_ms(name, "graph_paper", terminals) for terminals in (50, 100, 150))
     return {
-        "throughput, `graph` ÷ `full_reuse_even` | over 1.09": (graph, reuse),
-        "latency, `graph` ÷ `full_reuse_even` | about 0.90": (
+        "throughput, `graph_paper` ÷ `full_reuse_even` | over 1.09": (graph, reuse),
+        "latency, `graph_paper` ÷ `full_reuse_even` | about 0.90": (
             some,
             latency_ms(name, "full_reuse_even"),
         ),
@@ -101,19 +108,19 @@ def claims(name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
             reuse,
         ),
         "throughput at twice the power | nearly 2": (
-            throughput_gbps(name, "graph", power=2),
+            throughput_gbps(name, "graph_paper", power=2),
             graph,
         ),
         "throughput with twice the beams | a little over 1": (
-            throughput_gbps(name, "graph", beams=32),
+            throughput_gbps(name, "graph_paper", beams=32),
             graph,
         ),
         "throughput with 20 neighbours ÷ with 2 | under 1": (
-            throughput_gbps(name, "graph", neighbours=20),
+            throughput_gbps(name, "graph_paper", neighbours=20),
             graph,
         ),
-        "throughput with the telescope ÷ without, `graph` | under 1": (
-            throughput_gbps(name, "graph", telescopes=1),
+        "throughput with the telescope ÷ without, `graph_paper` | under 1": (
+            throughput_gbps(name, "graph_paper", telescopes=1),
             graph,
         ),
         "the same, `full_reuse_even` | under 1": (

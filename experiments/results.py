@@ -34,7 +34,9 @@ def ranking() -> None:
     for scenario in SCENARIOS:
         publish(
             scenario.name,
-            table_cells(summarise(results_of([*LEARNED, *SCRIPTED, BOUND], scenario))),
+            table_cells(
+                summarise(results_of([*LEARNED, "graph_paper", *SCRIPTED, BOUND], scenario))
+            ),
         )
     shown = [
         BOUND,
@@ -42,6 +44,7 @@ def ranking() -> None:
         "local_search",
         "shortest_first",
         "graph",
+        "graph_paper",
         "greedy",
         "all_edges",
         "full_reuse",
@@ -55,10 +58,11 @@ def ranking() -> None:
 
 def ratios() -> None:
     rows = [
-        [f"`graph` ÷ `{against}`", *(ratio("graph", against, s) for s in SCENARIOS)]
+        [f"`graph_paper` ÷ `{against}`", *(ratio("graph_paper", against, s) for s in SCENARIOS)]
         for against in ("full_reuse", "single_channel", "all_edges", "greedy")
     ]
     rows += [
+        ["`graph` ÷ `greedy`", *(ratio("graph", "greedy", s) for s in SCENARIOS)],
         ["best scripted", *(f"`{_best_scripted(s)}`" for s in SCENARIOS)],
         [
             "best scripted ÷ `full_reuse`",

@@ -1,4 +1,4 @@
-"""Short runs from three seeds, and MaskablePPO: `python -m experiments.training [SECTION]`.
+"""Runs from three seeds, and MaskablePPO: `python -m experiments.training [SECTION]`.
 
 A run whose folder under outputs/experiments is already there is resumed, not repeated.
 """
@@ -10,11 +10,16 @@ from experiments.measure import SCENARIOS, metric, ratio
 from experiments.publish import ROOT, publish, run_sections
 
 _SHORT_RUN = ("agent=graph_joint", "mix=true", "iterations=40", "validation.every=20")
+_PAPER_RUN = ("scenario=hotspots", "agent=graph_paper")
 _PPO_RUN = (
     "agent=ppo",
+    "agent.network=shared",
+    "agent.learning_rate=0.002",
+    "agent.worlds=32",
+    "agent.steps=512",
     "scenario=hotspots",
-    "iterations=40",
-    "validation.every=20",
+    "iterations=20",
+    "validation.every=5",
     "validation.slots=50",
 )
 
@@ -35,17 +40,32 @@ def seeds() -> None:
     publish("seeds", [["training seed", *(f"`{s.name}`" for s in SCENARIOS)], *rows])
 
 
-def ppo() -> None:
-    hotspots = SCENARIOS[1]
-    policies = {"MaskablePPO": _train("ppo", *_PPO_RUN)} | {
-        f"`{p}`": p for p in ("graph", "all_edges", "random")
-    }
+def _against_scripted(name: str, policies: dict[str, str]) -> None:
+    hotspots, against = SCENARIOS[1], ("all_edges", "greedy")
     rows = [
-        [label, f"{metric(p, hotspots).mean():.2f}", ratio(p, "all_edges", hotspots)]
+        [label, f"{metric(p, hotspots).mean():.2f}", *(ratio(p, a, hotspots) for a in against)]
         for label, p in policies.items()
     ]
-    publish("ppo", [["on `hotspots`", "mean latency, ms", "÷ `all_edges` [95%]"], *rows])
+    publish(
+        name, [["on `hotspots`", "mean latency, ms", *(f"÷ `{a}` [95%]" for a in against)], *rows]
+    )
+
+
+def from_random() -> None:
+    runs = {
+        f"trained from seed {seed}": _train(f"paper_seed_{seed}", *_PAPER_RUN, f"seed={seed}")
+        for seed in (1, 2, 3)
+    }
+    _against_scripted("from random", {"`graph_paper_untrained`": "graph_paper_untrained", **runs})
+
+
+def ppo() -> None:
+    runs = {
+        f"MaskablePPO, `{reward}`": _train(f"ppo_{reward}", *_PPO_RUN, f"agent.reward={reward}")
+        for reward in ("per_edge", "latency")
+    }
+    _against_scripted("ppo", runs)
 
 
 if __name__ == "__main__":
-    run_sections([seeds, ppo], sys.argv[1:])
+    run_sections([from_random, seeds, ppo], sys.argv[1:])

@@ -20,6 +20,7 @@ class Played(NamedTuple):
     seed: int
     metrics: dict[str, Any]
     trace: dict[str, np.ndarray] | None
+    row: int = 0  # of its batch
 
 
 def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
@@ -69,7 +70,7 @@ def play(
     if is_compiled(agent):
         playing, count = _play_compiled, _WORLDS_AT_ONCE
     elif hasattr(agent, "act_batch"):
-        playing, count = _play_batch, 4 * _WORLDS_AT_ONCE
+        playing, count = play_batch, 4 * _WORLDS_AT_ONCE
     else:
         env = _make_world(agent, scenario, trace)
         yield from (_play_in_python(agent, env, seed, trace) for seed in seeds)
@@ -78,22 +79,25 @@ def play(
         fitting = _BYTES_AT_ONCE // _make_world(agent, scenario, trace).memory_bytes
         count = int(min(max(fitting, 1), count))
     for first in range(0, len(seeds), count):
-        yield from playing(agent, scenario, list(seeds[first : first + count]), trace)
+        batch = list(seeds[first : first + count])
+        yield from playing(agent, [scenario] * len(batch), batch, trace)
 
 
 def _play_compiled(
-    agent: Any, scenario: Scenario, seeds: list[int], trace: bool
+    agent: Any, scenarios: list[Scenario], seeds: list[int], trace: bool
 ) -> Iterator[Played]:
-    worlds = make_worlds(agent, [scenario] * len(seeds), trace=trace)
+    worlds = make_worlds(agent, scenarios, trace=trace)
     worlds.reset(seed=seeds)
     metrics = worlds.play([fresh_copy(agent, seed) for seed in seeds])
     for row, seed in enumerate(seeds):
         yield Played(seed, metrics[row], worlds.trace(row) if trace else None)
 
 
-def _play_batch(agent: Any, scenario: Scenario, seeds: list[int], trace: bool) -> Iterator[Played]:
+def play_batch(
+    agent: Any, scenarios: list[Scenario], seeds: list[int], trace: bool
+) -> Iterator[Played]:
     """For an agent with `act_batch`. Its decision time is its share of the time in that call."""
-    worlds = make_worlds(agent, [scenario] * len(seeds), trace=trace)
+    worlds = make_worlds(agent, scenarios, trace=trace)
     observations, _ = worlds.reset(seed=seeds)
     reset_agent(agent, seeds[0])
     running, acting_s, masked = np.ones(len(seeds), bool), 0.0, False
@@ -106,8 +110,8 @@ def _play_batch(agent: Any, scenario: Scenario, seeds: list[int], trace: bool) -
             masked = masked or bool(info["masked"][running].any())
             for row in np.flatnonzero(truncated & running):
                 metrics = {name: info[name][row] for name in info if _is_metric(name)}
-                metrics["decision_us"], running[row] = 1e6 * acting_s / scenario.slots, False
-                yield Played(seeds[row], metrics, worlds.trace(row) if trace else None)
+                metrics["decision_us"], running[row] = 1e6 * acting_s / scenarios[row].slots, False
+                yield Played(seeds[row], metrics, worlds.trace(row) if trace else None, row)
     if masked:
         warn_of_masked(agent)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from agents.neural.agent import NeuralAgent, as_tensors, likeliest_actions, log_probabilities
 from agents.neural.baseline import Baseline
@@ -30,6 +30,18 @@ _STEPS_AN_UPDATE = 2
 _SMALL_REWARD = 0.05
 _TWINS = 8  # worlds that meet the same arrivals, so that their latencies can be compared
 _SAMPLED_SLOTS, _MEASURED_SLOTS = 2, 10
+
+
+def _doubt(log_p: Tensor, seen: dict[str, Tensor]) -> Tensor:
+    """Half of ln(p (1 − p)), where p is the chance of moving on.
+
+    At first nearly every edge pays, so p rushes to zero, and entropy has no gradient left there to
+    bring it back. This keeps one, without which a run can end at adding every edge.
+    """
+    move_on, mask = seen["beams"].shape[1], seen["action_mask"]
+    others = torch.cat([log_p[:, :move_on], log_p[:, move_on + 1 :]], 1).logsumexp(1)
+    open_choice = (mask[:, move_on] > 0) & (mask.sum(1) > 1)
+    return ((log_p[:, move_on] + others) * open_choice).mean() / 2
 
 
 class NeuralLearner:
@@ -86,7 +98,8 @@ class NeuralLearner:
             advantage = scaled - self.baseline(seen)
             entropy = -(log_p.exp() * log_p).sum(1).mean()
             reinforce = -(advantage.detach() * log_p.gather(1, actions)[:, 0]).mean()
-            loss = loss + reinforce - entropy_bonus * entropy + advantage.pow(2).mean() / 2
+            exploration = entropy_bonus * (entropy + _doubt(log_p, seen))
+            loss = loss + reinforce - exploration + advantage.pow(2).mean() / 2
             if step % _STEPS_AN_UPDATE == 0:
                 log["loss"].append(loss.item())
                 log["gradient_norm"].append(self._descend([loss]))

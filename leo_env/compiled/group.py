@@ -19,6 +19,7 @@ _IMPORTING_PROCESS = os.getpid()
 _RANKS_HERE = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))  # set by torchrun
 _THREADS_IN_USE = threading.Lock()  # without OpenMP or TBB, Numba serves one caller at a time
 _CONFIG: Any = numba.config
+_task_addresses: dict[tuple[Any, type], int] = {}
 
 
 @kernel
@@ -70,7 +71,6 @@ class Group:
             self._order = np.argsort(costs)[np.argsort(turn, kind="stable")]
         self._structs = list(structs)
         self._addresses = np.array([struct.address for struct in structs], np.int64)
-        self._tasks: dict[Any, int] = {}
         self.results = np.zeros(0, np.int64)  # of the last run; negative where a call raised
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -81,13 +81,14 @@ class Group:
         results = self.results = np.empty(len(self._structs), np.int64)
         if not self._structs:
             return results
-        if task not in self._tasks:
-            self._tasks[task] = compile_for(task, self._structs[0])[0]
+        key = task, type(self._structs[0])
+        if key not in _task_addresses:
+            _task_addresses[key] = compile_for(task, self._structs[0])[0]
         if in_turn or min(len(results), _CONFIG.NUMBA_NUM_THREADS) == 1 or _is_worker():
-            _run_in_turn(self._tasks[task], self._addresses, results)
+            _run_in_turn(_task_addresses[key], self._addresses, results)
         else:
             with _THREADS_IN_USE:
                 _start_threads()
-                _run_in_parallel(self._tasks[task], self._addresses, self._order, results)
+                _run_in_parallel(_task_addresses[key], self._addresses, self._order, results)
         _raise_first_failure(results)
         return results

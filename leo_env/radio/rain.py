@@ -11,7 +11,7 @@ from leo_env.scenario.schema import Rain
 _SHARES, _SCALES_KM = np.array([0.59, 0.41]), np.array([31.0, 800.0])
 _WAVES = 128  # for each scale
 # The waves at each terminal are kept if they fit in this, and are otherwise worked out each block.
-WAVE_BYTES_A_TERMINAL, MOST_KEPT_BYTES = 4 * _WAVES * 8, 2**28
+WAVE_BYTES_A_TERMINAL, MOST_KEPT_BYTES = 4 * _WAVES * 4, 2**28
 _TERMINALS_AT_ONCE = 2048
 
 
@@ -52,17 +52,20 @@ class RainField(WritesToItsArrays):
             self._state[terminals] = self._rng.standard_normal(len(terminals))
 
     def _field(self) -> np.ndarray:
-        if self._basis is not None:
-            return self._basis @ self._state
-        return np.concatenate([self._waves_at(part) @ self._state for part in self._parts()])
+        kept = [] if self._basis is None else [self._basis]
+        parts = kept or map(self._waves_at, self._parts())
+        # Not `@`: BLAS's threads would spin on afterwards, on the cores that the kernels need.
+        state = self._state.astype(np.float32)
+        return np.concatenate([np.einsum("uw,w->u", part, state) for part in parts], dtype=float)
 
     def _parts(self) -> list[np.ndarray]:
         return np.array_split(self._position_km, 1 + len(self._position_km) // _TERMINALS_AT_ONCE)
 
     def _waves_at(self, position_km: np.ndarray) -> np.ndarray:
-        phase = position_km @ self._wave_per_km.T
-        waves = np.empty((len(phase), 2, 2 * _WAVES))
+        turns = np.einsum("ux,xw->uw", position_km, self._wave_per_km.T.copy() / (2 * np.pi))
+        phase = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
+        waves = np.empty((len(phase), 2, 2 * _WAVES), np.float32)
         np.cos(phase, out=waves[:, 0])
         np.sin(phase, out=waves[:, 1])
-        waves *= np.repeat(np.sqrt(_SHARES / _WAVES), _WAVES)
+        waves *= np.repeat(np.sqrt(_SHARES / _WAVES), _WAVES).astype(np.float32)
         return waves.reshape(len(phase), 4 * _WAVES)

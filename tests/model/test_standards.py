@@ -65,4 +65,4 @@ def test_correlated_rain_is_the_same_when_its_waves_are_not_kept(monkeypatch):
 
     kept = attenuation_db()
     monkeypatch.setattr(rain, "MOST_KEPT_BYTES", 0)
-    assert_allclose(attenuation_db(), kept)
+    assert_allclose(attenuation_db(), kept, rtol=1e-5)

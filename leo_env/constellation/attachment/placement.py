@@ -116,10 +116,9 @@ def _work_out_link(p: Placement, u: int, s: int, link: np.ndarray) -> None:
 
 
 @kernel
-def _link_of(p: Placement, row: int, pair: int) -> np.ndarray:
+def _prepare_link(p: Placement, row: int, pair: int) -> None:
     if p.pair_link[pair, _RANGE_KM] == 0.0:
         _work_out_link(p, p.terminal[row], p.satellite[pair], p.pair_link[pair])
-    return p.pair_link[pair]
 
 
 @kernel
@@ -183,7 +182,8 @@ def _move(p: Placement, row: int, choice: int) -> None:
     u, pair = p.terminal[row], p.first_pair[row] + choice
     if p.placed[u] != p.satellite[pair]:
         _leave(p, u)
-        _join(p, u, p.satellite[pair], _link_of(p, row, pair))
+        _prepare_link(p, row, pair)
+        _join(p, u, p.satellite[pair], p.pair_link[pair])
 
 
 @kernel
@@ -217,7 +217,8 @@ def _fill_table(p: Placement, row: int, table: np.ndarray) -> int:
     """Describe each candidate of a row, and return how many there are."""
     u, first, count = p.terminal[row], p.first_pair[row], p.first_pair[row + 1] - p.first_pair[row]
     for c in range(count):
-        link, s, out = _link_of(p, row, first + c), p.satellite[first + c], table[c]
+        _prepare_link(p, row, first + c)
+        link, s, out = p.pair_link[first + c], p.satellite[first + c], table[c]
         out[SATELLITE], out[CURRENT], out[PLACED] = s, s == p.current[u], s == p.placed[u]
         out[RANGE_KM], out[SERVICE_S] = link[_RANGE_KM], p.service_s[first + c]
         out[RATE_BPS], out[EXPOSURE], out[LEAKED_SHARE] = link[_RATE_BPS], link[_EXPOSURE], 0.0
