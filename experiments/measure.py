@@ -49,7 +49,7 @@ def episodes(policy: str, scenario: Scenario, count: int = EPISODES) -> list[Row
 
 
 def play_together(policy: str, scenarios: list[Scenario], count: int) -> None:
-    """Fill `episodes` for a network, which plays one large batch far faster than many small ones."""
+    """Fill `episodes` for a network, which plays one large batch faster than many small ones."""
     wanted = [each for each in dict.fromkeys(scenarios) if (policy, each, count) not in _played]
     for beams in {scenario.beams for scenario in wanted}:
         batch = [scenario for scenario in wanted if scenario.beams == beams for _ in range(count)]

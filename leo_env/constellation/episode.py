@@ -11,9 +11,11 @@ from leo_env.constellation import centre, transmissions
 from leo_env.constellation.attachment.round import Centre, Round
 from leo_env.constellation.attachment.rules import take_round
 from leo_env.constellation.coverage import Coverage
+from leo_env.constellation.trace import ConstellationTrace, trace_bytes
 from leo_env.constellation.transmissions import Node
 from leo_env.constellation.visibility import find_usable, make_horizon
 from leo_env.episode.accounts import Accounts
+from leo_env.episode.memory import require_memory
 from leo_env.episode.setup import Setup, random_streams
 from leo_env.radio.epfd import log_loads
 from leo_env.radio.links import aim, set_floors
@@ -69,9 +71,17 @@ class ConstellationEpisode:
         )
         self.round: Round | None = None  # the one that the coming slot waits for
         self._surveyed_slot, self._periods = -1, -1
+        self.trace: ConstellationTrace | None = None
         self.nodes: dict[int, Node] = {}
         self.group = Group([])
         self.metrics: dict[str, Any] | None = None
+
+    def keep_trace(self) -> None:
+        """Call it before the first slot."""
+        scenario, ledger = self.scenario, self.queues.ledger
+        needed_bytes = trace_bytes(scenario, len(self._demand), self.outage)
+        require_memory(needed_bytes, f"the trace of {scenario.name}", "lower slots, or keep none")
+        self.trace = ConstellationTrace(scenario, self._payload, self.links, self.receivers, ledger)
 
     def next_round(self) -> Round | None:
         """Move the satellites and the rain on if a block begins. Returns the round that is due."""
@@ -116,6 +126,10 @@ class ConstellationEpisode:
         self.sending.receiver_load[:] = 0.0
         self.group.run(transmissions.deliver, in_turn=True)
         log_loads(self._accounts.epfd, self.sending.receiver_load)
+        if self.trace:
+            self.trace.add_slot(
+                self.queues.slot, list(self.nodes.values()), self.sending.receiver_load
+            )
         close_slot(self.queues)
         charge_slots = self.queues.charge_slots.copy()
         self.queues.charge_slots[:] = 0
@@ -142,9 +156,13 @@ class ConstellationEpisode:
                 nodes, self.sending, scenario.constellation.min_elevation_deg
             )
             centre.share_limits(nodes, self.sending, self.receivers)
-        schedule(self.queues, self._source.draw(slot, scenario.block_slots, self._demand))
+        bursts = self._source.draw(slot, scenario.block_slots, self._demand)
+        schedule(self.queues, bursts)
         slots = min(scenario.block_slots, scenario.slots - slot)
         covered = self.queues.holder != self.outage
+        if self.trace:
+            attached = np.where(covered, self.queues.holder, -1)
+            self.trace.add_block(self.sending.satellite_km, attached, bursts)
         neighbours = sum(len(node.neighbours) for node in nodes)
         self._accounts.add_block(slots, len(nodes), neighbours, links.range_km[covered])
 

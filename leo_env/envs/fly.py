@@ -20,6 +20,7 @@ def fly(
     env_options: Mapping[str, Any] | None = None,
     on_slot: Callable[[], Any] = lambda: None,
     attachment: Any = "longest",
+    trace: bool = False,
     by_terminal: bool = False,
 ) -> dict[str, Any]:
     """Play one episode of the whole constellation, and return its metrics.
@@ -27,11 +28,15 @@ def fly(
     Each satellite that gains terminals gets an agent from `make_agent(row)`, which sees and acts as
     in the environment `env_id`. A slot in which nobody waits is skipped without asking it.
     `attachment` chooses each terminal's satellite: a rule's name, a checkpoint, or an object.
+    `trace` adds the episode's record under "trace", and
     `by_terminal` adds "terminal_latency_s", the total latency of each terminal's bursts.
     """
     scenario = load_scenario(scenario)
     rules, setup = rules_of(env_id, scenario, env_options or {}), Setup(scenario)
-    episode = ConstellationEpisode(setup, rules, Coverage(setup), seed, attachment_of(attachment))
+    coverage = Coverage(setup)
+    episode = ConstellationEpisode(setup, rules, coverage, seed, attachment_of(attachment))
+    if trace:
+        episode.keep_trace()
     on_board = OnBoardAgents(make_agent, episode, rules, seed)
     while episode.metrics is None:
         on_board.play_slot()
@@ -41,6 +46,8 @@ def fly(
         "decision_us": episode.decision_us,
         "round_s": episode.longest_round_s,
     }
+    if episode.trace:
+        metrics["trace"] = episode.trace.arrays(coverage.satellites)
     if by_terminal:
         metrics["terminal_latency_s"] = (
             scenario.slot_s * settled_ledger(episode.queues).charge_slots

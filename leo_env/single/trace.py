@@ -7,7 +7,7 @@ import numpy as np
 from leo_env.compiled.arrays import WritesToItsArrays
 from leo_env.satellite.state import Satellite
 from leo_env.single.scene import Block, Scene
-from leo_env.traffic.ledger import WAITING
+from leo_env.traffic.ledger import make_room_for_outcomes
 
 FORMAT_VERSION = 1
 
@@ -28,8 +28,7 @@ class Trace(WritesToItsArrays):
         self._terminal_km = np.concatenate([self._terminal_km, position_km[new]])
         slot, terminal, bits = block.bursts
         self._bursts.append((slot, self._identity[terminal], bits))
-        self._ledger.outcome = np.append(self._ledger.outcome, np.full_like(slot, WAITING))
-        self._ledger.end_slot = np.append(self._ledger.end_slot, np.full_like(slot, -1))
+        make_room_for_outcomes(self._ledger, len(slot))
 
     def add_slot(self) -> None:
         satellite, links = self._satellite, self._scene.links

@@ -32,6 +32,12 @@ def make_ledger(terminals: int, time_to_live_slots: int) -> Ledger:
     )
 
 
+def make_room_for_outcomes(ledger: Ledger, bursts: int) -> None:
+    """Keep the outcome of each of the next bursts to arrive, for a trace."""
+    ledger.outcome = np.append(ledger.outcome, np.full(bursts, WAITING))
+    ledger.end_slot = np.append(ledger.end_slot, np.full(bursts, -1))
+
+
 @kernel
 def settle(
     ledger: Ledger, u: int, serial: int, outcome: int, slot: int, charge: int, bits: float

@@ -45,7 +45,10 @@ def test_one_network_gives_probabilities_for_any_size_and_any_order_of_beams(siz
     actions = torch.cat([order, torch.tensor([size["beams"]])])
     by_beam = set(seen) - {"channel", "channels", "limits", "status", "action_mask"}
     turned = seen | {key: seen[key][:, order] for key in by_beam}
-    turned |= {"gains": turned["gains"][:, :, order], "action_mask": seen["action_mask"][:, actions]}
+    turned |= {
+        "gains": turned["gains"][:, :, order],
+        "action_mask": seen["action_mask"][:, actions],
+    }
     torch.testing.assert_close(network(turned).exp(), chances[:, actions], atol=1e-4, rtol=0)
 
 

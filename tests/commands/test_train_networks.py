@@ -28,12 +28,16 @@ def test_the_paper_s_network_learns_from_random_weights_and_shows_it(command, tm
     assert said in capsys.readouterr().out
     tag = "validation/mean_latency_ms"
     shutil.copytree(tmp_path / "run/tensorboard/greedy", tmp_path / "greedy/tensorboard")
-    assert scalars(tmp_path / "greedy")[tag] == pytest.approx([header["baselines_ms"]["greedy"]] * 2)
+    assert scalars(tmp_path / "greedy")[tag] == pytest.approx(
+        [header["baselines_ms"]["greedy"]] * 2
+    )
     command("evaluate", *TINY[:2], "episodes=2", "policies=[run,greedy]", "output=table")
     assert "How run learned" in (tmp_path / "table/report.html").read_text(encoding="utf-8")
 
 
-def test_a_run_that_gains_nothing_says_so_and_starts_as_the_untrained_policy(command, tmp_path, capsys):
+def test_a_run_that_gains_nothing_says_so_and_starts_as_the_untrained_policy(
+    command, tmp_path, capsys
+):
     command("train", "agent=graph_paper", *QUICK, "iterations=0", "output=run")
     assert "Nothing improved" in capsys.readouterr().out
     saved = read_tensors(tmp_path / "run/policy.safetensors", "policy")[0]

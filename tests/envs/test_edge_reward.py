@@ -37,7 +37,9 @@ def documented_reward(seen, b):
 @pytest.mark.parametrize("power", ["dual", "even"])
 def test_an_edge_earns_what_the_manual_says(power):
     played = play(EDGE, "tiny", BUSY | {"channels": 4}, reward="per_edge", power=power)
-    for seen, action, reward in zip(played.observations, played.actions, played.rewards, strict=False):
+    for seen, action, reward in zip(
+        played.observations, played.actions, played.rewards, strict=False
+    ):
         expected = [0] if action == 4 else documented_reward(seen, action)
         assert np.isclose(reward, expected, rtol=2e-3, atol=1e-4).any()
     assert min(played.rewards) < 0 < max(played.rewards)
@@ -54,7 +56,10 @@ def test_the_reward_changes_nothing_else_and_is_the_same_in_a_vector(env_id):
 
 def test_every_stage_of_the_joint_environment_is_rewarded():
     played = play(JOINT, "tiny", BUSY, reward="per_edge")
-    status, rewards = np.array([seen["status"] for seen in played.observations[:-1]]), np.array(played.rewards)
+    status, rewards = (
+        np.array([seen["status"] for seen in played.observations[:-1]]),
+        np.array(played.rewards),
+    )
     picked = (status[:, o.PICKING] > 0) & (np.array(played.actions) > 4)
     weighed = rewards[status[:, o.WEIGHING] > 0]
     assert rewards[picked].min() > 0
