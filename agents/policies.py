@@ -53,15 +53,18 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
         crowding=1,
     ),
 }
-SHIPPED = (*ENV_IDS, "graph_paper")
+SHIPPED = (*ENV_IDS, "graph_paper", "graph_attach")
+ATTACH_ENV_ID = "LeoAttach-v0"
+ATTACHMENT_RULES = ("longest", "highest", "random", "least_loaded", "balanced")
 
 
 def _untrained(kind: str) -> Any:
     if kind in ENV_IDS:
         return checkpoint.untrained(kind)
-    from agents.neural.checkpoint import untrained  # PyTorch is slow to import
+    from agents.attach import rule  # PyTorch is slow to import
+    from agents.neural import checkpoint as neural
 
-    return untrained()
+    return rule.untrained() if kind == "graph_attach" else neural.untrained()
 
 
 _UNTRAINED = {f"{kind}_untrained": partial(_untrained, kind) for kind in SHIPPED}
@@ -88,9 +91,38 @@ def load_agent(policy: str) -> Any:
     )
 
 
+def load_attachment(attachment: str) -> Any:
+    """A scripted rule's name as it is, or the rule for `graph_attach`, a checkpoint or a class."""
+    if attachment in ATTACHMENT_RULES:
+        return attachment
+    path = policy_file(attachment)
+    if attachment == "graph_attach_untrained" or path.suffix == ".zip" or path.is_file():
+        rule = load_agent(attachment)
+        if getattr(rule, "env_id", None) != ATTACH_ENV_ID:
+            raise InputError(
+                f"attachment {attachment!r} is a satellite's scheduler: give it as a policy"
+            )
+        return rule
+    if path.suffix == ".safetensors" or path.exists() or len(path.parts) > 1:
+        raise InputError(f"{path}: there is no such file")
+    if "." not in attachment.strip("."):
+        raise InputError(
+            f"unknown attachment {attachment!r}: give a checkpoint's path, module.Class, or one of "
+            + ", ".join((*ATTACHMENT_RULES, "graph_attach"))
+        )
+    rule = make_instance(attachment, find_class(attachment))
+    if not any(hasattr(rule, method) for method in ("choose", "attach", "act")):
+        raise InputError(f"attachment {attachment!r} has no method choose(offer) or attach(round)")
+    return rule
+
+
 def _load_checkpoint(path: Path) -> Any:
     tensors, header = read_tensors(path, "policy")
     kind = str(header.get("agent"))
+    if kind == "graph_attach":
+        from agents.attach.rule import load_rule  # PyTorch is slow to import
+
+        return load_rule(path, tensors)
     if kind != "graph_paper" and "." not in kind:
         return checkpoint.load_policy(path)
     from agents.neural.checkpoint import load_network  # PyTorch is slow to import
@@ -107,7 +139,7 @@ def policy_file(policy: str) -> Path:
 
 def fingerprint(policy: str) -> str | None:
     """A hash of the user's checkpoint or module that `load_agent` has loaded; None if built in."""
-    if policy in _BUILT_IN_NAMES:
+    if policy in _BUILT_IN_NAMES or policy in ATTACHMENT_RULES:
         return None
     path = checkpoint_path(policy)
     if not path.is_file():

@@ -34,7 +34,7 @@ def prepare(
             elif key in _PATH_KEYS or key.endswith(".file"):
                 paths = values.split(value, os.path.exists) if sweeping else [value]
                 value = ",".join(map(values.quoted, paths))
-            elif key == "policies":
+            elif key in ("policies", "attachments"):
                 value = values.policies(value, sweeping)
             else:
                 value = values.readable(value)

@@ -10,15 +10,17 @@ from agents.cli import app, terminal
 from agents.evaluation.config import EvaluateConfig
 from agents.evaluation.merge import merge
 from agents.evaluation.publish import publish
-from agents.evaluation.run import evaluate, load_agents
+from agents.evaluation.run import evaluate, load_entries
 from agents.runs.console import console
 from agents.runs.files import resume_setting
 from leo_env import InputError
 
+_MAY_CHANGE = {"episodes", "policies", "attachments", "reference"}
+
 
 def _job(composed: DictConfig) -> None:
     with terminal.plain_errors(), terminal.on_stop_signals(terminal.interrupt):
-        config = app.read_config(EvaluateConfig, composed, {"episodes", "policies", "reference"})
+        config = app.read_config(EvaluateConfig, composed, _MAY_CHANGE)
         if config.merge:
             _merge(config, Path(config.merge))
         else:
@@ -27,7 +29,10 @@ def _job(composed: DictConfig) -> None:
 
 def _merge(config: EvaluateConfig, below: Path) -> None:
     results = merge(below)
-    if config.reference and all(policy != config.reference for _, policy in results.groups()):
+    names = {
+        rows[0].get(key) for rows in results.groups().values() for key in ("policy", "attachment")
+    }
+    if config.reference and config.reference not in names:
         raise InputError(f"reference {config.reference!r} is not among the policies below {below}")
     with app.run_folder(config, "evaluate") as folder:
         results.save(folder)
@@ -35,7 +40,7 @@ def _merge(config: EvaluateConfig, below: Path) -> None:
 
 
 def _play(config: EvaluateConfig) -> None:
-    agents = load_agents(config)
+    entries = load_entries(config)
     # Bad files fail here, before a folder is made.
     if config.constellation:
         leo_env.parallel_env(config.scenario)
@@ -43,7 +48,7 @@ def _play(config: EvaluateConfig) -> None:
         gym.make("LeoDownlink-v0", scenario=config.scenario)
     with app.run_folder(config, "evaluate") as folder:
         try:
-            results, failures = evaluate(config, agents, folder)
+            results, failures = evaluate(config, entries, folder)
             if len(results):
                 publish(results, folder, app.command_line(), config.reference, failures)
         except KeyboardInterrupt:

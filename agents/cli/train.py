@@ -12,7 +12,16 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from agents.cli import app, terminal, values
-from agents.training.config import LEARNERS, NEURAL_RUN, Neural, Ppo, Reinforce, TrainConfig
+from agents.training.config import (
+    ATTACH_RUN,
+    LEARNERS,
+    NEURAL_RUN,
+    Attach,
+    Neural,
+    Ppo,
+    Reinforce,
+    TrainConfig,
+)
 from agents.training.start import fitted_to_start, network_in
 
 
@@ -23,7 +32,8 @@ def _job(composed: DictConfig) -> None:
         given = {each.partition("=")[0] for each in HydraConfig.get().overrides.task}
         config = fitted_to_start(config, given)
         # So that bad files fail before a folder is made.
-        gym.make("LeoDownlink-v0", scenario=config.scenario)
+        attaching = isinstance(config.agent, Attach)
+        gym.make("LeoAttach-v0" if attaching else "LeoDownlink-v0", scenario=config.scenario)
         if config.device != "cpu":
             from agents.training.ranks import usable_device
 
@@ -49,6 +59,9 @@ def _choose_agents(arguments: list[str]) -> dict[str, Collection[str]]:
     for name, settings in {"reinforce": Reinforce(), "ppo": Ppo()}.items():
         store.store(f"{name}_defaults", settings.model_dump(), group="agent")
     store.store("neural_defaults", _neural_run(Neural().name), "agent", "_global_")
+    store.store(
+        "attach_defaults", {"agent": Attach().model_dump(), **ATTACH_RUN}, "agent", "_global_"
+    )
     for name in given.get("agent", "").split(","):
         if "." in name:
             learners[name] = Neural

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from agents.evaluation.article22 import ARTICLE_22_MASKS
-from agents.evaluation.results import Row
+from agents.evaluation.results import Row, entry_of
 
 _MARGIN_BIN_DB = 0.25  # of the metric dish_margin_histogram
 _MASK_BANDWIDTH_MHZ = 0.04
@@ -88,7 +88,7 @@ def side_effects_chart(summary: list[Row]) -> Figure:
         )
         axes.set(xlabel=label, xlim=(0, 1.2 * max(np.nan_to_num(values, posinf=0).max(), 1)))
         axes.spines[["top", "right"]].set_visible(False)
-    axes.set_yticks(range(len(rows)), [_as_text(row["policy"]) for row in rows])
+    axes.set_yticks(range(len(rows)), [_as_text(entry_of(row)) for row in rows])
     axes.invert_yaxis()
     return figure
 

@@ -28,10 +28,19 @@ class EvaluateConfig(RunSettings):
     reference: Text | None = None  # of the ratios: full_reuse, or else the first policy
     trace: bool = False
     constellation: bool = False  # fly every satellite, not one
+    attachments: Annotated[tuple[Text, ...], BeforeValidator(_listed)] = Field(
+        ("longest",), min_length=1
+    )
     merge: Text | None = None  # report on all results below this folder, and play nothing
 
     @model_validator(mode="after")
     def _knows_reference(self) -> Self:
-        if self.reference and not self.merge and self.reference not in self.policies:
+        if (
+            self.reference
+            and not self.merge
+            and self.reference not in (*self.policies, *self.attachments)
+        ):
             raise ValueError(f"reference {self.reference!r} is not among the policies")
+        if self.attachments != ("longest",) and not self.constellation:
+            raise ValueError("attachments choose among satellites, so they need constellation=true")
         return self

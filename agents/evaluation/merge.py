@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from agents.evaluation.results import FINGERPRINT, STORE, Results, Row
+from agents.evaluation.results import FINGERPRINT, STORE, Results, Row, entry_of
 from agents.runs.settings import flatten
 from agents.runs.tensor_file import STATE_FILE
 from leo_env import InputError
@@ -26,10 +26,10 @@ def merge(folder: Path) -> Results:
         label = " ".join([own["name"], *(f"{key}={own[key]}" for key in differing)])
         merged.scenarios[label] = scenario
         for row in rows:
-            key, latency_ms = (label, row["policy"], row["seed"]), row["mean_latency_ms"]
+            key, latency_ms = (label, entry_of(row), row["seed"]), row["mean_latency_ms"]
             if latencies_ms.setdefault(key, latency_ms) != latency_ms:
                 raise InputError(
-                    f"two runs below {folder} differ on {label}, {row['policy']}, seed "
+                    f"two runs below {folder} differ on {label}, {entry_of(row)}, seed "
                     f"{row['seed']}: they cannot be merged under one name"
                 )
             merged.put(row | {"scenario": label})

@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from agents.evaluation import charts
-from agents.evaluation.results import Results, Row
+from agents.evaluation.results import Results, Row, entry_of
 from agents.evaluation.table import by_scenario, table_cells
 from agents.policies import policy_file
 from agents.runs.files import write_atomically
@@ -23,7 +23,7 @@ def write_report(
     groups, sections = results.groups(), []
     for label, rows in by_scenario(summary).items():
         scenario = results.scenarios[label]
-        policies = {row["policy"]: groups[label, row["policy"]] for row in rows}
+        policies = {entry_of(row): groups[label, entry_of(row)] for row in rows}
         seeds = sorted(set.intersection(*({e["seed"] for e in each} for each in policies.values())))
         policies = {
             name: [e for e in each if e["seed"] in seeds] for name, each in policies.items()
@@ -36,7 +36,9 @@ def write_report(
         figures[
             "EPFD at the geostationary dishes: an engineering estimate, not a compliance finding"
         ] = charts.epfd_chart(policies, scenario["dishes"])
-        for policy in policies:
+        for policy in dict.fromkeys(
+            row[key] for row in rows for key in ("policy", "attachment") if key in row
+        ):
             if run := _training_run(policy):
                 figures[f"How {policy} learned"] = charts.learning_chart(*run)
         images = {title: _data_url(figure) for title, figure in figures.items() if figure}

@@ -10,7 +10,7 @@ import numpy as np
 from agents.runs.files import write_atomically, write_csv
 from leo_env import InputError, Scenario, load_scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORE = "episodes.json"
 FINGERPRINT = "policy_file_hash"  # only in the rows of a user's checkpoint or class
 Row = dict[str, Any]
@@ -20,8 +20,27 @@ def _is_column(name: str, value: Any) -> bool:
     return name != FINGERPRINT and not isinstance(value, list)
 
 
+def entry_name(policy: str, attachment: str | None = None) -> str:
+    """What is ranked: a policy, or in a constellation a policy under an attachment."""
+    return f"{policy} / {attachment}" if attachment else policy
+
+
+def entry_of(row: Row) -> str:
+    return entry_name(row["policy"], row.get("attachment"))
+
+
+def _from_version_1(row: Row) -> Row:
+    """Constellations had one rule of attachment, and no column for it."""
+    if "outage" not in row:
+        return row
+    return row | {
+        "attachment": "longest",
+        "delay_ms": row["mean_latency_ms"] + row["propagation_ms"],
+    }
+
+
 class Results:
-    """A row for each scenario, policy and seed. `scenarios` maps each label to its settings."""
+    """A row for each scenario, entry and seed. `scenarios` maps each label to its settings."""
 
     def __init__(self) -> None:
         self.scenarios: dict[str, dict[str, Any]] = {}
@@ -47,7 +66,7 @@ class Results:
         self.put({"scenario": scenario.name, "policy": policy, "seed": seed, **plain})
 
     def put(self, row: Row) -> None:
-        self._rows[row["scenario"], row["policy"], row["seed"]] = row
+        self._rows[row["scenario"], entry_of(row), row["seed"]] = row
 
     def only(self, policies: Collection[str], seeds: Collection[int]) -> "Results":
         part = self.copy()
@@ -60,7 +79,7 @@ class Results:
         self._rows = {key: row for key, row in self._rows.items() if key[1] != policy}
 
     def groups(self) -> dict[tuple[str, str], list[Row]]:
-        """The rows of each scenario and policy, in order of seed."""
+        """The rows of each scenario and entry, in order of seed."""
         groups: dict[tuple[str, str], list[Row]] = {key[:2]: [] for key in self._rows}
         for key in sorted(self._rows):
             groups[key[:2]].append(self._rows[key])
@@ -87,7 +106,7 @@ class Results:
             }
             results.failed = set(store.get("failed", ()))
             for row in store["episodes"]:
-                results.put(row)
+                results.put(_from_version_1(row) if store["format_version"] == 1 else row)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except (OSError, ValueError, KeyError, TypeError) as error:

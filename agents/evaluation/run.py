@@ -4,13 +4,13 @@ import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.evaluation.config import EvaluateConfig
-from agents.evaluation.results import FINGERPRINT, STORE, Results
-from agents.policies import BOUND, fingerprint, load_agent
+from agents.evaluation.results import FINGERPRINT, STORE, Results, entry_name
+from agents.policies import BOUND, fingerprint, load_agent, load_attachment
 from agents.rollout.fly import fly
 from agents.rollout.play import Played, play
 from agents.runs.console import progress_bar
@@ -21,13 +21,27 @@ from leo_env import InputError, Scenario, latency_bound
 _SAVE_EVERY_S = 1.0
 
 
-def load_agents(config: EvaluateConfig) -> dict[str, Any]:
-    """Each policy's agent; None for the bound."""
-    if config.constellation and (BOUND in config.policies or config.trace):
-        raise InputError(
-            "the policy bound and trace=true are for one satellite, not constellation=true"
-        )
-    return {name: None if name == BOUND else load_agent(name) for name in config.policies}
+class Entry(NamedTuple):
+    """A policy and its agent, which is None for the bound. In a constellation, its attachment."""
+
+    policy: str
+    agent: Any
+    attachment: str | None = None
+    rule: Any = None
+
+
+def load_entries(config: EvaluateConfig) -> dict[str, Entry]:
+    if config.constellation and BOUND in config.policies:
+        raise InputError("the policy bound is for one satellite, not constellation=true")
+    agents = {name: None if name == BOUND else load_agent(name) for name in config.policies}
+    if not config.constellation:
+        return {name: Entry(name, agent) for name, agent in agents.items()}
+    rules = {name: load_attachment(name) for name in config.attachments}
+    return {
+        entry_name(policy, attachment): Entry(policy, agent, attachment, rule)
+        for policy, agent in agents.items()
+        for attachment, rule in rules.items()
+    }
 
 
 def episodes_of(
@@ -39,28 +53,38 @@ def episodes_of(
 
 
 def evaluate(
-    config: EvaluateConfig, agents: dict[str, Any], folder: Path
+    config: EvaluateConfig, entries: dict[str, Entry], folder: Path
 ) -> tuple[Results, list[str]]:
     """Play what the folder does not hold yet.
 
     Returns the episodes that `config` asks for, of the policies that played them all, and what
     stopped each of the others.
     """
-    scenario, stems = config.scenario, _file_stems(config.policies)
+    scenario, stems = config.scenario, _file_stems(tuple(entries))
     results = Results.load(folder / STORE) if (folder / STORE).exists() else Results()
     wanted = range(config.seed, config.seed + config.episodes)
-    fingerprints = {name: _fingerprint_column(name, results, folder) for name in agents}
+    columns = {name: _own_columns(entry, results, folder) for name, entry in entries.items()}
     failures: dict[str, str] = {}
     try:
         with progress_bar() as bar:
-            for name, agent in agents.items():
+            for name, entry in entries.items():
                 seeds = [seed for seed in wanted if (scenario.name, name, seed) not in results]
                 task = bar.add_task(
                     name, total=config.episodes, completed=config.episodes - len(seeds)
                 )
-                episodes = episodes_of(agent, scenario, seeds, config.trace)
+                episodes = episodes_of(entry.agent, scenario, seeds, config.trace)
                 if config.constellation:
-                    episodes = (fly(agent, scenario, seed, bar) for seed in seeds)
+                    episodes = (
+                        fly(
+                            entry.agent,
+                            scenario,
+                            seed,
+                            bar,
+                            attachment=entry.rule,
+                            trace=config.trace,
+                        )
+                        for seed in seeds
+                    )
                 saved_s = -np.inf
                 results.failed.discard(name)
                 for played in _until_failure(episodes, name, failures):
@@ -68,7 +92,7 @@ def evaluate(
                         _save_trace(
                             folder / "traces" / f"{stems[name]}_{played.seed}.npz", played.trace
                         )
-                    results.add(scenario, name, played.seed, played.metrics | fingerprints[name])
+                    results.add(scenario, entry.policy, played.seed, columns[name] | played.metrics)
                     bar.advance(task)
                     if time.monotonic() > saved_s + _SAVE_EVERY_S:
                         results.save(folder)
@@ -79,7 +103,7 @@ def evaluate(
     finally:
         if len(results):
             results.save(folder)
-    return results.only(set(config.policies) - failures.keys(), wanted), list(failures.values())
+    return results.only(entries.keys() - failures.keys(), wanted), list(failures.values())
 
 
 def _until_failure(
@@ -96,9 +120,13 @@ def _until_failure(
         failures[name] = f"while playing {name}: {describe_failure(error)}"
 
 
-def _fingerprint_column(policy: str, results: Results, folder: Path) -> dict[str, str]:
-    """The policy's fingerprint for its rows, which must be that of its earlier episodes."""
-    now = fingerprint(policy)
+def _own_columns(entry: Entry, results: Results, folder: Path) -> dict[str, str]:
+    """Its attachment, and its fingerprint, which must be that of its earlier episodes."""
+    policy = entry_name(entry.policy, entry.attachment)
+    now = (
+        " ".join(filter(None, map(fingerprint, filter(None, (entry.policy, entry.attachment)))))
+        or None
+    )
     for (_, name), rows in results.groups().items():
         if name == policy and rows[0].get(FINGERPRINT, now) != now:
             if policy in results.failed:  # it has been mended, so it starts again
@@ -108,7 +136,11 @@ def _fingerprint_column(policy: str, results: Results, folder: Path) -> dict[str
                 f"{policy} has changed since it played the episodes in {folder}: "
                 "evaluate it in a new folder, or leave it out of policies"
             )
-    return {FINGERPRINT: now} if now else {}
+    return {
+        key: value
+        for key, value in {"attachment": entry.attachment, FINGERPRINT: now}.items()
+        if value
+    }
 
 
 def _file_stems(policies: tuple[str, ...]) -> dict[str, str]:

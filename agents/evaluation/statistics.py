@@ -9,7 +9,7 @@ from agents.evaluation.results import FINGERPRINT, Results, Row
 from leo_env import InputError
 
 _RESAMPLES = 10_000
-_NOT_AVERAGED = ("scenario", "policy", "seed", FINGERPRINT)
+_NOT_AVERAGED = ("scenario", "policy", "attachment", "seed", FINGERPRINT)
 
 
 class Interval(NamedTuple):
@@ -36,16 +36,27 @@ def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
 def summarise(results: Results, reference: str | None = None) -> list[Row]:
     """A row for each scenario and policy, ranked by mean latency within a scenario.
 
-    Ratios are against `reference`, or else `full_reuse`, or else the first policy.
+    Ratios are against `reference`, or else `full_reuse`, or else the first policy. Where
+    attachments differ, so does propagation, and the ranking is by delay.
     """
     groups, summary = results.groups(), []
     for scenario in results.scenarios:
         played = {policy: rows for (label, policy), rows in groups.items() if label == scenario}
         played = _on_common_seeds(scenario, played)
-        against = next(name for name in (reference, "full_reuse", *played) if name in played)
-        rows = [_summarise(rows, played[against]) for rows in played.values()]
-        summary += sorted(rows, key=lambda row: row["mean_latency_ms"])
+        against = next(
+            rows
+            for name in (reference, "full_reuse", *played)
+            for entry, rows in played.items()
+            if name and name in (entry, rows[0]["policy"], rows[0].get("attachment"))
+        )
+        rows = [_summarise(rows, against) for rows in played.values()]
+        ranked_by = "delay_ms" if attachments_differ(rows) else "mean_latency_ms"
+        summary += sorted(rows, key=lambda row: row[ranked_by])
     return summary
+
+
+def attachments_differ(summary: list[Row]) -> bool:
+    return len({row.get("attachment") for row in summary}) > 1
 
 
 def _on_common_seeds(scenario: str, played: dict[str, list[Row]]) -> dict[str, list[Row]]:
@@ -71,10 +82,22 @@ def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
     latency_ms = columns.pop("mean_latency_ms")
     latency = mean_interval(latency_ms)
     ratio = ratio_interval(latency_ms, np.array([row["mean_latency_ms"] for row in reference]))
-    row = {"scenario": first["scenario"], "policy": first["policy"], "episodes": len(episodes)}
+    row = {key: first[key] for key in ("scenario", "policy", "attachment") if key in first}
+    row["episodes"] = len(episodes)
     row |= zip(("mean_latency_ms", "latency_low_ms", "latency_high_ms"), latency, strict=True)
     row |= {"reference": reference[0]["policy"]}
     row |= zip(("ratio", "ratio_low", "ratio_high"), ratio, strict=True)
+    if "attachment" in first:
+        delay_ms, against_ms = (
+            columns["delay_ms"],
+            np.array([each["delay_ms"] for each in reference]),
+        )
+        row["reference_attachment"] = reference[0]["attachment"]
+        row |= zip(
+            ("delay_ms", "delay_low_ms", "delay_high_ms"), mean_interval(delay_ms), strict=True
+        )
+        names = "delay_ratio", "delay_ratio_low", "delay_ratio_high"
+        row |= zip(names, ratio_interval(delay_ms, against_ms), strict=True)
     for name, values in columns.items():
         row[name] = float(values.min() if name == "epfd_margin_db" else values.mean())
     return row

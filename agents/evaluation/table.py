@@ -2,7 +2,8 @@
 
 import math
 
-from agents.evaluation.results import Row
+from agents.evaluation.results import Row, entry_name, entry_of
+from agents.evaluation.statistics import attachments_differ
 
 # Key, heading, factor and format.
 _COLUMNS = (
@@ -33,17 +34,21 @@ def with_interval(value: float, low: float, high: float, digits: int = 3) -> str
 def table_cells(summary: list[Row]) -> list[list[str]]:
     """One scenario's summary, with the headings as the first row."""
     columns = _COLUMNS + (_CONSTELLATION_COLUMNS if any("outage" in row for row in summary) else ())
-    cells = [["policy", "mean latency ms [95%]", f"÷ {summary[0]['reference']} [95%]"]]
+    first, by_delay = summary[0], attachments_differ(summary)
+    cells = [["policy", "mean latency ms [95%]", f"÷ {first['reference']} [95%]"]]
+    value, ratio = ("mean_latency_ms", "latency_low_ms", "latency_high_ms"), "ratio"
+    if by_delay:
+        against = entry_name(first["reference"], first["reference_attachment"])
+        cells = [["policy / attachment", "delay ms [95%]", f"÷ {against} [95%]"]]
+        value, ratio = ("delay_ms", "delay_low_ms", "delay_high_ms"), "delay_ratio"
+        columns = (("mean_latency_ms", "latency ms", 1, ".2f"), *columns)
     cells[0] += [heading for _, heading, _, _ in columns]
     for row in summary:
-        latency = with_interval(
-            row["mean_latency_ms"], row["latency_low_ms"], row["latency_high_ms"], 2
-        )
         cells.append(
             [
-                row["policy"],
-                latency,
-                with_interval(row["ratio"], row["ratio_low"], row["ratio_high"]),
+                entry_of(row) if by_delay else row["policy"],
+                with_interval(row[value[0]], row[value[1]], row[value[2]], 2),
+                with_interval(row[ratio], row[f"{ratio}_low"], row[f"{ratio}_high"]),
             ]
         )
         cells[-1] += [

@@ -26,6 +26,11 @@ class Played(NamedTuple):
 def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
     """The environment that an agent plays in, and its options."""
     env_id, options = getattr(agent, "env_id", "LeoDownlink-v0"), getattr(agent, "env_options", {})
+    if env_id == "LeoAttach-v0":
+        raise InputError(
+            f"{type(agent).__name__} chooses satellites: give it in attachments, "
+            "with constellation=true"
+        )
     if not (
         isinstance(env_id, str) and env_id.startswith("LeoDownlink") and env_id in gym.registry
     ):

@@ -24,12 +24,16 @@ class Sb3Agent:
     def __init__(self, model: Any, name: str = "the model", statistics: Any = None) -> None:
         self._policy, self._name = getattr(model, "policy", model), name
         self._statistics = statistics
-        shape = shape_of(model.observation_space, model.action_space, name)
-        self._arrays = shape.arrays()
-        self.env_id = ENV_IDS[shape.interface]
         self.env_options: dict[str, Any] = {}
-        if shape.candidates:
-            self.env_options["candidates"] = shape.candidates
+        if "candidates" in getattr(model.observation_space, "spaces", ()):
+            self._arrays = {key: box.shape for key, box in model.observation_space.items()}
+            self.env_id, candidates = "LeoAttach-v0", int(model.action_space.n)
+        else:
+            shape = shape_of(model.observation_space, model.action_space, name)
+            self._arrays, self.env_id = shape.arrays(), ENV_IDS[shape.interface]
+            candidates = shape.candidates
+        if candidates:
+            self.env_options["candidates"] = candidates
         maskable = import_sb3()[1].common.maskable.policies.MaskableActorCriticPolicy
         self._masked = isinstance(self._policy, maskable)
         self._memory: Any = None  # a recurrent policy's, with a row for each world

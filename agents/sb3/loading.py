@@ -22,6 +22,9 @@ _DEFAULT_OPTIONS = {
 
 def load_sb3(path: Path) -> Sb3Agent:
     data, weights = _read(path)
+    if "candidates" in getattr(data["observation_space"], "spaces", ()):
+        statistics, _ = load_statistics(path, data, None)
+        return Sb3Agent(_build_policy(path, data, weights), str(path), statistics)
     shape = shape_of(data["observation_space"], data["action_space"], str(path))
     statistics, statistics_path = load_statistics(path, data, shape)
     agent = Sb3Agent(_build_policy(path, data, weights), str(path), statistics)

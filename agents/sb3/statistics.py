@@ -34,7 +34,9 @@ def _letters(path: Path) -> str:
     return re.sub(r"[\W_]", "", path.stem.lower())
 
 
-def load_statistics(model: Path, data: dict[str, Any], shape: Shape) -> tuple[Any, Path | None]:
+def load_statistics(
+    model: Path, data: dict[str, Any], shape: Shape | None
+) -> tuple[Any, Path | None]:
     """The model's `VecNormalize` and its file, or None twice if it was trained without."""
     space, last, path = data["observation_space"], data.get("_last_obs"), statistics_file(model)
     # A model keeps the last observations of its training, which show how it saw the world.
@@ -68,9 +70,11 @@ def _read(path: Path) -> Any:
     return statistics
 
 
-def _are_raw(observations: Any, space: Any, shape: Shape) -> bool:
+def _are_raw(observations: Any, space: Any, shape: Shape | None) -> bool:
     keyed = isinstance(space, spaces.Dict)
     first = {key: rows[0] for key, rows in observations.items()} if keyed else observations[0]
+    if shape is None:  # LeoAttach-v0, all of whose numbers lie from 0 to 1
+        return all(0 <= each.min() <= each.max() <= 1 for each in observations.values())
     seen = Observation(shape)
     bounds: Any = spaces.flatten_space(space)
     seen.flat[:] = spaces.flatten(space, first)

@@ -35,6 +35,18 @@ class Neural(Settings):
     latency_learning_rate: float = Field(1e-4, gt=0, le=1)
 
 
+class Attach(Settings):
+    name: Literal["graph_attach"] = "graph_attach"
+    hidden: int = Field(32, ge=2, le=1024, multiple_of=2)
+    learning_rate: float = Field(3e-3, gt=0, le=1)
+    scheduler: Text = "shortest_first"  # on board every satellite
+    worlds: int = Field(1, ge=1, le=4096)
+    slots: int = Field(200, ge=1, le=10_000)  # of a flight, at most
+    twins: int = Field(4, ge=2, le=64)  # flights of each world
+    sampled_share: float = Field(0.2, gt=0, le=1)  # of the terminals
+    temperature: float = Field(0.1, gt=0)  # a candidate this much dearer is e times less likely
+
+
 class Ppo(Settings):
     name: Literal["ppo"] = "ppo"
     learning_rate: float = Field(3e-4, gt=0, le=1)
@@ -63,10 +75,12 @@ LEARNERS: dict[str, type[Settings]] = {
     "graph": Reinforce,
     "graph_joint": Reinforce,
     "graph_paper": Neural,
+    "graph_attach": Attach,
     "ppo": Ppo,
 }
 # A network that runs at every step is slow to validate, and quick to learn.
 NEURAL_RUN = {"iterations": 20, "validation": {"every": 3, "slots": 50}}
+ATTACH_RUN = {"validation": {"episodes": 4}}
 
 
 def _settings_of_its_learner(agent: Any) -> Any:
@@ -79,9 +93,9 @@ def _settings_of_its_learner(agent: Any) -> Any:
 
 
 class TrainConfig(RunSettings):
-    agent: Annotated[Reinforce | Neural | Ppo, BeforeValidator(_settings_of_its_learner)] = (
-        Reinforce()
-    )
+    agent: Annotated[
+        Reinforce | Neural | Attach | Ppo, BeforeValidator(_settings_of_its_learner)
+    ] = Reinforce()
     init: Text | None = None  # a checkpoint to start from
     mix: bool = False  # train on the random mix of worlds, not on the scenario
     iterations: int = Field(40, ge=0)

@@ -3,30 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from agents.evaluation.results import Results
-from agents.policies import load_agent
-from agents.rollout.play import play
 from agents.runs.console import console
 from agents.runs.files import resume_setting
 from agents.training.board import Board
-from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, shortened
+from agents.training.config import TrainConfig
 from agents.training.state import Progress, save_state
-from leo_env import load_scenario
-
-_BASELINES = ("full_reuse", "single_channel", "all_edges", "greedy")
-_MIX_VALIDATION = ("paper", "hotspots", "metro")
-
-
-def _score_ms(results: Results, policy: str) -> float:
-    """The mean latency, or over several scenarios the geometric mean of theirs."""
-    each_ms = [
-        np.mean([episode["mean_latency_ms"] for episode in episodes])
-        for (_, name), episodes in results.groups().items()
-        if name == policy
-    ]
-    return float(np.prod(each_ms) ** (1 / len(each_ms)))
+from agents.training.validation import make_validator, means_ms, score_ms
 
 
 class Monitor:
@@ -37,18 +19,12 @@ class Monitor:
         # A killed run may have logged an iteration that it did not save.
         first_step = progress.iteration + 1 if resumed else 0
         self._board = Board(folder / "tensorboard", first_step)
-        scenarios = map(load_scenario, _MIX_VALIDATION) if config.mix else [config.scenario]
-        self._scenarios = [shortened(scenario, config.validation.slots) for scenario in scenarios]
-        self._seeds = range(
-            FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + config.validation.episodes
-        )
-        self._baselines = Results()
-        for name in _BASELINES:
-            self._play(self._baselines, name, load_agent(name))
-            progress.baselines_ms[name] = _score_ms(self._baselines, name)
+        self._validator = make_validator(config)
+        self._baselines, names = self._validator.play_baselines(), self._validator.baselines
+        progress.baselines_ms = {name: score_ms(self._baselines, name) for name in names}
         # TensorBoard draws the runs that share a tag on one chart.
         self._baseline_boards = {
-            name: Board(folder / "tensorboard" / name, first_step) for name in _BASELINES
+            name: Board(folder / "tensorboard" / name, first_step) for name in names
         }
 
     def record(self, learner: Any, log: dict[str, float]) -> None:
@@ -79,27 +55,21 @@ class Monitor:
             outcome += "\nNothing improved, so the saved policy has the starting weights."
         return outcome
 
-    def _play(self, results: Results, name: str, agent: Any) -> None:
-        for scenario in self._scenarios:
-            for played in play(agent, scenario, self._seeds):
-                results.add(scenario, name, played.seed, played.metrics)
-
     def _validate(self, learner: Any) -> None:
         """Play the policy without sampling, and keep the weights if they are the best so far."""
         results, name, done = self._baselines.copy(), str(self._folder), self._progress.iteration
-        self._play(results, name, learner.agent())
-        for (scenario, policy), episodes in results.groups().items():
-            latency_ms = float(np.mean([episode["mean_latency_ms"] for episode in episodes]))
-            tag = "policy" if policy == name else policy
-            self._board.add_scalar(f"validation_latency_ms/{scenario}/{tag}", latency_ms, done)
-        score_ms = _score_ms(results, name)
-        self._progress.curve.append([done, score_ms])
-        self._board.add_scalar("validation/mean_latency_ms", score_ms, done)
+        self._validator.play(results, name, learner.agent())
+        for tag in ("policy", *self._baseline_boards):
+            for scenario, latency_ms in means_ms(results, name if tag == "policy" else tag).items():
+                self._board.add_scalar(f"validation_latency_ms/{scenario}/{tag}", latency_ms, done)
+        own_ms = score_ms(results, name)
+        self._progress.curve.append([done, own_ms])
+        self._board.add_scalar("validation/mean_latency_ms", own_ms, done)
         for baseline, board in self._baseline_boards.items():
-            board.add_scalar("validation/mean_latency_ms", _score_ms(results, baseline), done)
+            board.add_scalar("validation/mean_latency_ms", score_ms(results, baseline), done)
             board.flush()
-        if score_ms < self._progress.best_latency_ms:
-            self._progress.best_latency_ms = score_ms
+        if own_ms < self._progress.best_latency_ms:
+            self._progress.best_latency_ms = own_ms
             learner.save_policy(self._folder / learner.policy_file, self._provenance())
             results.save(self._folder)
 

@@ -17,7 +17,9 @@ import torch
 from agents.policies import policy_file
 from agents.runs.console import progress_bar
 from agents.runs.files import write_atomically
-from agents.training.config import Neural, Ppo, TrainConfig, shortened
+from agents.training.attach import AttachLearner
+from agents.training.attach_mix import draw_attach_world, under_another_sky
+from agents.training.config import Attach, Neural, Ppo, TrainConfig, shortened
 from agents.training.mix import draw_mix
 from agents.training.monitor import Monitor
 from agents.training.neural import NeuralLearner
@@ -25,7 +27,7 @@ from agents.training.ppo import PpoLearner
 from agents.training.ranks import Ranks
 from agents.training.reinforce import Learner
 from agents.training.state import Progress, load_state
-from leo_env import InputError
+from leo_env import InputError, Scenario
 
 
 def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[], bool]) -> None:
@@ -66,15 +68,24 @@ def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[]
 
 def _iterate(config: TrainConfig, learner: Any, ranks: Ranks, done: int) -> dict[str, float]:
     rng = np.random.default_rng([config.seed, done, ranks.rank])
-    worlds, start_s = config.agent.worlds, time.perf_counter()
-    scenarios = draw_mix(rng, worlds) if config.mix else [config.scenario] * worlds
-    scenarios = [shortened(scenario, config.agent.slots) for scenario in scenarios]
+    start_s = time.perf_counter()
+    scenarios = [shortened(scenario, config.agent.slots) for scenario in _draw_worlds(config, rng)]
     log = learner.iterate(scenarios, rng, done / config.iterations)
     log["slots_per_s"] = log.pop("slots") * ranks.count / (time.perf_counter() - start_s)
     return log
 
 
+def _draw_worlds(config: TrainConfig, rng: np.random.Generator) -> list[Scenario]:
+    worlds = config.agent.worlds
+    if isinstance(config.agent, Attach):
+        drawn = (draw_attach_world(rng) if config.mix else config.scenario for _ in range(worlds))
+        return [under_another_sky(scenario, rng) for scenario in drawn]
+    return draw_mix(rng, worlds) if config.mix else [config.scenario] * worlds
+
+
 def _make_learner(config: TrainConfig, ranks: Ranks) -> Any:
+    if isinstance(config.agent, Attach):
+        return AttachLearner(config.agent, ranks.device, ranks.average_gradients)
     if isinstance(config.agent, Neural):
         return NeuralLearner(config.agent, config.scenario, ranks.device, ranks.average_gradients)
     if not isinstance(config.agent, Ppo):

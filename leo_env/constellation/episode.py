@@ -58,6 +58,7 @@ class ConstellationEpisode:
         self._attachment, self.longest_round_s = attachment, 0.0
         if hasattr(attachment, "reset"):
             attachment.reset(seed)
+        self.demand_bps = 1e9 * scenario.traffic.load_gbps * self._demand / self._demand.sum()
         self._centre = Centre(
             scenario,
             self._payload,
@@ -65,12 +66,12 @@ class ConstellationEpisode:
             make_horizon(scenario.constellation, self.links),
             self.links,
             self.receivers,
-            1e9 * scenario.traffic.load_gbps * self._demand / self._demand.sum(),
+            self.demand_bps,
             attachment_rng.random(terminals),
             attachment_rng,
         )
         self.round: Round | None = None  # the one that the coming slot waits for
-        self._surveyed_slot, self._periods = -1, -1
+        self._surveyed_slot, self._periods, self._accounted_slots = -1, -1, 0
         self.trace: ConstellationTrace | None = None
         self.nodes: dict[int, Node] = {}
         self.group = Group([])
@@ -159,6 +160,7 @@ class ConstellationEpisode:
         bursts = self._source.draw(slot, scenario.block_slots, self._demand)
         schedule(self.queues, bursts)
         slots = min(scenario.block_slots, scenario.slots - slot)
+        self._accounted_slots += slots
         covered = self.queues.holder != self.outage
         if self.trace:
             attached = np.where(covered, self.queues.holder, -1)
@@ -210,8 +212,8 @@ class ConstellationEpisode:
         )
 
     def metrics_so_far(self) -> dict[str, Any]:
-        """The metrics if the episode ended now. Ask as a block ends."""
-        slots, totals = self.queues.slot, self._accounts.totals
+        """The metrics if the episode ended now. Geometry counts by whole blocks."""
+        slots, totals = self._accounted_slots, self._accounts.totals
         serving = [node.satellite for node in self.nodes.values()]
         terminal_slots = slots * len(self.queues.head)
         metrics = self._accounts.metrics(self.queues, serving)

@@ -38,7 +38,13 @@ class OnBoardAgents:
         self._in_python: list[int] = []
 
     def play_slot(self) -> None:
-        self._episode.open_slot()
+        try:
+            self._episode.open_slot()
+        except Exception as error:  # the attachment rule's
+            error.add_note(
+                f"in slot {self._episode.queues.slot} of the episode with seed {self._seed}"
+            )
+            raise
         self._decide()
         self._episode.close_slot()
 

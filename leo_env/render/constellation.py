@@ -1,81 +1,112 @@
-"""A map of a constellation. The bundled cities sketch the land, so nothing is downloaded."""
+"""A map of a constellation: who serves whom, each satellite's load, and the queues."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.lines import Line2D
 
 from leo_env.constellation.episode import ConstellationEpisode
-from leo_env.inputs.sites import bundled_cities
+from leo_env.inputs.coastlines import bundled_coastlines
 from leo_env.orbits.earth import latitude_longitude_deg
 from leo_env.render import canvas
 
-_MARGIN_DEG = 10
+_MARGIN_DEG = 7
+_LOAD_COLOURS, _QUEUE_COLOURS = "viridis", "YlOrRd"
+_FULL_BPS_A_HZ = 6  # the top of the load's scale: about what one crowded place can be sent
+
+
+class _Map:
+    """Longitude and latitude, centred on the terminals."""
+
+    def __init__(self, axes: Any, terminal_km: np.ndarray) -> None:
+        self.axes, self._middle_deg = axes, latitude_longitude_deg(terminal_km.mean(axis=0))[1]
+        terminals = self.places(terminal_km)
+        west, south = terminals.min(axis=0) - _MARGIN_DEG
+        east, north = terminals.max(axis=0) + _MARGIN_DEG
+        axes.set(xlim=(west, east), ylim=(max(south, -90), min(north, 90)))
+        axes.set_aspect(1 / max(np.cos(np.radians((south + north) / 2)), 0.3))
+        axes.xaxis.set_major_formatter(lambda degrees, _: f"{(degrees + 180) % 360 - 180:g}°")
+        axes.yaxis.set_major_formatter("{x:g}°")
+        coasts = []
+        for line in bundled_coastlines():
+            line = np.column_stack([self._centred(line[:, 0]), line[:, 1]])
+            coasts += np.split(line, 1 + np.flatnonzero(np.abs(np.diff(line[:, 0])) > 180))
+        axes.add_collection(LineCollection(coasts, colors="#8a8a8a", linewidths=0.6))
+
+    def _centred(self, longitude_deg: np.ndarray) -> np.ndarray:
+        return (longitude_deg - self._middle_deg + 180) % 360 + self._middle_deg - 180
+
+    def places(self, position_km: np.ndarray) -> np.ndarray:
+        latitude_deg, longitude_deg = latitude_longitude_deg(position_km)
+        return np.column_stack([self._centred(longitude_deg), latitude_deg])
 
 
 def paint_map(episode: ConstellationEpisode) -> np.ndarray:
-    scenario, queues = episode.scenario, episode.queues
-    middle_deg = latitude_longitude_deg(episode.links.position_km.mean(axis=0))[1]
-
-    def centred(longitude_deg: np.ndarray) -> np.ndarray:
-        return (longitude_deg - middle_deg + 180) % 360 + middle_deg - 180
-
-    def on_map(position_km: np.ndarray) -> np.ndarray:
-        latitude_deg, longitude_deg = latitude_longitude_deg(position_km)
-        return np.column_stack([centred(longitude_deg), latitude_deg])
-
-    figure = canvas.new_figure(960, 544)
-    axes: Any = figure.add_axes((0.06, 0.14, 0.95, 0.79))
-    cities = bundled_cities()
-    terminals = on_map(episode.links.position_km)
-    satellites = on_map(episode.sending.satellite_km)
-    axes.scatter(centred(cities.longitude_deg), cities.latitude_deg, s=40, color="#ece8dc", lw=0)
-    covered, backlog_mbit = queues.holder != episode.outage, queues.backlog_bits / 1e6
+    scenario, queues, figure = episode.scenario, episode.queues, canvas.new_figure(960, 608)
+    axes: Any = figure.add_axes((0.05, 0.15, 0.76, 0.79))
+    on_map = _Map(axes, episode.links.position_km).places
+    terminals, satellites = on_map(episode.links.position_km), on_map(episode.sending.satellite_km)
+    covered, serving = queues.holder != episode.outage, list(episode.nodes)
     links = np.stack([terminals[covered], satellites[queues.holder[covered]]], axis=1)
     links = links[np.abs(links[:, 0, 0] - links[:, 1, 0]) < 180]
-    axes.add_collection(
-        LineCollection(list(links), colors=canvas.BEAM_COLOUR, linewidths=0.3, alpha=0.3)
-    )
-    axes.scatter(
-        *satellites.T, marker="+", s=12, lw=0.6, color=canvas.QUIET_COLOUR, label="idle satellite"
-    )
-    serving = satellites[list(episode.nodes)]
-    axes.scatter(
-        *serving.T, marker="D", s=22, color=canvas.BEAM_COLOUR, label="serving satellite", zorder=4
-    )
-    axes.scatter(*terminals[covered].T, s=2, color="#555555", label="terminal")
-    axes.scatter(
-        *terminals[~covered].T, marker="x", s=16, color="#d55e00", label="in outage", zorder=4
-    )
-    waiting, mean_mbit = backlog_mbit > 0, scenario.traffic.mean_burst_mbit
-    scale = LogNorm(mean_mbit / 10, mean_mbit * 30)
-    dots = axes.scatter(
-        *terminals[waiting].T,
-        c=backlog_mbit[waiting],
-        s=20,
-        cmap=canvas.BACKLOG_COLOURS,
-        norm=scale,
-        zorder=3,
-    )
-    receivers = on_map(episode.receivers.position_km)
-    axes.scatter(
-        *receivers.T, marker="*", s=110, color=canvas.RECEIVER_COLOUR, label="protected", zorder=5
-    )
+    faint = float(np.clip(10 / np.sqrt(len(terminals)), 0.1, 0.6))
+    axes.add_collection(LineCollection(list(links), colors=canvas.BEAM_COLOUR, lw=0.3, alpha=faint))
 
-    (west, south) = terminals.min(axis=0) - _MARGIN_DEG
-    (east, north) = terminals.max(axis=0) + _MARGIN_DEG
-    axes.set(
-        xlim=(west, east),
-        ylim=(max(south, -90), min(north, 90)),
-        xlabel="longitude",
-        ylabel="latitude",
-    )
-    axes.set_aspect(1 / max(np.cos(np.radians((south + north) / 2)), 0.3))
-    axes.xaxis.set_major_formatter(lambda degrees, _: f"{(degrees + 180) % 360 - 180:g}°")
-    axes.yaxis.set_major_formatter("{x:g}°")
-    axes.grid(alpha=0.25)
-    axes.set_title(f"{scenario.name} at {queues.slot * scenario.slot_s:.2f} s", parse_math=False)
-    figure.legend(loc="lower center", ncols=5, frameon=False)
-    figure.colorbar(dots, ax=axes, label="backlog, Mbit", shrink=0.7, pad=0.02)
+    backlog_mbit, mean_mbit = queues.backlog_bits / 1e6, scenario.traffic.mean_burst_mbit
+    waiting = np.argsort(backlog_mbit)[(backlog_mbit == 0).sum() :]
+    load_gbps = np.bincount(queues.holder, episode.demand_bps, episode.outage + 1)[serving] / 1e9
+    full_gbps = _FULL_BPS_A_HZ * scenario.channels * scenario.channel_mhz / 1e3
+    idle = np.delete(satellites, serving, axis=0)
+    layers = {
+        "idle satellite": (idle, {"marker": "+", "s": 14, "lw": 0.7, "c": canvas.QUIET_COLOUR}),
+        "idle terminal": (terminals[covered], {"s": 2, "c": "#555555"}),
+        "waiting terminal": (
+            terminals[waiting],
+            {
+                "s": 12,
+                "c": backlog_mbit[waiting],
+                "cmap": _QUEUE_COLOURS,
+                "norm": LogNorm(mean_mbit / 10, mean_mbit * 30),
+            },
+        ),
+        "terminal in outage": (terminals[~covered], {"marker": "x", "s": 16, "c": "#d55e00"}),
+        "serving satellite": (
+            satellites[serving],
+            {
+                "marker": "D",
+                "s": 30,
+                "c": load_gbps,
+                "cmap": _LOAD_COLOURS,
+                "norm": Normalize(0, 2 * full_gbps),
+                "ec": "white",
+                "lw": 0.4,
+            },
+        ),
+        "protected receiver": (
+            on_map(episode.receivers.position_km),
+            {"marker": "*", "s": 130, "c": "#cc79a7", "ec": "black", "lw": 0.4},
+        ),
+    }
+    drawn = {
+        label: axes.scatter(*places.T, label=label, zorder=3, **style)
+        for label, (places, style) in layers.items()
+    }
+    keys = [
+        Line2D([], [], color=canvas.BEAM_COLOUR, lw=0.8, label="attachment"),
+        Line2D([], [], color="#8a8a8a", lw=0.8, label="coast"),
+    ]
+    figure.legend(handles=[*drawn.values(), *keys], loc="lower center", ncols=4, frameon=False)
+    for left, layer, label in (
+        (0.83, "serving satellite", "load offered to a satellite, Gbit/s"),
+        (0.915, "waiting terminal", "a terminal's backlog, Mbit"),
+    ):
+        figure.colorbar(
+            drawn[layer], figure.add_axes((left, 0.22, 0.014, 0.65)), label=label, extend="max"
+        )
+    title = f"{scenario.name} at {queues.slot * scenario.slot_s:.2f} s"
+    if queues.slot:
+        title += f": mean latency so far {episode.metrics_so_far()['mean_latency_ms']:.1f} ms"
+    axes.set_title(title, parse_math=False)
     return canvas.to_rgb(figure)

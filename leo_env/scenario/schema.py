@@ -99,6 +99,7 @@ class Terminals(Section):
     clusters: Whole = Field(0, ge=0, le=limits.MAX_TERMINALS)
     clustered_share: Number = Field(0.8, ge=0, le=1)
     spread_km: Number = Field(20, ge=0, le=1000)  # σ around a cluster's centre or a drawn site
+    demand_sigma: Number = Field(0, ge=0, le=5)  # of the logarithm of a drawn terminal's demand
 
     @property
     def drawn(self) -> int | None:

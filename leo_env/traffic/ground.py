@@ -4,7 +4,7 @@ import numpy as np
 
 from leo_env.errors import InputError
 from leo_env.orbits import earth
-from leo_env.scenario.schema import Region, Scenario
+from leo_env.scenario.schema import Region, Scenario, Terminals
 
 # The true footprint, on the ellipsoid, lies within this × the spherical one.
 _FOOTPRINT_SLACK = 1.02
@@ -39,6 +39,15 @@ def draw_in_footprint(
             [found, drawn[earth.in_view(drawn, satellite_km, min_elevation_deg)]]
         )
     return found[:count]
+
+
+def _draw_demand(rng: np.random.Generator, terminals: Terminals, count: int) -> np.ndarray:
+    """Even demand takes no random numbers, so that it leaves the places as they are."""
+    return (
+        rng.lognormal(0, terminals.demand_sigma, count)
+        if terminals.demand_sigma
+        else np.ones(count)
+    )
 
 
 def _reach_rad(sigma_km: float) -> float:
@@ -81,7 +90,7 @@ class OpenGround:
         position_km = draw_in_region(rng, self._region, self._count)
         centre_km = self._deal(draw_in_region(rng, self._region, self._terminals.clusters))
         position_km[: len(centre_km)] = earth.scatter(rng, centre_km, self._terminals.spread_km)
-        return position_km, np.ones(self._count)
+        return position_km, _draw_demand(rng, self._terminals, self._count)
 
     def populate_footprint(
         self, rng: np.random.Generator, satellite_km: np.ndarray
@@ -92,7 +101,7 @@ class OpenGround:
         position_km[: len(centre_km)] = _scatter_in_view(
             rng, centre_km, self._terminals.spread_km, satellite_km, self._elevation_deg
         )
-        return position_km, np.ones(self._count)
+        return position_km, _draw_demand(rng, self._terminals, self._count)
 
     def _deal(self, centre_km: np.ndarray) -> np.ndarray:
         """The centre of each clustered terminal."""
@@ -128,7 +137,7 @@ class OpenGround:
         new_km = earth.surface_km(2 * earth.dot(old_km, axis)[:, None] * axis - old_km)
         while (hidden := ~earth.in_view(new_km, satellite_km, self._elevation_deg)).any():
             new_km[hidden] = earth.surface_km(new_km[hidden] + 0.001 * satellite_km)
-        return new_km, np.ones(len(leaving))
+        return new_km, _draw_demand(rng, self._terminals, len(leaving))
 
 
 class SiteGround:
@@ -136,7 +145,7 @@ class SiteGround:
 
     def __init__(self, scenario: Scenario, site_km: np.ndarray, weight: np.ndarray) -> None:
         """The sites that lie in the scenario's region."""
-        terminals = scenario.terminals
+        terminals = self._terminals = scenario.terminals
         self.site_km, self._weight = site_km, weight.astype(float)
         if not self._weight.any():
             source = terminals.file or "terminals.by_population"
@@ -160,7 +169,9 @@ class SiteGround:
         if self._count is None:
             return self.site_km.copy(), self._weight.copy()
         site_km = self._draw_km(rng, self._weight, self._count)
-        return earth.scatter(rng, site_km, self._spread_km), np.ones(self._count)
+        return earth.scatter(rng, site_km, self._spread_km), _draw_demand(
+            rng, self._terminals, self._count
+        )
 
     def populate_footprint(
         self, rng: np.random.Generator, satellite_km: np.ndarray
@@ -168,7 +179,9 @@ class SiteGround:
         seen = self._seen_from(satellite_km)
         if self._count is None:
             return self.site_km[seen], self._weight[seen]
-        return self._drawn_in_view(rng, seen, self._count, satellite_km), np.ones(self._count)
+        return self._drawn_in_view(rng, seen, self._count, satellite_km), _draw_demand(
+            rng, self._terminals, self._count
+        )
 
     def beam_targets_km(
         self, rng: np.random.Generator, satellite_km: np.ndarray, beams: int
@@ -197,7 +210,9 @@ class SiteGround:
             free = [row for row in np.flatnonzero(seen) if bytes(self.site_km[row]) not in taken]
             return self.site_km[free[: len(leaving)]], self._weight[free[: len(leaving)]]
         count = len(leaving) if self._weight[seen].any() else 0
-        return self._drawn_in_view(rng, seen, count, satellite_km), np.ones(count)
+        return self._drawn_in_view(rng, seen, count, satellite_km), _draw_demand(
+            rng, self._terminals, count
+        )
 
     def _seen_from(self, satellite_km: np.ndarray) -> np.ndarray:
         return earth.in_view(self.site_km, satellite_km, self._elevation_deg)

@@ -195,7 +195,10 @@ def test_an_agent_cannot_change_its_world_and_its_failure_blocks_no_rerun(comman
     assert not list((tmp_path / "out").iterdir())
 
 
-@pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
+SCRIPTS = sorted(set(EXAMPLES.glob("*.py")) - {EXAMPLES / "my_network.py"})  # that one is trained
+
+
+@pytest.mark.parametrize("example", SCRIPTS, ids=lambda path: path.stem)
 def test_the_examples_run(example, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(example), run_name="__main__")

@@ -161,7 +161,16 @@ def test_ppo_resumes_to_the_same_weights_and_is_scored_beside_the_others(command
         command("evaluate", "policies=whole")
 
 
-def test_two_ranks_see_different_worlds_and_keep_equal_weights(process, tmp_path):
+@pytest.mark.parametrize(
+    ("agent", "measured", "weights"),
+    [
+        (("agent=graph",), "mean_latency_ms", "policy/output"),
+        (("agent=graph_paper", "agent.steps=8"), "edge_reward", "policy_adam/0/exp_avg"),
+    ],
+)
+def test_two_ranks_see_different_worlds_and_keep_equal_weights(
+    process, tmp_path, agent, measured, weights
+):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     torchrun = (
@@ -171,13 +180,13 @@ def test_two_ranks_see_different_worlds_and_keep_equal_weights(process, tmp_path
         "--master-addr=127.0.0.1",
         f"--master-port={port}",
     )
-    running = process("train.py", *QUICK, "iterations=3", "output=run", launcher=torchrun)
+    running = process("train.py", *agent, *QUICK, "iterations=3", "output=run", launcher=torchrun)
     output = running.communicate(timeout=200)[0]
     assert running.returncode == 0, output
     first, second = json.loads((tmp_path / "run/ranks.json").read_text())
     assert first["weights_sha256"] == second["weights_sha256"]
-    assert first["mean_latency_ms"] != second["mean_latency_ms"]
-    assert state(tmp_path / "run")[0]["policy/output"].any()
+    assert first[measured] != second[measured]
+    assert state(tmp_path / "run")[0][weights].any()
 
 
 def test_a_folder_is_not_overwritten_nor_a_run_changed_on_resume(command, tmp_path):

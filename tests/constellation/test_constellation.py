@@ -7,9 +7,10 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import leo_env
 from agents.policies import SCRIPTED, load_agent
-from agents.rollout.play import env_spec, fresh_copy
+from agents.rollout.play import env_spec
 from leo_env.constellation.centre import max_min_shares
 from leo_env.episode.sources import sky_of
+from leo_env.fast import fresh_copy
 from leo_env.orbits import earth
 from leo_env.radio.antennas import gains
 from leo_env.traffic.ledger import DELIVERED, WAITING

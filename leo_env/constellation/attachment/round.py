@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leo_env.constellation.attachment import placement
-from leo_env.constellation.attachment.offer import Offer, observe
+from leo_env.constellation.attachment.offer import CANDIDATE_UNITS, TERMINAL_UNITS, Offer, observe
 from leo_env.constellation.attachment.placement import NONE, DelayModel, Placement
 from leo_env.constellation.centre import exposed_pairs
 from leo_env.constellation.coverage import Coverage
@@ -44,6 +44,10 @@ class Round:
     A row that is not placed keeps its satellite, which it must then have.
     """
 
+    # How `LeoAttach-v0` scales an offer, and the fields that its two arrays show.
+    observe = staticmethod(observe)
+    OBSERVED_FIELDS = tuple(CANDIDATE_UNITS), tuple(TERMINAL_UNITS)
+
     def __init__(
         self,
         centre: Centre,
@@ -61,6 +65,10 @@ class Round:
         self._first_pair = np.append(first_pair, self._pairs.shape[1])
         self.candidates = np.diff(self._first_pair)  # how many each row has
         self._placed, self._model = current.copy(), DelayModel()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._placed = self._placement.placed if "_placement" in state else self._placed.copy()
 
     def __len__(self) -> int:
         return len(self.terminal)
@@ -94,8 +102,6 @@ class Round:
             placed > 0,
             *others,
         )
-
-    observe = staticmethod(observe)
 
     def place(self, rows: Any, choices: Any) -> None:
         """Put each of these rows on its candidate of that number."""

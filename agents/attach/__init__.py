@@ -1,0 +1,1 @@
+"""`graph_attach`: the learned choice of each terminal's satellite."""

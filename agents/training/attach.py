@@ -1,0 +1,144 @@
+"""REINFORCE for `graph_attach`, on the delay that the simulator measured.
+
+A short flight stands for a round. Twin flights meet the same arrivals and start from the policy's
+own attachment, but each samples the satellites of a few terminals. Where two twins differ on a
+terminal, its two choices are judged by the delay on those two satellites alone.
+"""
+
+import itertools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+import leo_env
+from agents.attach.network import AttachNetwork
+from agents.attach.rule import ENV_ID, KIND, GraphAttach
+from agents.neural.checkpoint import put_weights, save_network
+from agents.policies import load_agent
+from agents.rollout.fly import fly
+from agents.runs.tensor_file import read_tensors
+from agents.training.config import FIRST_TRAINING_SEED, Attach
+from agents.training.descent import descend
+
+_LIGHT_KM_S = 299_792.458
+_MOST_SPREADS = 4.0  # a credit is cut off here, or one overloaded satellite would drown the rest
+
+
+class _Twins:
+    """An attachment rule that samples the first round once for all twins, and plays one of them."""
+
+    def __init__(self, rule: GraphAttach, settings: Attach, rng: np.random.Generator) -> None:
+        self._rule, self._settings, self._rng = rule, settings, rng
+        self.playing, self.sampled = 0, False
+
+    def attach(self, current: leo_env.Round) -> None:
+        if current.time_s > 0:
+            current.balance()
+            return
+        if not self.sampled:
+            self._sample(current)
+        current.place(np.arange(len(current)), self._choices[self.playing])
+
+    def _sample(self, current: leo_env.Round) -> None:
+        settings, rows = self._settings, np.arange(len(current))
+        self._rule.attach(current)
+        offers = current.offers(rows)
+        self._choices = np.tile(offers.placed.argmax(1), (settings.twins, 1))
+        self.rows = self._rng.permutation(rows)[: max(round(settings.sampled_share * len(rows)), 1)]
+        costs, _, shown = self._rule.log_costs(current, self.rows)
+        log_p = (-costs / settings.temperature).log_softmax(1)
+        drawn = torch.multinomial(log_p.exp(), settings.twins, replacement=True)
+        self._choices[:, self.rows] = np.take_along_axis(shown, drawn.numpy(), 1).T
+        self.log_p, self.entropy = log_p.gather(1, drawn).T, -(log_p.exp() * log_p).sum(1).mean()
+        self.terminal, self.satellite = offers.terminal, offers.satellite[rows, self._choices]
+        scenario = current.scenario
+        bursts = (
+            offers.demand_bps
+            * scenario.slots
+            * scenario.slot_s
+            / (1e6 * scenario.traffic.mean_burst_mbit)
+        )
+        self.propagation_s = bursts * offers.range_km[rows, self._choices] / _LIGHT_KM_S
+        self.sampled = True
+
+
+def local_credit_s(satellite: np.ndarray, delay_s: np.ndarray) -> np.ndarray:
+    """For each terminal, the first twin's extra delay on the two satellites that it had.
+
+    Both arguments are shaped (2, terminals). A terminal that moved counts half on each satellite.
+    """
+    extra_s, count = delay_s[0] - delay_s[1], satellite.max() + 1
+    by_satellite_s = sum(np.bincount(each, extra_s / 2, count) for each in satellite)
+    return np.asarray(by_satellite_s)[satellite].sum(0) * (satellite[0] != satellite[1])
+
+
+class AttachLearner:
+    policy_file = "policy.safetensors"
+
+    def __init__(
+        self, settings: Attach, device: torch.device, synchronise: Callable[[nn.Module], None]
+    ) -> None:
+        self._settings, self._synchronise = settings, synchronise
+        self._scheduler = load_agent(settings.scheduler)
+        self.policy = AttachNetwork(settings.hidden).to(device)
+        self.modules = {"policy": self.policy}
+        self.optimisers = {"policy": torch.optim.Adam(self.policy.parameters(), betas=(0.9, 0.99))}
+
+    def iterate(
+        self, scenarios: list[leo_env.Scenario], rng: np.random.Generator, progress: float
+    ) -> dict[str, float]:
+        """One update, from twin flights of each scenario."""
+        torch.manual_seed(rng.integers(2**62))
+        self.optimisers["policy"].param_groups[0]["lr"] = self._settings.learning_rate * (
+            1.02 - progress
+        )
+        losses, logs = zip(*(self._fly_twins(scenario, rng) for scenario in scenarios), strict=True)
+        norm = descend(self.modules, self.optimisers, losses, self._synchronise)["policy"]
+        log = {name: float(np.mean([each[name] for each in logs])) for name in logs[0]}
+        slots = self._settings.twins * sum(scenario.slots for scenario in scenarios)
+        return log | {"gradient_norm": norm, "slots": slots}
+
+    def _fly_twins(
+        self, scenario: leo_env.Scenario, rng: np.random.Generator
+    ) -> tuple[torch.Tensor, dict[str, float]]:
+        twins, flights = _Twins(self.agent(), self._settings, rng), []
+        seed = int(rng.integers(FIRST_TRAINING_SEED, 2**62))
+        for number in range(self._settings.twins):
+            twins.playing = number
+            flights.append(
+                fly(self._scheduler, scenario, seed, attachment=twins, by_terminal=True).metrics
+            )
+        log = {
+            name: float(np.mean([each[name] for each in flights]))
+            for name in ("mean_latency_ms", "delay_ms")
+        }
+        if not twins.sampled:  # no terminal had a satellite in view
+            return torch.zeros(()), log | {"entropy": 0.0}
+
+        latency_s = np.array([flight["terminal_latency_s"][twins.terminal] for flight in flights])
+        delay_s, pairs = (
+            latency_s + twins.propagation_s,
+            list(map(list, itertools.combinations(range(len(flights)), 2))),
+        )
+        credit_s = np.array(
+            [local_credit_s(twins.satellite[pair], delay_s[pair])[twins.rows] for pair in pairs]
+        )
+        spread_s = np.abs(credit_s).sum() / max(np.count_nonzero(credit_s), 1) + 1e-12
+        credit = torch.from_numpy(np.clip(credit_s / spread_s, -_MOST_SPREADS, _MOST_SPREADS))
+        likelier = torch.stack(
+            [twins.log_p[first] - twins.log_p[second] for first, second in pairs]
+        )
+        return (credit * likelier).mean(), log | {"entropy": twins.entropy.item()}
+
+    def agent(self) -> GraphAttach:
+        return GraphAttach(self.policy)
+
+    def start_from(self, path: Path) -> None:
+        put_weights(self.policy, read_tensors(path, "policy")[0], path)
+
+    def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
+        save_network(path, KIND, self.policy, {"env_id": ENV_ID, **provenance})

@@ -1,0 +1,75 @@
+"""Playing a policy and its baselines on the validation seeds."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.evaluation.results import Results
+from agents.policies import load_agent, load_attachment
+from agents.rollout.fly import fly
+from agents.rollout.play import play
+from agents.training.attach_mix import under_another_sky
+from agents.training.config import FIRST_VALIDATION_SEED, Attach, TrainConfig, shortened
+from leo_env import load_scenario
+
+
+class Validator:
+    """For a satellite's scheduler."""
+
+    baselines: tuple[str, ...] = ("full_reuse", "single_channel", "all_edges", "greedy")
+    _mix: tuple[str, ...] = ("paper", "hotspots", "metro")
+    _load = staticmethod(load_agent)
+
+    def __init__(self, config: TrainConfig) -> None:
+        scenarios = map(load_scenario, self._mix) if config.mix else [config.scenario]
+        self._scenarios = [shortened(scenario, config.validation.slots) for scenario in scenarios]
+        self._seeds = range(
+            FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + config.validation.episodes
+        )
+        self._config = config
+
+    def play_baselines(self) -> Results:
+        results = Results()
+        for name in self.baselines:
+            self.play(results, name, self._load(name))
+        return results
+
+    def play(self, results: Results, name: str, agent: Any) -> None:
+        for scenario in self._scenarios:
+            for played in play(agent, scenario, self._seeds):
+                results.add(scenario, name, played.seed, played.metrics)
+
+
+class AttachValidator(Validator):
+    """For an attachment rule."""
+
+    baselines, _mix = ("least_loaded", "balanced"), ("starlink_peak", "oneweb_peak")
+    _load = staticmethod(load_attachment)
+
+    def play(self, results: Results, name: str, agent: Any) -> None:
+        assert isinstance(self._config.agent, Attach)
+        scheduler = self._config.agent.scheduler
+        for scenario in self._scenarios:
+            for seed in self._seeds:
+                world = under_another_sky(scenario, np.random.default_rng(seed))
+                metrics = fly(load_agent(scheduler), world, seed, attachment=agent).metrics
+                results.add(scenario, scheduler, seed, {"attachment": name} | metrics)
+
+
+def make_validator(config: TrainConfig) -> Validator:
+    return (AttachValidator if isinstance(config.agent, Attach) else Validator)(config)
+
+
+def means_ms(results: Results, name: str) -> dict[str, float]:
+    """A policy's mean latency on each scenario, or an attachment's mean delay."""
+    return {
+        scenario: float(np.mean([row.get("delay_ms", row["mean_latency_ms"]) for row in rows]))
+        for (scenario, _), rows in results.groups().items()
+        if rows[0].get("attachment", rows[0]["policy"]) == name
+    }
+
+
+def score_ms(results: Results, name: str) -> float:
+    """The geometric mean of `means_ms`."""
+    each_ms = list(means_ms(results, name).values())
+    return float(np.prod(each_ms) ** (1 / len(each_ms)))
