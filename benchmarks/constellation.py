@@ -7,7 +7,7 @@ from typing import Any
 import leo_env
 from agents.policies import load_agent
 from benchmarks.timing import HEADINGS, dearer, in_new_process, larger, peak_mb
-from benchmarks.workloads import catalogue
+from experiments.measure import catalogue
 from experiments.publish import publish
 
 

@@ -3,7 +3,8 @@
 import statistics
 
 from benchmarks.timing import HEADINGS, dearer, in_new_process, seconds_each
-from benchmarks.workloads import catalogue, episodes
+from benchmarks.workloads import episodes
+from experiments.measure import catalogue
 from experiments.publish import publish
 
 _TIMED = "import time; start = time.perf_counter()\n{}\nprint(time.perf_counter() - start)"

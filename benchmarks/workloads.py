@@ -1,6 +1,5 @@
 """Work that several benchmarks time."""
 
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -8,12 +7,6 @@ import gymnasium as gym
 import numpy as np
 
 import leo_env  # noqa: F401  (registers the environments)
-
-
-def catalogue() -> str:
-    if "STARLINK_FILE" not in os.environ:
-        raise SystemExit("set STARLINK_FILE to the path of a Starlink catalogue")
-    return os.environ["STARLINK_FILE"]
 
 
 def episodes(overrides: dict[str, Any], count: int = 1, stepping: bool = True) -> Callable[[], int]:

@@ -9,14 +9,12 @@ from agents.evaluation.statistics import summarise
 from agents.evaluation.table import table_cells
 from agents.policies import load_agent
 from agents.rollout.fly import fly
-from agents.runs.console import progress_bar
 from experiments.measure import metric
 from experiments.publish import publish, run_sections
 from leo_env import load_scenario
 
 _POLICIES = ("graph_joint", "graph", "local_search", "shortest_first", "greedy", "full_reuse")
 _LOAD = {"terminals.count": 1000, "traffic.load_gbps": 60, "slots": 500}
-_QUIET = progress_bar(visible=False)
 
 
 def policies() -> None:
@@ -24,9 +22,7 @@ def policies() -> None:
         scenario, results = load_scenario(name, _LOAD), Results()
         for policy in _POLICIES:
             for seed in range(8):
-                results.add(
-                    scenario, policy, seed, fly(load_agent(policy), scenario, seed, _QUIET).metrics
-                )
+                results.add(scenario, policy, seed, fly(load_agent(policy), scenario, seed).metrics)
         publish(f"{name} constellation", table_cells(summarise(results, "local_search")))
 
 
@@ -48,9 +44,7 @@ def interference() -> None:
                 "traffic.load_gbps": gbps_a_terminal * terminals,
                 "slots": 50,
             }
-            flights = [
-                fly(agent, load_scenario(name, load), seed, _QUIET).metrics for seed in range(8)
-            ]
+            flights = [fly(agent, load_scenario(name, load), seed).metrics for seed in range(8)]
             row.append(f"{np.mean([flight['neighbour_inr'] for flight in flights]):.2g}")
         rows.append(row)
     headings = [

@@ -1,5 +1,6 @@
 """Episodes on evaluation seeds, played once however many tables use them."""
 
+import os
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from agents.evaluation.run import episodes_of
 from agents.evaluation.statistics import ratio_interval
 from agents.evaluation.table import with_interval
 from agents.policies import BOUND, SCRIPTED, load_agent
+from agents.rollout.fly import fly
 from agents.rollout.play import play_batch
 from agents.scripted.plans import EVERY_CHANNEL, Planned
 from leo_env import Scenario, load_scenario
@@ -57,6 +59,23 @@ def play_together(policy: str, scenarios: list[Scenario], count: int) -> None:
         for played in play_batch(load_agent(policy), batch, seeds, trace=False):
             rows = _played.setdefault((policy, batch[played.row], count), [])
             rows.append(played.metrics | {"seed": played.seed})
+
+
+_flown: dict[tuple[str, Scenario, int], Row] = {}
+
+
+def flight(attachment: str, scenario: Scenario, seed: int) -> Row:
+    """A whole constellation, with `shortest_first` on board."""
+    if (attachment, scenario, seed) not in _flown:
+        played = fly(load_agent("shortest_first"), scenario, seed, attachment=attachment)
+        _flown[attachment, scenario, seed] = played.metrics
+    return _flown[attachment, scenario, seed]
+
+
+def catalogue() -> str:
+    if "STARLINK_FILE" not in os.environ:
+        raise SystemExit("set STARLINK_FILE to the path of a Starlink catalogue")
+    return os.environ["STARLINK_FILE"]
 
 
 def metric(

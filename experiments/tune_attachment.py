@@ -17,7 +17,7 @@ from leo_env.constellation.attachment.placement import DelayModel
 
 _FIRST_SEED, _SLOTS = 1_500_000, 200
 _WORLDS = ("starlink_peak", "starlink_peak", "oneweb_peak", "oneweb_peak")
-_FACTORS = (2.0, 1.5, 1.25)
+_FACTORS = (2.0, 1.4)
 
 
 class _Balanced:

@@ -41,8 +41,9 @@ class DelayModel:
     cube: float = 2.0
     width: float = 2.5  # overlap halves at this many half beamwidths
     far_overlap: float = 0.25  # of terminals that share only the power
-    leakage: float = 1.0  # the weight of other satellites' beams that a terminal would hear
-    epfd_caution: float = 4.0  # a link is taken to get 1 ÷ this of a receiver's limit
+    leakage: float = 4.0  # the weight of other satellites' beams that a terminal would hear
+    leak_knee: float = 1.0  # the interference ÷ noise at which that weight is halved
+    epfd_caution: float = 16.0  # a link is taken to get 1 ÷ this of a receiver's limit
     move_ms: float = 0.1  # what a move must gain, so that terminals do not move for nothing
 
 
@@ -62,6 +63,7 @@ class Placement(Struct):
     width: float
     far_overlap: float
     leakage: float
+    leak_knee: float
     epfd_caution: float
     move_ms: float
     # For each terminal.
@@ -229,7 +231,7 @@ def _fill_table(p: Placement, row: int, table: np.ndarray) -> int:
             cos = along(p.pair_link[first + other], link[_X], link[_Y], link[_Z])
             if cos > _LEAKING_COS:  # each would be heard by the other's terminals nearby
                 heard = link[_SNR] * gain(p.payload.receive, cos) / peak_gain(p.payload.receive)
-                leak = p.leakage * heard / (heard + math.sqrt(link[_SNR]))
+                leak = p.leakage * heard / (heard + p.leak_knee)
                 table[c, LEAKED_SHARE] += leak * table[other, RIVAL_SHARE]
                 table[other, LEAKED_SHARE] += leak * table[c, RIVAL_SHARE]
                 table[c, HARM] += leak * p.near_harm[other]
