@@ -13,7 +13,7 @@ import numpy as np
 import leo_env
 from agents.policies import load_agent
 from agents.rollout.fly import fly
-from leo_env.constellation.attachment.placement import DelayModel
+from leo_env.constellation.attachment.delay_model import DelayModel
 
 _FIRST_SEED, _SLOTS = 1_500_000, 200
 _WORLDS = ("starlink_peak", "starlink_peak", "oneweb_peak", "oneweb_peak")

@@ -9,7 +9,6 @@ and it slows those terminals in turn. A choice costs both, plus the propagation 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,26 +24,6 @@ SATELLITE, CURRENT, PLACED, ELEVATION_DEG, RANGE_KM, SERVICE_S, RATE_BPS, EXPOSU
 TERMINALS, LOAD_BPS, QUEUED_BITS, BUSY_SHARE, RIVAL_SHARE, CLOSE_SHARE, NEAREST_DEG = range(8, 15)
 LEAKED_SHARE, HARM, COST_MS, COLUMNS = range(15, 19)
 _LEAKING_COS = math.cos(math.radians(20))  # a terminal hardly hears a satellite further off axis
-
-
-@dataclass(frozen=True)
-class DelayModel:
-    """Tuned by `python -m experiments.tune_attachment`.
-
-    It is part of `LeoAttach-v0` and of the checkpoints, so other values need new versions of both.
-    """
-
-    snr_share: float = 0.7  # of the SNR at the cap, which a link typically gets
-    scale: float = 1.0  # of a burst's time alone
-    linear: float = 1.5  # the slowdown is 1 + linear × ρ + square × ρ² + cube × ρ³
-    square: float = 1.5
-    cube: float = 2.0
-    width: float = 2.5  # overlap halves at this many half beamwidths
-    far_overlap: float = 0.25  # of terminals that share only the power
-    leakage: float = 4.0  # the weight of other satellites' beams that a terminal would hear
-    leak_knee: float = 1.0  # the interference ÷ noise at which that weight is halved
-    epfd_caution: float = 16.0  # a link is taken to get 1 ÷ this of a receiver's limit
-    move_ms: float = 0.1  # what a move must gain, so that terminals do not move for nothing
 
 
 class Placement(Struct):
@@ -165,7 +144,7 @@ def _leave(p: Placement, u: int) -> None:
 
 
 @kernel
-def seat_terminals(p: Placement, satellite: np.ndarray) -> None:
+def start_placement(p: Placement, satellite: np.ndarray) -> None:
     """Put each terminal on this satellite, or on none."""
     for u, s in enumerate(satellite):
         if s != NONE:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leo_env.constellation.attachment import placement
+from leo_env.constellation.attachment.delay_model import DelayModel
 from leo_env.constellation.attachment.offer import CANDIDATE_UNITS, TERMINAL_UNITS, Offer, observe
-from leo_env.constellation.attachment.placement import NONE, DelayModel, Placement
+from leo_env.constellation.attachment.placement import NONE, Placement
 from leo_env.constellation.centre import exposed_pairs
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.visibility import Horizon
@@ -203,7 +204,7 @@ class Round:
             near_harm=np.zeros(most),
         )
         # Only the satellites that a row could use matter, and with few rows those are few.
-        placement.seat_terminals(
+        placement.start_placement(
             state, np.where(np.isin(self._placed, self._pairs[1]), self._placed, NONE)
         )
         state.placed[:] = self._placed
