@@ -6,6 +6,9 @@ from typing import Any
 # Imported on first use, because PyTorch is slow to import.
 _PUBLIC = {
     "SharedBeamPolicy": "agents.sb3.shared_policy",
+    "evaluate": "agents.api",
+    "load_agent": "agents.policies",
+    "make_env": "agents.api",
     "observation_graph": "agents.neural.graph_view",
 }
 

@@ -1,12 +1,16 @@
 """From a policy's name, path or `module.Class` to an agent."""
 
 import hashlib
+import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from agents.classic.genetic import Genetic
+from agents.classic.longest_queue import LongestQueue
+from agents.classic.wmmse import Wmmse
 from agents.graph import checkpoint
 from agents.graph.agent import ENV_IDS
 from agents.runs.classes import find_class, make_instance
@@ -21,6 +25,8 @@ from agents.scripted.plans import Planned
 from leo_env import InputError
 
 BOUND = "bound"
+# A name, a path, `module.Class`, or {"_target_": one of those, and its arguments}.
+Policy = str | os.PathLike[str] | Mapping[str, Any]
 
 # The numbers are tuned on training seeds by `python -m experiments.tune`.
 SCRIPTED: dict[str, Callable[[], Any]] = {
@@ -52,6 +58,9 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
         congestion=0.5,
         crowding=1,
     ),
+    "longest_queue": LongestQueue,
+    "wmmse": Wmmse,
+    "genetic": Genetic,
 }
 SHIPPED = (*ENV_IDS, "graph_paper", "graph_attach")
 ATTACH_ENV_ID = "LeoAttach-v0"
@@ -71,11 +80,43 @@ _UNTRAINED = {f"{kind}_untrained": partial(_untrained, kind) for kind in SHIPPED
 _BUILT_IN_NAMES = (*SHIPPED, *SCRIPTED, *_UNTRAINED, BOUND)
 
 
-def load_agent(policy: str) -> Any:
-    """The agent for a built-in name, a checkpoint's path, a run's folder, or `module.Class`."""
+POLICY_NAMES = [name for name in _BUILT_IN_NAMES if not name.startswith("graph_attach")]
+ATTACHMENT_NAMES = (*ATTACHMENT_RULES, "graph_attach")
+
+
+def _target_and_arguments(policy: Policy) -> tuple[str, dict[str, Any]]:
+    if not isinstance(policy, Mapping):
+        return os.fspath(policy), {}
+    if "_target_" not in policy:
+        raise InputError(f"the policy {dict(policy)!r} needs the key _target_, as in module.Class")
+    arguments = {key: value for key, value in policy.items() if key not in ("_target_", "_name_")}
+    return str(policy["_target_"]), arguments
+
+
+def policy_name(policy: Policy) -> str:
+    """Its name in the results: its `_name_`, or else its target and arguments."""
+    target, arguments = _target_and_arguments(policy)
+    listed = ", ".join(f"{key}={value}" for key, value in arguments.items())
+    name = policy.get("_name_") if isinstance(policy, Mapping) else None
+    return str(name or (f"{target}({listed})" if listed else target))
+
+
+def load_agent(policy: Policy) -> Any:
+    """Load a policy.
+
+    Args:
+        policy: A built-in name, a checkpoint's path, a run's folder or `module.Class`. Or a dict
+            with a class or a scripted policy's name as `"_target_"`, and its arguments.
+
+    Returns:
+        An object with `act(observation)` or `schedule(slot)`. `make_env` gives its environment.
+    """
+    policy, arguments = _target_and_arguments(policy)
     built_in = SCRIPTED | _UNTRAINED
     if policy in built_in:
-        return built_in[policy]()
+        return make_instance(policy, built_in[policy], arguments)
+    if arguments:
+        return _import_agent(policy, arguments)
     path = policy_file(policy)
     if path.suffix == ".py":
         raise InputError(f"policy {policy!r}: name the class in it, as in {path.stem}.MyAgent")
@@ -84,15 +125,18 @@ def load_agent(policy: str) -> Any:
     if path.suffix == ".safetensors" or path.exists() or len(path.parts) > 1:
         return _load_checkpoint(path)
     if "." in policy.strip("."):
-        return _import_agent(policy)
+        return _import_agent(policy, {})
     raise InputError(
         f"unknown policy {policy!r}: give a checkpoint's path, module.Class, or one of "
-        + ", ".join(_BUILT_IN_NAMES)
+        + ", ".join(POLICY_NAMES)
     )
 
 
-def load_attachment(attachment: str) -> Any:
+def load_attachment(given: Policy) -> Any:
     """A scripted rule's name as it is, or the rule for `graph_attach`, a checkpoint or a class."""
+    attachment, arguments = _target_and_arguments(given)
+    if arguments and (attachment in ATTACHMENT_NAMES or policy_file(attachment).is_file()):
+        raise InputError(f"attachment {attachment!r} takes no arguments: only a class does")
     if attachment in ATTACHMENT_RULES:
         return attachment
     path = policy_file(attachment)
@@ -108,9 +152,9 @@ def load_attachment(attachment: str) -> Any:
     if "." not in attachment.strip("."):
         raise InputError(
             f"unknown attachment {attachment!r}: give a checkpoint's path, module.Class, or one of "
-            + ", ".join((*ATTACHMENT_RULES, "graph_attach"))
+            + ", ".join(ATTACHMENT_NAMES)
         )
-    rule = make_instance(attachment, find_class(attachment))
+    rule = make_instance(attachment, find_class(attachment), arguments)
     if not any(hasattr(rule, method) for method in ("choose", "attach", "act")):
         raise InputError(f"attachment {attachment!r} has no method choose(offer) or attach(round)")
     return rule
@@ -137,8 +181,19 @@ def policy_file(policy: str) -> Path:
     return checkpoint_path(policy)
 
 
-def fingerprint(policy: str) -> str | None:
-    """A hash of the user's checkpoint or module that `load_agent` has loaded; None if built in."""
+def fingerprint(policy: Policy) -> str | None:
+    """A hash of what a user's policy was loaded from, and of its arguments; None if built in."""
+    target, arguments = _target_and_arguments(policy)
+    if not arguments:
+        return _file_fingerprint(target)
+    digest = hashlib.sha256(repr((target, _file_fingerprint(target), arguments)).encode())
+    for value in arguments.values():
+        if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113  (any text may be asked)
+            digest.update(Path(value).read_bytes())
+    return "sha256:" + digest.hexdigest()[:16]
+
+
+def _file_fingerprint(policy: str) -> str | None:
     if policy in _BUILT_IN_NAMES or policy in ATTACHMENT_RULES:
         return None
     path = checkpoint_path(policy)
@@ -160,9 +215,15 @@ def checkpoint_path(policy: str) -> Path:
     return path / ("policy.zip" if (path / "policy.zip").exists() else "policy.safetensors")
 
 
-def _import_agent(policy: str) -> Any:
-    agent = make_instance(policy, find_class(policy))
-    if not callable(getattr(agent, "act", None)):
+def _import_agent(policy: str, arguments: dict[str, Any]) -> Any:
+    if "." not in policy.strip(".") or policy_file(policy).is_file():
+        raise InputError(
+            f"policy {policy!r} takes no arguments: only a class or a scripted policy does"
+        )
+    agent = make_instance(policy, find_class(policy), arguments)
+    if not any(callable(getattr(agent, method, None)) for method in ("act", "schedule")):
         hint = ": train it first, and give the run's folder" * hasattr(agent, "state_dict")
-        raise InputError(f"policy {policy!r} has no method act(observation){hint}")
+        raise InputError(
+            f"policy {policy!r} has no method act(observation) or schedule(slot){hint}"
+        )
     return agent

@@ -13,6 +13,15 @@ hydra:
         scenario=hotspots 'policies=[graph,outputs/mine,my_agent.MyAgent]' episodes=32
         scenario=starlink scenario.slots=100 constellation=true output=outputs/flight
         resume=outputs/flight
+        "policies=[{_target_: my_agent.MyAgent, margin: 2}, wmmse]"
+        --multirun scenario.traffic.load_gbps=20,30,40 output=outputs/sweep
         merge=outputs/sweep
+
+      A scenario is a YAML file, or one of:
+      ${names:scenarios}
+      A policy is a checkpoint, a run's folder, module.Class, or one of:
+      ${names:policies}
+      With constellation=true, so is an attachment, or one of:
+      ${names:attachments}
 
       --cfg job lists every setting with its default, and --hydra-help has Hydra's own flags.

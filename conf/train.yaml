@@ -17,4 +17,9 @@ hydra:
         scenario=my_world.yaml scenario.traffic.load_gbps=40 agent=ppo
         resume=outputs/mine
 
+      A scenario is a YAML file, or one of:
+      ${names:scenarios}
+      An agent is a PyTorch module as module.Class, or one of:
+        graph_paper, graph, graph_joint, graph_attach, ppo
+
       --cfg job lists every setting with its default, and --hydra-help has Hydra's own flags.

@@ -22,7 +22,7 @@ def film(attachment: str) -> list[np.ndarray]:
     env_id, options = env_spec(load_agent("shortest_first"))
     rules = rules_of(env_id, setup.scenario, options)
     episode = ConstellationEpisode(setup, rules, Coverage(setup), 0, attachment_of(attachment))
-    on_board, frames = OnBoardAgents(lambda _: load_agent("shortest_first"), episode, rules, 0), []
+    on_board, frames = OnBoardAgents(lambda _: load_agent("shortest_first"), episode, 0), []
     for slot in range(1, _SLOTS + 1):
         on_board.play_slot()
         if slot % _SLOTS_A_FRAME == 0:

@@ -91,9 +91,9 @@ def ratio(policy: str, against: str, scenario: Scenario, count: int = EPISODES) 
     return with_interval(*ratio_interval(*latencies))
 
 
-def results_of(policies: list[str], scenario: Scenario) -> Results:
+def results_of(policies: list[str], scenario: Scenario, count: int = EPISODES) -> Results:
     results = Results()
     for policy in policies:
-        for row in episodes(policy, scenario):
+        for row in episodes(policy, scenario, count):
             results.add(scenario, policy, row["seed"], row)
     return results

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from agents.evaluation.charts import add_legend
+from agents.evaluation.curves import draw_curves
 from agents.evaluation.results import Row
 from agents.evaluation.statistics import mean_interval, ratio_interval
 from agents.evaluation.table import with_interval
@@ -16,6 +18,12 @@ from leo_env import Scenario, load_scenario
 
 _SCENARIOS, _EPISODES = ("paper", "paper_low_snr"), 8
 _POLICIES = ("graph_paper", "full_reuse_even", "full_reuse", "single_channel")
+_AXES = {"neighbours": "neighbouring satellites", "beams": "spot beams", "terminals": "terminals"}
+_SETTINGS: dict[str, dict[float, str]] = {
+    "telescopes": {0: "no telescope", 1: "with the telescope"},
+    "power": {1: "the stated power", 2: "twice the power"},
+    "rate": {1: "the full arrival rate", 0.5: "half the arrival rate"},
+}
 _FOLDER = ROOT / "docs/figures"
 
 
@@ -52,43 +60,37 @@ def latency_ms(name: str, policy: str, terminals: int = 100, rate: float = 1) ->
 
 
 def draw(number: int, measure: Any, label: str, **axes: tuple[float, ...]) -> None:
-    """One figure: the first of `axes` runs along x, and the second picks the line's style."""
-    (x_name, xs), (style_name, styles) = axes.items()
+    """One figure: the first of `axes` runs along x, and the second has a row of panels each."""
+    (x_name, xs), (row_name, settings) = axes.items()
     make: Any = loaded if measure is latency_ms else full_buffers
-    grid = itertools.product(_SCENARIOS, xs, styles)
-    scenarios = [make(name, **{x_name: x, style_name: style}) for name, x, style in grid]
+    grid = itertools.product(_SCENARIOS, xs, settings)
+    scenarios = [make(name, **{x_name: x, row_name: setting}) for name, x, setting in grid]
     play_together("graph_paper", scenarios, _EPISODES)
-    figure, rows = Figure(figsize=(11, 4), layout="constrained"), []
-    for panel, name in zip(figure.subplots(1, 2), _SCENARIOS, strict=True):
-        for (colour, policy), (dashes, style) in itertools.product(
-            enumerate(_POLICIES), enumerate(styles)
-        ):
-            points = [
-                mean_interval(measure(name, policy, **{x_name: x, style_name: style})) for x in xs
+    figure, rows = Figure(figsize=(10, 6.6), layout="constrained"), []
+    panels = figure.subplots(2, 2).flat
+    for panel, (setting, name) in zip(panels, itertools.product(settings, _SCENARIOS), strict=True):
+        curves = {
+            policy: [
+                (x, mean_interval(measure(name, policy, **{x_name: x, row_name: setting})))
+                for x in xs
             ]
-            for x, point in zip(xs, points, strict=True):
-                row: Row = {"scenario": name, "policy": policy, x_name: x, style_name: style}
+            for policy in _POLICIES
+        }
+        for policy, curve in curves.items():
+            for x, point in curve:
+                row: Row = {"scenario": name, "policy": policy, x_name: x, row_name: setting}
                 rows.append(
                     row
                     | dict(zip((measure.__name__, "low", "high"), np.round(point, 6), strict=True))
                 )
-            line = f"C{colour}o" + ("-", "--")[dashes]
-            panel.plot(
-                xs,
-                [p.value for p in points],
-                line,
-                ms=3,
-                label=f"{policy}, {style_name} = {style:g}",
-            )
-        panel.set(title=name, xlabel=x_name, ylabel=label, xticks=xs)
-        if measure is latency_ms:
-            panel.set_yscale("log")
-        else:
-            panel.set_ylim(0)
-        panel.grid(alpha=0.25)
-    figure.legend(
-        *panel.get_legend_handles_labels(), loc="outside right upper", frameon=False, fontsize=9
-    )
+        lines = draw_curves(panel, curves, may_be_log=measure is latency_ms)
+        panel.set(
+            title=f"{name}, {_SETTINGS[row_name][setting]}",
+            xlabel=_AXES[x_name],
+            ylabel=label,
+            xticks=xs,
+        )
+    add_legend(figure, lines, list(_POLICIES))
     figure.savefig(_FOLDER / f"figure_{number}.png", dpi=90)
     write_csv(_FOLDER / f"figure_{number}.csv", rows)
 

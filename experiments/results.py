@@ -22,6 +22,8 @@ _REALISTIC = [
     "full_reuse_even",
     "full_reuse",
 ]
+_STEADY = (BOUND, *LEARNED, "local_search", "shortest_first", "greedy", "all_edges", "full_reuse")
+_STEADY_EPISODES = 32
 # Beams, channels, channels a beam, terminals. The training mix has none of these shapes.
 _UNSEEN = ((8, 4, 4, 50), (8, 16, 4, 100), (24, 4, 2, 200), (32, 8, 4, 400), (32, 16, 8, 400))
 
@@ -46,14 +48,30 @@ def ranking() -> None:
         "graph",
         "graph_paper",
         "greedy",
+        "wmmse",
         "all_edges",
         "full_reuse",
         "single_channel",
     ]
     rows = [
-        [f"`{policy}`", *(f"{metric(policy, s).mean():.2f}" for s in SCENARIOS)] for policy in shown
+        [f"`{policy}`", *(f"{metric(policy, s).mean():.2f}" for s in SCENARIOS)]
+        for policy in sorted(shown, key=lambda name: metric(name, SCENARIOS[1]).mean())
     ]
     publish("headline", [["mean latency, ms", *_HEADINGS], *rows])
+
+
+def steady() -> None:
+    """The same seeds over 500 slots from empty queues, and over 1,000 after a warm-up of 500."""
+    rows = []
+    for policy in _STEADY:
+        rows.append([f"`{policy}`"])
+        for scenario in SCENARIOS:
+            warm = load_scenario(scenario, {"slots": 1500, "warm_up_slots": 500})
+            (late,) = summarise(results_of([policy], warm, _STEADY_EPISODES))
+            cold_ms = metric(policy, scenario)[:_STEADY_EPISODES].mean()
+            growing = " ↑" * bool(late.get("queues_growing"))
+            rows[-1].append(f"{cold_ms:.2f} → {late['mean_latency_ms']:.2f}{growing}")
+    publish("steady", [["mean latency, ms: from empty → steady", *_HEADINGS], *rows])
 
 
 def ratios() -> None:
@@ -126,4 +144,4 @@ def realistic() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([ranking, ratios, ablation, sizes, realistic], sys.argv[1:])
+    run_sections([ranking, steady, ratios, ablation, sizes, realistic], sys.argv[1:])

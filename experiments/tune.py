@@ -30,10 +30,18 @@ _GRIDS: dict[str, tuple[float, ...]] = {
     "congestion": (0, 0.25, 0.5, 1),
     "crowding": (0, 0.25, 0.5, 1, 2),
 }
+# These run in Python, so they get fewer seeds.
+_CLASSIC_GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
+    "longest_queue": {"most_coupling": (0.01, 0.03, 0.1, 0.3, 1), "exponent": (0, 0.25, 0.5, 1)},
+    "wmmse": {"exponent": (-1, -0.5, 0, 1), "avoidance": (0, 3, 30), "rounds": (10, 20, 40)},
+    "genetic": {"exponent": (-1, -0.5, 0, 1), "mutation": (0.03, 0.08, 0.2)},
+}
 
 
 def _shipped(policy: str) -> dict[str, Any]:
     agent = SCRIPTED[policy]()
+    if policy in _CLASSIC_GRIDS:
+        return {key: getattr(agent, key) for key in _CLASSIC_GRIDS[policy]}
     if isinstance(agent, Planned):
         return {"cell_deg": agent.cell_deg}
     if isinstance(agent, LocalSearch):
@@ -43,6 +51,8 @@ def _shipped(policy: str) -> dict[str, Any]:
 
 
 def _build(policy: str, settings: dict[str, Any]) -> Any:
+    if policy in _CLASSIC_GRIDS:
+        return SCRIPTED[policy](**settings)
     if policy == "four_colour":
         return Planned(FOUR_COLOURS, power="even", **settings)
     if policy == "local_search":
@@ -55,21 +65,30 @@ def _build(policy: str, settings: dict[str, Any]) -> Any:
 
 
 def tune(policy: str) -> None:
+    grids = _CLASSIC_GRIDS.get(policy, _GRIDS)
+    seeds = _SEEDS[:6] if policy in _CLASSIC_GRIDS else _SEEDS
+
     def latency_ms(settings: dict[str, Any]) -> float:
         agent = _build(policy, settings)
         return float(
-            np.exp(np.mean(np.log([mean_latency_ms(agent, s, _SEEDS) for s in _SCENARIOS])))
+            np.exp(np.mean(np.log([mean_latency_ms(agent, s, seeds) for s in _SCENARIOS])))
         )
 
     best = _shipped(policy)
     best_ms = start_ms = latency_ms(best)
-    for key in [key for key in _GRIDS if key in best]:
-        for trial in [best | {key: value} for value in _GRIDS[key] if value != best[key]]:
+    for key in [key for key in grids if key in best]:
+        for trial in [best | {key: value} for value in grids[key] if value != best[key]]:
             if (trial_ms := latency_ms(trial)) < best_ms:
                 best, best_ms = trial, trial_ms
     print(f"{policy}: {start_ms:.3f} ms as shipped, {best_ms:.3f} ms with {best}", flush=True)
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("four_colour", "greedy", *PRIORITY_RULES, "local_search"):
+    for name in sys.argv[1:] or (
+        "four_colour",
+        "greedy",
+        *PRIORITY_RULES,
+        "local_search",
+        *_CLASSIC_GRIDS,
+    ):
         tune(name)

@@ -22,6 +22,8 @@ __all__ = [
     "PriorityRule",
     "Round",
     "Scenario",
+    "ScheduleEnv",
+    "Slot",
     "WaitingTerminals",
     "describe_error",
     "fly",
@@ -32,10 +34,12 @@ __all__ = [
     "read_sites",
 ]
 
-# These need SciPy and PettingZoo, which the single-satellite environments start faster without.
+# The single-satellite environments start faster without these, which need SciPy or PettingZoo.
 _ON_DEMAND = {
     "Offer": ("leo_env.constellation.attachment.offer", "Offer"),
     "Round": ("leo_env.constellation.attachment.round", "Round"),
+    "ScheduleEnv": ("leo_env.envs.schedule", "ScheduleEnv"),
+    "Slot": ("leo_env.satellite.scheduling", "Slot"),
     "fly": ("leo_env.envs.fly", "fly"),
     "parallel_env": ("leo_env.envs.parallel", "ConstellationEnv"),
 }

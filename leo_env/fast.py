@@ -21,7 +21,7 @@ from leo_env.compiled.struct import (
     Singles2,
     Struct,
 )
-from leo_env.envs.agents import fresh_copy, reset_agent
+from leo_env.envs.agents import fresh_copy, is_scheduler, reset_agent
 from leo_env.envs.single import STEP_INFO_KEYS
 from leo_env.satellite import observation as columns
 from leo_env.satellite.actions import warn_of_masked
@@ -49,6 +49,7 @@ __all__ = [
     "edge_count",
     "fresh_copy",
     "is_compiled",
+    "is_scheduler",
     "kernel",
     "make_allocation",
     "refine_power",

@@ -21,4 +21,13 @@ python -c "import agents, leo_env, sys; assert all(m.__file__.startswith(sys.pre
 leo-train scenario=tiny iterations=1 output=run
 leo-evaluate scenario=starlink scenario.slots=20 episodes=2 'policies=[run,graph,graph_joint]' output=table
 test -s table/report.html
+# The README's way from a scheduler to a figure, and the manual's way to train in two processes.
+cp "$root/examples/my_scheduler.py" .
+leo-evaluate --multirun scenario=tiny scenario.traffic.load_gbps=2,4 episodes=2 \
+    'policies=[my_scheduler.ShortestApart,wmmse,graph_joint]' output=loads > /dev/null
+leo-evaluate merge=loads output=figure > /dev/null
+test -s figure/sweep_traffic_load_gbps.pdf
+port=$(python -c "import socket; print(socket.create_server(('127.0.0.1', 0)).getsockname()[1])")
+python -m torch.distributed.run --nproc-per-node=2 --master-addr=127.0.0.1 --master-port="$port" \
+    --no-python leo-train scenario=tiny iterations=1 output=wide
 echo "The wheel works."

@@ -4,6 +4,7 @@ import contextlib
 import os
 import shlex
 import sys
+import textwrap
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,6 +20,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from agents.cli.arguments import prepare
 from agents.cli.terminal import plain_errors
+from agents.policies import ATTACHMENT_NAMES, POLICY_NAMES
 from agents.runs.failures import lack_of_room
 from agents.runs.files import contents, holding, make_folder, resume_setting, write_atomically
 from agents.runs.settings import RunSettings, flatten
@@ -43,10 +45,18 @@ def launch(
     """
     ConfigStore.instance().store(f"{name}_defaults", defaults)
     os.environ["LEO_ENV_COMMAND"] = _command_line()  # a launcher's workers have their own argv
+    scenarios = sorted(path.stem for path in _CONF.glob("scenario/*.yaml"))
+    names = {"scenarios": scenarios, "policies": POLICY_NAMES, "attachments": ATTACHMENT_NAMES}
+    OmegaConf.register_new_resolver("names", lambda kind: _listed(names[kind]), replace=True)
     with plain_errors():
         agents = choose_agents(arguments := sys.argv[1:])
         sys.argv[1:] = prepare(arguments, list(flatten(defaults)), agents)
         hydra.main(str(_CONF), name, version_base="1.3")(job)()
+
+
+def _listed(names: Collection[str]) -> str:
+    """For the templates of --help."""
+    return textwrap.fill(", ".join(names), 96, initial_indent="  ", subsequent_indent="  ")
 
 
 def _command_line() -> str:
@@ -74,8 +84,9 @@ def read_config(model: type[Config], composed: DictConfig, may_change: set[str])
         raise InputError(str(error).splitlines()[0]) from None
     scenario = settings.get("scenario")
     for section in scenario.values() if isinstance(scenario, dict) else ():
-        if isinstance(section, dict) and section.get("file"):  # so that a run resumes from anywhere
-            section["file"] = str(Path(str(section["file"])).expanduser().resolve())
+        for key, file in section.items() if isinstance(section, dict) else ():
+            if str(key).endswith("file") and file:  # so that a run resumes from anywhere
+                section[key] = str(Path(str(file)).expanduser().resolve())
     given = _validate(model, settings)
     if not given.resume:
         return given

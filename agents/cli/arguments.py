@@ -31,7 +31,7 @@ def prepare(
             if key == "scenario":
                 names = values.split(value, os.path.isfile) if sweeping else [value]
                 value = ",".join(_as_option(k, each) for k, each in enumerate(names))
-            elif key in _PATH_KEYS or key.endswith(".file"):
+            elif key in _PATH_KEYS or key.endswith("file"):
                 paths = values.split(value, os.path.exists) if sweeping else [value]
                 value = ",".join(map(values.quoted, paths))
             elif key in ("policies", "attachments"):

@@ -44,7 +44,12 @@ def policies(value: str, sweeping: bool) -> str:
     if value.startswith("[") and value.endswith("]"):
         lists = re.split(r"\]\s*,\s*\[", value[1:-1]) if sweeping else [value[1:-1]]
         return ",".join(f"[{_each_policy(inner)}]" for inner in lists)
-    return _each_policy(value) if sweeping or "," not in value else f"[{_each_policy(value)}]"
+    if sweeping:  # Hydra cannot put a bare dict in a list's place
+        return ",".join(
+            f"[{item}]" if item.startswith("{") else _each_policy(item)
+            for item in split(value, _is_checkpoint)
+        )
+    return f"[{_each_policy(value)}]" if "," in value or "{" in value else _each_policy(value)
 
 
 def _each_policy(value: str) -> str:

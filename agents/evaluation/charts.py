@@ -18,13 +18,13 @@ def _style(index: int) -> dict[str, Any]:
     return {"color": colormaps["tab10"](index % 10), "linestyle": ("-", "--", ":")[index // 10 % 3]}
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """Matplotlib would read dollars as mathematics."""
     return name.replace("$", r"\$")
 
 
-def _legend(figure: Figure, lines: list[Any], names: list[str]) -> None:
-    figure.legend(lines, map(_as_text, names), loc="outside right upper", frameon=False, fontsize=9)
+def add_legend(figure: Figure, lines: list[Any], names: list[str]) -> None:
+    figure.legend(lines, map(as_text, names), loc="outside right upper", frameon=False, fontsize=9)
 
 
 def _share_beyond(episodes: list[Row], histogram: str) -> np.ndarray:
@@ -47,7 +47,7 @@ def latency_chart(policies: dict[str, list[Row]], slot_s: float) -> Figure:
     axes.set(xscale="log", yscale="log", xlabel="latency, ms", ylabel="share of bursts at or above")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.25)
-    _legend(figure, lines, list(policies))
+    add_legend(figure, lines, list(policies))
     return figure
 
 
@@ -63,7 +63,7 @@ def learning_chart(curve: list[list[float]], baselines_ms: dict[str, float]) -> 
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.25)
-    _legend(figure, lines, ["the policy", *baselines_ms])
+    add_legend(figure, lines, ["the policy", *baselines_ms])
     return figure
 
 
@@ -71,24 +71,26 @@ def side_effects_chart(summary: list[Row]) -> Figure:
     rows = [row for row in summary if "drop_rate" in row]
     figure = Figure(figsize=(10, 1 + 0.28 * len(rows)), layout="constrained")
     panels = {
-        "drops, %": ("drop_rate", 100),
+        "bursts dropped, %": ("drop_rate", 100),
+        "bursts still waiting at the end, %": ("waiting_share", 100),
         "Jain's fairness": ("fairness", 1),
-        "least EPFD margin, dB": ("epfd_margin_db", 1),
     }
     for axes, (label, (key, factor)) in zip(
         figure.subplots(1, 3, sharey=True), panels.items(), strict=True
     ):
-        values = np.array([row[key] * factor for row in rows])
-        bars = axes.barh(range(len(rows)), np.nan_to_num(values, posinf=0), color="#0072b2")
+        values = np.array([row.get(key, np.nan) * factor for row in rows])
+        bars = axes.barh(range(len(rows)), np.nan_to_num(values), color="#0072b2")
         axes.bar_label(
             bars,
             [f"{value:.3f}" if key == "fairness" else f"{value:.2f}" for value in values],
             padding=3,
             fontsize=8,
         )
-        axes.set(xlabel=label, xlim=(0, 1.2 * max(np.nan_to_num(values, posinf=0).max(), 1)))
+        axes.set(xlabel=label, xlim=(0, 1.2 * max(np.nan_to_num(values).max(), 1)))
         axes.spines[["top", "right"]].set_visible(False)
-    axes.set_yticks(range(len(rows)), [_as_text(entry_of(row)) for row in rows])
+    axes.set_xticks([0, 0.25, 0.5, 0.75, 1])  # the room past 1 is for the labels
+    axes.spines["bottom"].set_bounds(0, 1)
+    axes.set_yticks(range(len(rows)), [as_text(entry_of(row)) for row in rows])
     axes.invert_yaxis()
     return figure
 
@@ -119,5 +121,5 @@ def epfd_chart(policies: dict[str, list[Row]], dishes: dict[str, Any]) -> Figure
         yscale="log", ylim=(5e-4, 130), xlabel="EPFD, dB(W/m²) in 40 kHz", ylabel="% of time above"
     )
     axes.grid(alpha=0.25)
-    _legend(figure, lines, names)
+    add_legend(figure, lines, names)
     return figure

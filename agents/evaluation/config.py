@@ -4,15 +4,23 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from agents.policies import policy_name
 from agents.runs.settings import RunSettings, Text
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    """A policy is text, or a dict with its arguments."""
+    items = [value] if isinstance(value, str | dict) else value
+    if not isinstance(items, list | tuple):
+        return items
+    return [item if isinstance(item, dict) else str(item) for item in items]
+
+
+Policies = Annotated[tuple[str | dict[str, Any], ...], BeforeValidator(_listed)]
 
 
 class EvaluateConfig(RunSettings):
-    policies: Annotated[tuple[Text, ...], BeforeValidator(_listed)] = Field(
+    policies: Policies = Field(
         (
             "graph_joint",
             "graph",
@@ -28,9 +36,7 @@ class EvaluateConfig(RunSettings):
     reference: Text | None = None  # of the ratios: full_reuse, or else the first policy
     trace: bool = False
     constellation: bool = False  # fly every satellite, not one
-    attachments: Annotated[tuple[Text, ...], BeforeValidator(_listed)] = Field(
-        ("longest",), min_length=1
-    )
+    attachments: Policies = Field(("longest",), min_length=1)
     merge: Text | None = None  # report on all results below this folder, and play nothing
 
     @model_validator(mode="after")
@@ -38,7 +44,7 @@ class EvaluateConfig(RunSettings):
         if (
             self.reference
             and not self.merge
-            and self.reference not in (*self.policies, *self.attachments)
+            and self.reference not in map(policy_name, (*self.policies, *self.attachments))
         ):
             raise ValueError(f"reference {self.reference!r} is not among the policies")
         if self.attachments != ("longest",) and not self.constellation:

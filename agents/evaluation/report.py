@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from agents.evaluation import charts
 from agents.evaluation.results import Results, Row, entry_of
-from agents.evaluation.table import by_scenario, table_cells
+from agents.evaluation.sweep import SweepChart
+from agents.evaluation.table import by_scenario, table_cells, table_notes
 from agents.policies import policy_file
 from agents.runs.files import write_atomically
 from agents.runs.tensor_file import STATE_FILE, read_tensors
@@ -18,13 +19,18 @@ from leo_env import InputError
 
 
 def write_report(
-    path: Path, results: Results, summary: list[Row], command: str, failures: Sequence[str] = ()
+    path: Path,
+    results: Results,
+    summary: list[Row],
+    command: str,
+    failures: Sequence[str] = (),
+    sweeps: Sequence[SweepChart] = (),
 ) -> None:
     groups, sections = results.groups(), []
     for label, rows in by_scenario(summary).items():
         scenario = results.scenarios[label]
         policies = {entry_of(row): groups[label, entry_of(row)] for row in rows}
-        seeds = sorted(set.intersection(*({e["seed"] for e in each} for each in policies.values())))
+        seeds = sorted(results.common_seeds(label))
         policies = {
             name: [e for e in each if e["seed"] in seeds] for name, each in policies.items()
         }
@@ -32,7 +38,9 @@ def write_report(
             "Latency of all bursts": charts.latency_chart(policies, scenario["slot_s"])
         }
         if any("drop_rate" in row for row in rows):
-            figures["Drops, fairness and protection"] = charts.side_effects_chart(rows)
+            figures["Bursts dropped or left waiting, and fairness"] = charts.side_effects_chart(
+                rows
+            )
         figures[
             "EPFD at the geostationary dishes: an engineering estimate, not a compliance finding"
         ] = charts.epfd_chart(policies, scenario["dishes"])
@@ -49,6 +57,8 @@ def write_report(
                 "slots": scenario["slots"],
                 "cells": table_cells(rows),
                 "images": images,
+                "notes": table_notes(rows),
+                "warm_up_slots": scenario["warm_up_slots"],
             }
         )
     pages = jinja2.Environment(
@@ -57,19 +67,22 @@ def write_report(
     write_atomically(
         path,
         pages.get_template("report.html").render(
-            sections=sections, command=command, failures=failures
+            sections=sections,
+            command=command,
+            failures=failures,
+            sweeps={chart.title: _data_url(chart.figure) for chart in sweeps},
         ),
     )
 
 
 def _training_run(policy: str) -> tuple[list[list[float]], dict[str, float]] | None:
     """The validation curve and baselines of the run that made this policy, if it is still there."""
-    path = policy_file(policy)
-    if path.stem != "policy" or not path.is_file():
-        return None
     try:
+        path = policy_file(policy)
+        if path.stem != "policy" or not path.is_file():
+            return None
         header = read_tensors(path.with_name(STATE_FILE), "run")[1]
-    except InputError:
+    except (InputError, OSError, RuntimeError):  # a name need not be a possible path
         return None
     return (header["curve"], header["baselines_ms"]) if header.get("curve") else None
 

@@ -1,5 +1,6 @@
 """Finished episodes: episodes.json keeps everything, and episodes.csv is its table."""
 
+import itertools
 import json
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from agents.runs.files import write_atomically, write_csv
+from agents.runs.settings import flatten
 from leo_env import InputError, Scenario, load_scenario
 
 FORMAT_VERSION = 2
@@ -16,8 +18,13 @@ FINGERPRINT = "policy_file_hash"  # only in the rows of a user's checkpoint or c
 Row = dict[str, Any]
 
 
-def _is_column(name: str, value: Any) -> bool:
-    return name != FINGERPRINT and not isinstance(value, list)
+def as_columns(row: Row) -> Row:
+    """The row as episodes.csv has it."""
+    return {
+        key: value
+        for key, value in row.items()
+        if key != FINGERPRINT and not isinstance(value, list)
+    }
 
 
 def entry_name(policy: str, attachment: str | None = None) -> str:
@@ -85,12 +92,29 @@ class Results:
             groups[key[:2]].append(self._rows[key])
         return groups
 
+    def common_seeds(self, scenario: str) -> set[int]:
+        groups = (rows for (label, _), rows in self.groups().items() if label == scenario)
+        return set.intersection(*({row["seed"] for row in rows} for rows in groups))
+
+    def swept(self) -> dict[str, dict[str, Any]]:
+        """For each label, its values of the keys that differ among scenarios of one name."""
+        every = {label: flatten(settings) for label, settings in self.scenarios.items()}
+        keys = {
+            key: None
+            for own, other in itertools.combinations(every.values(), 2)
+            for key in own
+            if own["name"] == other["name"] and own[key] != other.get(key)
+        }
+        return {label: {key: own.get(key) for key in keys} for label, own in every.items()}
+
     def save(self, folder: Path) -> None:
         rows = list(self._rows.values())
         store = {"format_version": FORMAT_VERSION, "scenarios": self.scenarios, "episodes": rows}
         write_atomically(folder / STORE, json.dumps(store | {"failed": sorted(self.failed)}))
-        scalars = [{k: v for k, v in row.items() if _is_column(k, v)} for row in rows]
-        write_csv(folder / "episodes.csv", scalars)
+        swept = self.swept()
+        write_csv(
+            folder / "episodes.csv", [as_columns(row) | swept[row["scenario"]] for row in rows]
+        )
 
     @classmethod
     def load(cls, path: Path) -> "Results":

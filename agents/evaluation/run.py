@@ -2,15 +2,16 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from rich.progress import Progress
 
 from agents.evaluation.config import EvaluateConfig
 from agents.evaluation.results import FINGERPRINT, STORE, Results, entry_name
-from agents.policies import BOUND, fingerprint, load_agent, load_attachment
+from agents.policies import BOUND, Policy, fingerprint, load_agent, load_attachment, policy_name
 from agents.rollout.fly import fly
 from agents.rollout.play import Played, play
 from agents.runs.console import progress_bar
@@ -30,18 +31,47 @@ class Entry(NamedTuple):
     rule: Any = None
 
 
-def load_entries(config: EvaluateConfig) -> dict[str, Entry]:
-    if config.constellation and BOUND in config.policies:
-        raise InputError("the policy bound is for one satellite, not constellation=true")
-    agents = {name: None if name == BOUND else load_agent(name) for name in config.policies}
-    if not config.constellation:
+def entries_of(agents: dict[str, Any], rules: dict[str, Any] | None) -> dict[str, Entry]:
+    """Every policy or, given the rules of a constellation, every policy under each of them."""
+    if rules is None:
         return {name: Entry(name, agent) for name, agent in agents.items()}
-    rules = {name: load_attachment(name) for name in config.attachments}
+    if None in agents.values():
+        raise InputError("the policy bound is for one satellite, not constellation=true")
     return {
         entry_name(policy, attachment): Entry(policy, agent, attachment, rule)
         for policy, agent in agents.items()
         for attachment, rule in rules.items()
     }
+
+
+def _by_name(policies: Sequence[Policy]) -> dict[str, Policy]:
+    named = {policy_name(policy): policy for policy in policies}
+    for policy in (each for each in policies if named[policy_name(each)] != each):
+        raise InputError(f"two different policies are named {policy_name(policy)!r}")
+    return named
+
+
+def load_entries(config: EvaluateConfig) -> dict[str, Entry]:
+    agents = {
+        name: None if each == BOUND else load_agent(each)
+        for name, each in _by_name(config.policies).items()
+    }
+    rules = {name: load_attachment(each) for name, each in _by_name(config.attachments).items()}
+    return entries_of(agents, rules if config.constellation else None)
+
+
+def episodes_of_entry(
+    entry: Entry,
+    scenario: Scenario,
+    seeds: list[int],
+    trace: bool = False,
+    bar: Progress | None = None,
+) -> Iterator[Played]:
+    if entry.attachment is None:
+        return episodes_of(entry.agent, scenario, seeds, trace)
+    return (
+        fly(entry.agent, scenario, seed, bar, attachment=entry.rule, trace=trace) for seed in seeds
+    )
 
 
 def episodes_of(
@@ -63,7 +93,9 @@ def evaluate(
     scenario, stems = config.scenario, _file_stems(tuple(entries))
     results = Results.load(folder / STORE) if (folder / STORE).exists() else Results()
     wanted = range(config.seed, config.seed + config.episodes)
-    columns = {name: _own_columns(entry, results, folder) for name, entry in entries.items()}
+    columns = {
+        name: _own_columns(entry, config, results, folder) for name, entry in entries.items()
+    }
     failures: dict[str, str] = {}
     try:
         with progress_bar() as bar:
@@ -72,19 +104,7 @@ def evaluate(
                 task = bar.add_task(
                     name, total=config.episodes, completed=config.episodes - len(seeds)
                 )
-                episodes = episodes_of(entry.agent, scenario, seeds, config.trace)
-                if config.constellation:
-                    episodes = (
-                        fly(
-                            entry.agent,
-                            scenario,
-                            seed,
-                            bar,
-                            attachment=entry.rule,
-                            trace=config.trace,
-                        )
-                        for seed in seeds
-                    )
+                episodes = episodes_of_entry(entry, scenario, seeds, config.trace, bar)
                 saved_s = -np.inf
                 results.failed.discard(name)
                 for played in _until_failure(episodes, name, failures):
@@ -120,13 +140,14 @@ def _until_failure(
         failures[name] = f"while playing {name}: {describe_failure(error)}"
 
 
-def _own_columns(entry: Entry, results: Results, folder: Path) -> dict[str, str]:
+def _own_columns(
+    entry: Entry, config: EvaluateConfig, results: Results, folder: Path
+) -> dict[str, str]:
     """Its attachment, and its fingerprint, which must be that of its earlier episodes."""
     policy = entry_name(entry.policy, entry.attachment)
-    now = (
-        " ".join(filter(None, map(fingerprint, filter(None, (entry.policy, entry.attachment)))))
-        or None
-    )
+    sources = [_by_name(config.policies)[entry.policy]]
+    sources += [_by_name(config.attachments)[entry.attachment]] if entry.attachment else []
+    now = " ".join(filter(None, map(fingerprint, sources))) or None
     for (_, name), rows in results.groups().items():
         if name == policy and rows[0].get(FINGERPRINT, now) != now:
             if policy in results.failed:  # it has been mended, so it starts again

@@ -9,6 +9,7 @@ from agents.evaluation.results import FINGERPRINT, Results, Row
 from leo_env import InputError
 
 _RESAMPLES = 10_000
+_FEW = 4  # episodes, under which an interval says little
 _NOT_AVERAGED = ("scenario", "policy", "attachment", "seed", FINGERPRINT)
 
 
@@ -39,7 +40,7 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
     Ratios are against `reference`, or else `full_reuse`, or else the first policy. Where
     attachments differ, so does propagation, and the ranking is by delay.
     """
-    groups, summary = results.groups(), []
+    groups, swept, summary = results.groups(), results.swept(), []
     for scenario in results.scenarios:
         played = {policy: rows for (label, policy), rows in groups.items() if label == scenario}
         played = _on_common_seeds(scenario, played)
@@ -49,7 +50,10 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
             for entry, rows in played.items()
             if name and name in (entry, rows[0]["policy"], rows[0].get("attachment"))
         )
-        rows = [_summarise(rows, against) for rows in played.values()]
+        rows = [
+            {"scenario": scenario} | swept[scenario] | _summarise(rows, against)
+            for rows in played.values()
+        ]
         ranked_by = "delay_ms" if attachments_differ(rows) else "mean_latency_ms"
         summary += sorted(rows, key=lambda row: row[ranked_by])
     return summary
@@ -72,12 +76,20 @@ def _on_common_seeds(scenario: str, played: dict[str, list[Row]]) -> dict[str, l
     return {name: [row for row in rows if row["seed"] in common] for name, rows in played.items()}
 
 
+def _are_growing(late: np.ndarray, early: np.ndarray) -> bool:
+    """Whether a tenth more bursts wait in the last quarter than in the second, beyond chance."""
+    growth = ratio_interval(late + 1, early + 1)  # the 1 keeps nearly empty queues from counting
+    return growth.value > 1.1 and growth.low > 1 if len(late) >= _FEW else growth.value > 1.5
+
+
 def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
     first = episodes[0]
     columns = {
         name: np.array([episode[name] for episode in episodes], float)
         for name, value in first.items()
-        if name not in _NOT_AVERAGED and not isinstance(value, list)
+        if name not in _NOT_AVERAGED
+        and not isinstance(value, list)
+        and all(name in episode for episode in episodes)  # older results lack newer metrics
     }
     latency_ms = columns.pop("mean_latency_ms")
     latency = mean_interval(latency_ms)
@@ -98,6 +110,8 @@ def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
         )
         names = "delay_ratio", "delay_ratio_low", "delay_ratio_high"
         row |= zip(names, ratio_interval(delay_ms, against_ms), strict=True)
+    if "queued_late" in columns:
+        row["queues_growing"] = _are_growing(columns["queued_late"], columns["queued_early"])
     for name, values in columns.items():
         row[name] = float(values.min() if name == "epfd_margin_db" else values.mean())
     return row

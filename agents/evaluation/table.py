@@ -7,13 +7,14 @@ from agents.evaluation.statistics import attachments_differ
 
 # Key, heading, factor and format.
 _COLUMNS = (
-    ("p50_latency_ms", "p50", 1, ".1f"),
-    ("p95_latency_ms", "p95", 1, ".1f"),
-    ("p99_latency_ms", "p99", 1, ".1f"),
+    ("p50_latency_ms", "p50 ms", 1, ".1f"),
+    ("p95_latency_ms", "p95 ms", 1, ".1f"),
+    ("p99_latency_ms", "p99 ms", 1, ".1f"),
     ("throughput_gbps", "Gbit/s", 1, ".4g"),
     ("drop_rate", "drops %", 100, ".2f"),
-    ("fairness", "Jain", 1, ".3f"),
-    ("power_w", "W", 1, ".2f"),
+    ("waiting_share", "still waiting %", 100, ".1f"),
+    ("fairness", "fairness", 1, ".3f"),
+    ("power_w", "power W", 1, ".2f"),
     ("epfd_margin_db", "EPFD margin dB", 1, ".1f"),
     ("decision_us", "µs a slot", 1, ".0f"),
 )
@@ -22,6 +23,7 @@ _CONSTELLATION_COLUMNS = (
     ("handovers", "handovers", 1, ".0f"),
     ("outage", "outage %", 100, ".2f"),
 )
+_GROWING = " ↑"
 
 
 def with_interval(value: float, low: float, high: float, digits: int = 3) -> str:
@@ -47,7 +49,8 @@ def table_cells(summary: list[Row]) -> list[list[str]]:
         cells.append(
             [
                 entry_of(row) if by_delay else row["policy"],
-                with_interval(row[value[0]], row[value[1]], row[value[2]], 2),
+                with_interval(row[value[0]], row[value[1]], row[value[2]], 2)
+                + _GROWING * bool(row.get("queues_growing")),
                 with_interval(row[ratio], row[f"{ratio}_low"], row[f"{ratio}_high"]),
             ]
         )
@@ -55,6 +58,19 @@ def table_cells(summary: list[Row]) -> list[list[str]]:
             f"{row[key] * k:{spec}}" if key in row else "–" for key, _, k, spec in columns
         ]
     return cells
+
+
+def table_notes(summary: list[Row]) -> list[str]:
+    """What a reader needs to be told about this table."""
+    notes = []
+    if any(row.get("queues_growing") for row in summary):
+        notes.append(
+            "↑ Queues were still growing at the end, so this latency depends on the episode's "
+            "length. Raise slots and set warm_up_slots, or lower the load."
+        )
+    if any(row.get("epfd_margin_db", 1) < 0.05 for row in summary):
+        notes.append("An EPFD margin of 0.0 means that a limit was reached. None can be passed.")
+    return notes
 
 
 def by_scenario(summary: list[Row]) -> dict[str, list[Row]]:

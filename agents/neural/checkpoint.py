@@ -22,7 +22,7 @@ def make_network(name: str, hidden: int = 32) -> nn.Module:
     kind = find_class(name)
     if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
         raise InputError(f"agent {name!r} is not a torch.nn.Module")
-    return make_instance(name, kind)
+    return make_instance(name, kind, {})
 
 
 def untrained() -> NeuralAgent:

@@ -17,7 +17,7 @@ def fly(
     shown = bar or progress_bar(visible=False)
     task = shown.add_task("  slots", total=scenario.slots)
     metrics = leo_env.fly(
-        lambda row: fresh_copy(agent, seed + row),
+        lambda row: fresh_copy(agent, seed + row, scenario),
         scenario,
         seed,
         *env_spec(agent),

@@ -8,8 +8,16 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+import leo_env
 from leo_env import InputError, Scenario
-from leo_env.fast import STEP_INFO_KEYS, fresh_copy, is_compiled, reset_agent, warn_of_masked
+from leo_env.fast import (
+    STEP_INFO_KEYS,
+    fresh_copy,
+    is_compiled,
+    is_scheduler,
+    reset_agent,
+    warn_of_masked,
+)
 
 _WORLDS_AT_ONCE = 16
 _BYTES_AT_ONCE = 2**30
@@ -26,6 +34,10 @@ class Played(NamedTuple):
 def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
     """The environment that an agent plays in, and its options."""
     env_id, options = getattr(agent, "env_id", "LeoDownlink-v0"), getattr(agent, "env_options", {})
+    if is_scheduler(agent) and options:
+        raise InputError(
+            f"{type(agent).__name__} chooses terminals and watts, so takes no env_options"
+        )
     if env_id == "LeoAttach-v0":
         raise InputError(
             f"{type(agent).__name__} chooses satellites: give it in attachments, "
@@ -64,6 +76,8 @@ def _noting(place: Callable[[], str]) -> Iterator[None]:
 
 
 def _make_world(agent: Any, scenario: Scenario, trace: bool) -> Any:
+    if is_scheduler(agent):
+        return leo_env.ScheduleEnv(scenario, trace=trace)
     env_id, options = env_spec(agent)
     return gym.make(env_id, scenario=scenario, **options | {"trace": trace}).unwrapped
 
@@ -93,7 +107,9 @@ def _play_compiled(
 ) -> Iterator[Played]:
     worlds = make_worlds(agent, scenarios, trace=trace)
     worlds.reset(seed=seeds)
-    metrics = worlds.play([fresh_copy(agent, seed) for seed in seeds])
+    metrics = worlds.play(
+        [fresh_copy(agent, seed, scenario) for seed, scenario in zip(seeds, scenarios, strict=True)]
+    )
     for row, seed in enumerate(seeds):
         yield Played(seed, metrics[row], worlds.trace(row) if trace else None)
 
@@ -104,7 +120,7 @@ def play_batch(
     """For an agent with `act_batch`. Its decision time is its share of the time in that call."""
     worlds = make_worlds(agent, scenarios, trace=trace)
     observations, _ = worlds.reset(seed=seeds)
-    reset_agent(agent, seeds[0])
+    reset_agent(agent, seeds[0], scenarios[0])
     running, acting_s, masked = np.ones(len(seeds), bool), 0.0, False
     with _noting(lambda: _place(np.array(worlds.get_attr("slot")), np.array(seeds), running)):
         while running.any():
@@ -139,13 +155,14 @@ def _is_metric(name: str) -> bool:
 
 def _play_in_python(agent: Any, env: Any, seed: int, trace: bool) -> Played:
     """One world at a time: an agent may keep state, and need not be copyable."""
-    reset_agent(agent, seed)
+    reset_agent(agent, seed, env.scenario)
     observation, info = env.reset(seed=seed)
     truncated, acting_s, masked = False, 0.0, False
+    decide = agent.schedule if is_scheduler(agent) else agent.act
     with _noting(lambda: f"in slot {env.slot} of the episode with seed {seed}"):
         while not truncated:
             start_s = time.perf_counter()
-            action = agent.act(observation)
+            action = decide(observation) if len(observation) else ([], [])  # a slot may be empty
             acting_s += time.perf_counter() - start_s
             observation, _, _, truncated, info = env.step(action)
             masked |= info["masked"]

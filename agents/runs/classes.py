@@ -27,12 +27,13 @@ def find_class(name: str) -> Callable[..., Any]:
     return factory
 
 
-def make_instance(name: str, factory: Callable[..., Any]) -> Any:
+def make_instance(name: str, factory: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     try:
-        inspect.signature(factory).bind()
+        inspect.signature(factory).bind(**arguments)
     except TypeError as error:
-        raise InputError(f"policy {name!r} cannot be made without arguments: {error}") from None
+        how = f"with {', '.join(arguments)}" if arguments else "without arguments"
+        raise InputError(f"policy {name!r} cannot be made {how}: {error}") from None
     try:
-        return factory()
+        return factory(**arguments)
     except Exception as error:
         raise InputError(f"policy {name!r} cannot be made: {describe_failure(error)}") from error

@@ -110,4 +110,5 @@ class TrainConfig(RunSettings):
 
 
 def shortened(scenario: Scenario, slots: int) -> Scenario:
-    return scenario.model_copy(update={"slots": min(scenario.slots, slots)})
+    """For training and validation, which count every burst."""
+    return scenario.model_copy(update={"slots": min(scenario.slots, slots), "warm_up_slots": 0})

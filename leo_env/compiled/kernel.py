@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from leo_env.compiled.cache import cache_on_disk
@@ -59,6 +60,27 @@ class _Kernel(functools.partial):
 
     def __reduce__(self) -> Any:
         return self.__qualname__  # by name, as a function is
+
+
+class _Elementwise(_Kernel):
+    on_arrays: Callable[[np.ndarray], np.ndarray]
+
+    def __call__(self, value: Any) -> Any:  # type: ignore[override]
+        is_number = isinstance(value, float | int | np.number)
+        return self.func(value) if is_number else self.on_arrays(np.asarray(value, float))
+
+
+def with_array_form(
+    on_arrays: Callable[[np.ndarray], np.ndarray],
+) -> Callable[[Function], Function]:
+    """Let Python call a kernel of one number with an array, which a kernel could not return."""
+
+    def decorate(scalar: Any) -> Any:
+        both = _Elementwise(scalar.func)
+        both.on_arrays = on_arrays
+        return functools.update_wrapper(both, scalar.py_func)
+
+    return decorate
 
 
 class _CompilationNotice(event.Listener):

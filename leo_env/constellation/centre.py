@@ -6,8 +6,8 @@ from leo_env.compiled.kernel import kernel
 from leo_env.constellation.coverage import pairs_within
 from leo_env.constellation.transmissions import Node, Transmissions
 from leo_env.orbits import earth
-from leo_env.radio.antennas import gain
-from leo_env.radio.links import Links, along
+from leo_env.radio.antennas import gain_between
+from leo_env.radio.links import Links
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.satellite.state import Satellite, set_receivers
 
@@ -69,11 +69,13 @@ def share_limits(nodes: list[Node], sending: Transmissions, receivers: Protected
 def _scale_to_worst_case(satellite: Satellite, direction: np.ndarray, exposure: np.ndarray) -> None:
     """The most that it could put at each: its whole budget, at its worst-placed terminal."""
     for r in range(len(exposure)):
-        closest = -1.0
+        worst = 0.0
         for u in satellite.members:
-            x, y, z = satellite.links.direction[u]
-            closest = max(closest, along(direction[r], x, y, z))
-        exposure[r] *= gain(satellite.payload.transmit, closest) * satellite.allocation.budget_w
+            towards = gain_between(
+                satellite.payload.transmit, satellite.links.direction[u], direction[r]
+            )
+            worst = max(worst, towards)
+        exposure[r] *= worst * satellite.allocation.budget_w
 
 
 def max_min_shares(demand: np.ndarray) -> np.ndarray:

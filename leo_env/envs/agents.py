@@ -1,6 +1,7 @@
 """Letting agents play inside the simulator, with the errors and warnings of `step`."""
 
 import copy
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from leo_env.satellite.actions import discrete_action, outside_space
 from leo_env.satellite.compiled_agent import CompiledAgent
 from leo_env.satellite.decision import ActionOutsideSpaceError
 from leo_env.satellite.state import Satellite
+from leo_env.scenario.schema import Scenario
 
 _addresses: dict[tuple[Any, type], int] = {}
 
@@ -47,7 +49,7 @@ def located(error: Exception, satellite: Satellite, seed: int) -> Exception:
     return error
 
 
-def fresh_copy(agent: Any, seed: int) -> Any:
+def fresh_copy(agent: Any, seed: int, scenario: Scenario | None = None) -> Any:
     """An agent for one more world or satellite, reset. Compiled agents share their weights."""
     try:
         copied = copy.copy(agent) if isinstance(agent, CompiledAgent) else copy.deepcopy(agent)
@@ -55,14 +57,24 @@ def fresh_copy(agent: Any, seed: int) -> Any:
         raise InputError(
             f"{type(agent).__name__} cannot be copied for each satellite: {error}"
         ) from None
-    reset_agent(copied, seed)
+    reset_agent(copied, seed, scenario)
     return copied
 
 
-def reset_agent(agent: Any, seed: int) -> None:
-    """Call its `reset`, if it has one."""
+def is_scheduler(agent: Any) -> bool:
+    """Whether it decides with `schedule(slot)`. One that also has `act` is played by that."""
+    return callable(getattr(agent, "schedule", None)) and not hasattr(agent, "act")
+
+
+def reset_agent(agent: Any, seed: int, scenario: Scenario | None = None) -> None:
+    """Call its `reset`, if it has one, with the scenario if it has a parameter of that name."""
+    if not hasattr(agent, "reset"):
+        return
     try:
-        getattr(agent, "reset", lambda _: None)(seed)
+        if "scenario" in inspect.signature(agent.reset).parameters:
+            agent.reset(seed, scenario=scenario)
+        else:
+            agent.reset(seed)
     except (Exception, SystemExit) as error:
         error.add_note(f"in reset({seed})")
         raise

@@ -20,6 +20,7 @@ from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action
 from leo_env.scenario.loading import ScenarioSource, load_scenario
+from leo_env.scenario.schema import Scenario
 
 
 class AttachEnv(gym.Env):
@@ -84,8 +85,8 @@ class AttachEnv(gym.Env):
         super().reset(seed=seed)
         seed = episode_seed(seed, self.np_random)
         self._episode = ConstellationEpisode(self._setup, self._rules, self._coverage, seed, None)
-        make_agent = functools.partial(_copy_for, self._scheduler, seed)
-        self._on_board = OnBoardAgents(make_agent, self._episode, self._rules, seed)
+        make_agent = functools.partial(_copy_for, self._scheduler, self.scenario, seed)
+        self._on_board = OnBoardAgents(make_agent, self._episode, seed)
         self._running, self._delay_s = True, 0.0
         self._fly_to_next_round(self._episode)
         return self._observe(), {"action_mask": self._mask.astype(np.int8)}
@@ -144,5 +145,5 @@ class AttachEnv(gym.Env):
         return paint_map(self._episode)
 
 
-def _copy_for(scheduler: Any, seed: int, row: int) -> Any:
-    return fresh_copy(scheduler, seed + row)
+def _copy_for(scheduler: Any, scenario: Scenario, seed: int, row: int) -> Any:
+    return fresh_copy(scheduler, seed + row, scenario)

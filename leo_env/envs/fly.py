@@ -26,7 +26,8 @@ def fly(
     """Play one episode of the whole constellation, and return its metrics.
 
     Each satellite that gains terminals gets an agent from `make_agent(row)`, which sees and acts as
-    in the environment `env_id`. A slot in which nobody waits is skipped without asking it.
+    in the environment `env_id`, or has `schedule(slot)`.
+    A slot in which nobody waits is skipped without asking it.
     `attachment` chooses each terminal's satellite: a rule's name, a checkpoint, or an object.
     `trace` adds the episode's record under "trace", and
     `by_terminal` adds "terminal_latency_s", the total latency of each terminal's bursts.
@@ -37,7 +38,7 @@ def fly(
     episode = ConstellationEpisode(setup, rules, coverage, seed, attachment_of(attachment))
     if trace:
         episode.keep_trace()
-    on_board = OnBoardAgents(make_agent, episode, rules, seed)
+    on_board = OnBoardAgents(make_agent, episode, seed)
     while episode.metrics is None:
         on_board.play_slot()
         on_slot()

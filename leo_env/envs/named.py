@@ -30,6 +30,6 @@ def attachment_of(attachment: Any) -> Any:
 def scheduler_of(scheduler: Any) -> Any:
     if isinstance(scheduler, str | os.PathLike):
         return importlib.import_module("agents.policies").load_agent(os.fspath(scheduler))
-    if not callable(getattr(scheduler, "act", None)):
+    if not (hasattr(scheduler, "act") or hasattr(scheduler, "schedule")):
         raise InputError(f"scheduler is {scheduler!r}, but must be a policy's name or an agent")
     return scheduler

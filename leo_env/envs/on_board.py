@@ -11,14 +11,16 @@ from gymnasium.envs.registration import load_env_creator
 from leo_env.constellation import transmissions
 from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.constellation.transmissions import Node
-from leo_env.envs.agents import located, plug_in
+from leo_env.envs.agents import is_scheduler, located, plug_in
 from leo_env.envs.arguments import power_matrix
 from leo_env.errors import InputError
 from leo_env.satellite import stages
 from leo_env.satellite.actions import discrete_action, warn_of_masked
 from leo_env.satellite.compiled_agent import is_compiled
 from leo_env.satellite.decision import act, set_power_matrix
+from leo_env.satellite.observation import SCHEDULE
 from leo_env.satellite.rules import Rules, make_rules
+from leo_env.satellite.scheduling import Slot, apply_schedule
 from leo_env.scenario.schema import Scenario
 
 
@@ -29,10 +31,9 @@ class OnBoardAgents:
         self,
         make_agent: Callable[[int], Any],
         episode: ConstellationEpisode,
-        rules: Rules,
         seed: int,
     ) -> None:
-        self._make_agent, self._episode, self._rules, self._seed = make_agent, episode, rules, seed
+        self._make_agent, self._episode, self._seed = make_agent, episode, seed
         self._agents: dict[int, Any] = {}
         self._nodes: dict[int, Node] = {}
         self._in_python: list[int] = []
@@ -55,7 +56,7 @@ class OnBoardAgents:
                 self._follow_handovers()
             episode.decide()
             for row in self._in_python:
-                _decide_in_python(self._agents[row], episode.nodes[row], self._rules)
+                _decide_in_python(self._agents[row], episode.nodes[row], episode.scenario)
             if self._in_python:
                 episode.decide()
         except Exception as error:
@@ -77,6 +78,9 @@ class OnBoardAgents:
         self._nodes = nodes = self._episode.nodes
         old = self._agents
         self._agents = {row: old[row] if row in old else self._make_agent(row) for row in nodes}
+        for row, agent in self._agents.items():
+            if is_scheduler(agent):
+                nodes[row].satellite.rules.interface = SCHEDULE
         compiled = {row: agent for row, agent in self._agents.items() if is_compiled(agent)}
         self._in_python = [row for row in nodes if row not in compiled]
         plug_in(list(compiled.values()), [nodes[row].satellite for row in compiled])
@@ -96,14 +100,16 @@ def rules_of(env_id: str, scenario: Scenario, options: Mapping[str, Any]) -> Rul
     return make_rules(scenario, env_class.interface, **rules)
 
 
-def _decide_in_python(agent: Any, node: Node, rules: Rules) -> None:
+def _decide_in_python(agent: Any, node: Node, scenario: Scenario) -> None:
     satellite, start_ns = node.satellite, time.perf_counter_ns()
     before_ns = satellite.totals.decision_ns
+    if satellite.stage == stages.SCHEDULE:
+        apply_schedule(satellite, agent.schedule(Slot(satellite, scenario)))
     while stages.AWAITS_ACTION[satellite.stage]:
         action = agent.act(satellite.observation.copy())
         if satellite.stage == stages.POWER_MATRIX:
             set_power_matrix(satellite, power_matrix(action, satellite.observation.power.shape))
         else:
-            act(satellite, discrete_action(action, rules.shape.actions))
+            act(satellite, discrete_action(action, satellite.observation.shape.actions))
             transmissions.decide(node)
     satellite.totals.decision_ns = before_ns + time.perf_counter_ns() - start_ns

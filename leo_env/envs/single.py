@@ -83,7 +83,10 @@ class _SatelliteEnv(gym.Env):
     ) -> tuple[Arrays, dict[str, Any]]:
         super().reset(seed=seed)
         self._episode.reset(episode_seed(seed, self.np_random))
-        return self._episode.observation.copy(), self._mask_info()
+        return self._observe(), self._mask_info()
+
+    def _observe(self) -> Arrays:
+        return self._episode.observation.copy()
 
     def _mask_info(self) -> dict[str, Any]:
         return {}
@@ -99,7 +102,7 @@ class _SatelliteEnv(gym.Env):
         reward, info = outcome[self._reward_column], step_info(outcome) | self._mask_info()
         if episode.metrics:
             info.update(episode.metrics)
-        return episode.observation.copy(), reward, False, not episode.running, info
+        return self._observe(), reward, False, not episode.running, info
 
     def trace(self) -> Arrays:
         """The record of the episode that has ended. It needs the option `trace=True`."""

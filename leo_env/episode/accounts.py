@@ -46,7 +46,11 @@ class Accounts:
         slots, covered_slots = max(total["satellite_slots"], 1), max(total["covered_slots"], 1)
         mean_range_km = total["range_km_slots"] / covered_slots
         return {
-            **traffic_metrics(settled_ledger(queues), scenario.slot_s, max(queues.slot, 1)),
+            **traffic_metrics(
+                settled_ledger(queues),
+                scenario.slot_s,
+                max(queues.slot - scenario.warm_up_slots, 1),
+            ),
             **epfd_metrics(self.epfd),
             "power_w": total["power_w_slots"] / slots,
             "mean_cut_w": total["cut_w_slots"] / slots,

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from leo_env.episode import sources
+from leo_env.episode.antennas import patterns_of
+from leo_env.inputs.functions import import_function
 from leo_env.inputs.modcods import bundled_modcods
 from leo_env.orbits import earth
 from leo_env.radio.links import Links, make_links
@@ -13,7 +15,7 @@ from leo_env.radio.payload import make_payload
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.radio.rain import RainField
 from leo_env.scenario.schema import Scenario
-from leo_env.traffic.arrivals import PoissonSource, RecordedSource
+from leo_env.traffic.arrivals import FunctionSource, PoissonSource, RecordedSource, Source
 
 
 class Population(NamedTuple):
@@ -22,7 +24,7 @@ class Population(NamedTuple):
     links: Links
     receivers: ProtectedReceivers
     rain: RainField
-    source: PoissonSource | RecordedSource
+    source: Source
 
 
 def random_streams(seed: int, count: int) -> list[np.random.Generator]:
@@ -35,7 +37,7 @@ class Setup:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.payload = make_payload(scenario, bundled_modcods())
+        self.payload = make_payload(scenario, *patterns_of(scenario), bundled_modcods())
         self.ground = sources.ground_of(scenario)
         self.sky = sources.sky_of(scenario.constellation)
         self.recording = sources.recording_of(scenario)
@@ -76,10 +78,10 @@ class Setup:
             self.make_source(terminals, traffic_rng),
         )
 
-    def make_source(
-        self, terminals: int, rng: np.random.Generator
-    ) -> PoissonSource | RecordedSource:
+    def make_source(self, terminals: int, rng: np.random.Generator) -> Source:
         played = self.recording
+        if function := self.scenario.traffic.function:
+            return FunctionSource(self.scenario, import_function(function, "traffic.function"), rng)
         if played is None:
             return PoissonSource(self.scenario, terminals, rng)
         return RecordedSource(

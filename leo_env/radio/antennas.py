@@ -1,7 +1,8 @@
 """Antenna patterns, the paper's and the ITU's.
 
-Each is a table of angular segments, within which the gain in dBi is a + bφ² + c log₁₀ φ, so one
-kernel evaluates them all.
+Each is a table of angular segments, within which the gain in dBi is a + bφ² + c log₁₀ φ or a
+straight line, so one kernel evaluates them all. Its first level is the gain on the axis, and its
+last segment is flat.
 """
 
 import functools
@@ -15,6 +16,10 @@ from leo_env.errors import InputError
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 Segment = tuple[float, float, float, float]  # up to this angle in degrees: a, b, c
 _NEPERS_PER_DB = math.log(10) / 10
+END_COS, LEVEL, _CURVE, _EXPONENT, _SLOPE, _START_DEG = range(6)  # the columns of a table
+_SHORT_TABLE = 8  # segments. A longer one is searched by bisection.
+# Where a function is sampled: 0.1% apart, so that narrow beams and wide ones are resolved alike.
+SAMPLED_DEG = np.append(0.0, np.geomspace(0.01, 180, 9800))
 
 
 @kernel
@@ -33,12 +38,21 @@ def _angle_deg(cos: float) -> float:
 def gain(pattern: np.ndarray, cos_off_axis: float) -> float:
     """The power gain, as a ratio, at the angle with this cosine."""
     row = len(pattern) - 1
-    while row > 0 and cos_off_axis >= pattern[row - 1, 0]:
+    if row > _SHORT_TABLE:
+        first = 0
+        while first < row:
+            middle = (first + row) // 2
+            first, row = (
+                (first, middle) if cos_off_axis >= pattern[middle, END_COS] else (middle + 1, row)
+            )
+    while row > 0 and cos_off_axis >= pattern[row - 1, END_COS]:
         row -= 1
-    level, curve, exponent = pattern[row, 1], pattern[row, 2], pattern[row, 3]
-    if curve == 0.0 and exponent == 0.0:
+    level, curve, exponent = pattern[row, LEVEL], pattern[row, _CURVE], pattern[row, _EXPONENT]
+    if curve == 0.0 and exponent == 0.0 and pattern[row, _SLOPE] == 0.0:
         return level
     angle_deg = _angle_deg(cos_off_axis)
+    if pattern[row, _SLOPE] != 0.0:
+        return level * math.exp(pattern[row, _SLOPE] * (angle_deg - pattern[row, _START_DEG]))
     if curve != 0.0:
         return level * math.exp(curve * angle_deg**2)
     if exponent == -2.5:  # nearly every side lobe, and much cheaper than a general power
@@ -54,7 +68,7 @@ def gain_between(pattern: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
 
 @kernel
 def peak_gain(pattern: np.ndarray) -> float:
-    return pattern[0, 1]
+    return pattern[0, LEVEL]
 
 
 @kernel
@@ -135,4 +149,20 @@ def _table(segments: list[Segment]) -> np.ndarray:
     """Rows of the last angle's cosine, then a, b and c converted from decibels."""
     end_deg, a, b, c = np.array(segments, float).T
     cos_end = np.cos(np.radians(np.minimum(end_deg, 180)))
-    return np.column_stack([cos_end, 10 ** (a / 10), b * _NEPERS_PER_DB, c / 10])
+    return np.column_stack([cos_end, 10 ** (a / 10), b * _NEPERS_PER_DB, c / 10, 0 * a, 0 * a])
+
+
+def tabulated_pattern(angle_deg: np.ndarray, gain_dbi: np.ndarray) -> np.ndarray:
+    """Straight lines in dB between points that rise from 0°. Two at one angle make a step."""
+    width_deg = np.diff(angle_deg)
+    slope = np.append(np.diff(gain_dbi) / np.where(width_deg > 0, width_deg, np.inf), 0.0)
+    cos_end = np.cos(np.radians(np.append(angle_deg[1:], 180)))
+    columns = (
+        cos_end,
+        10 ** (gain_dbi / 10),
+        0 * slope,
+        0 * slope,
+        slope * _NEPERS_PER_DB,
+        angle_deg,
+    )
+    return np.column_stack(columns)

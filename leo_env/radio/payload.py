@@ -35,17 +35,13 @@ class Payload(Struct):
     even_power_w: float  # a beam's power on a channel under even full reuse
 
 
-def make_payload(scenario: Scenario, modcods: np.ndarray) -> Payload:
+def make_payload(
+    scenario: Scenario, transmit: np.ndarray, receive: np.ndarray, modcods: np.ndarray
+) -> Payload:
     """`modcods` holds the bits a symbol of DVB-S2X's modes, then their thresholds in dB."""
-    antenna, wide = scenario.antennas, scenario.wide_beam
+    wide = scenario.wide_beam
     channel_hz, centre_hz = scenario.channel_mhz * 1e6, scenario.centre_ghz * 1e9
     noise_w_hz = BOLTZMANN_J_K * scenario.noise_temperature_k
-    receive = antennas.receive_pattern(
-        antenna.receive_pattern,
-        antenna.receive_gain_dbi,
-        antenna.receive_diameter_m,
-        scenario.centre_ghz,
-    )
     control_w = wide.power_w * 10 ** ((wide.gain_dbi - wide.min_snr_db) / 10) * receive[0, 1]
     control_w *= (antennas.SPEED_OF_LIGHT_M_S / (4e3 * math.pi * centre_hz)) ** 2
     channels = scenario.channels
@@ -56,9 +52,7 @@ def make_payload(scenario: Scenario, modcods: np.ndarray) -> Payload:
         carrier_hz=centre_hz + channel_hz * (np.arange(channels) - (channels - 1) / 2),
         extra_loss_db=scenario.extra_loss_db,
         rain_by_elevation=scenario.rain.by_elevation,
-        transmit=antennas.transmit_pattern(
-            antenna.transmit_pattern, antenna.transmit_gain_dbi, antenna.half_beamwidth_deg
-        ),
+        transmit=transmit,
         receive=receive,
         control_snr_at_1_km=control_w / (noise_w_hz * wide.bandwidth_mhz * 1e6),
         nats_per_bit=math.log(2) / (channel_hz * scenario.slot_s),

@@ -43,7 +43,7 @@ def decide(satellite: Satellite) -> None:
             _list_waiting(satellite)
         elif stage == stages.CHOSEN:
             for row in satellite.waiting.chosen[: satellite.waiting.chosen_count]:
-                _give_beam(satellite, row)
+                give_beam(satellite, row)
             satellite.stage = stages.AIMED
         elif stage == stages.AIMED:
             _begin_links(satellite)
@@ -77,6 +77,10 @@ def _list_waiting(satellite: Satellite) -> None:
     satellite.taken[: waiting.count] = False
     a.edges[:] = False
     a.power_w[:] = 0.0
+    if codes.interface == o.SCHEDULE:
+        idle = waiting.count == 0 and codes.skips_idle_slots
+        satellite.stage = stages.READY if idle else stages.SCHEDULE
+        return
     observing.observe_slot(satellite)
     if codes.interface != o.SLOT:
         seen.status[o.NEW_SLOT] = 1.0
@@ -98,7 +102,7 @@ def _list_waiting(satellite: Satellite) -> None:
 
 
 @kernel
-def _give_beam(satellite: Satellite, row: int) -> None:
+def give_beam(satellite: Satellite, row: int) -> None:
     b = satellite.allocation.used
     satellite.beam_row[b], satellite.served[b, 0] = row, satellite.waiting.terminal[row]
     satellite.taken[row] = True
@@ -106,7 +110,7 @@ def _give_beam(satellite: Satellite, row: int) -> None:
 
 
 @kernel
-def _begin_links(satellite: Satellite) -> None:
+def work_out_links(satellite: Satellite) -> None:
     """The beams have their terminals: work out what holds for the rest of the slot."""
     a, links, pattern = satellite.allocation, satellite.links, satellite.payload.transmit
     for b in range(a.used):
@@ -126,6 +130,12 @@ def _begin_links(satellite: Satellite) -> None:
             if cos != last_cos:  # a dish's channels follow each other
                 last_cos, towards = cos, gain(pattern, cos)
             a.exposure[r, b] = exposure * towards
+
+
+@kernel
+def _begin_links(satellite: Satellite) -> None:
+    a = satellite.allocation
+    work_out_links(satellite)
     _set_weights(satellite)
     observing.observe_beams(satellite)
     if satellite.rules.interface == o.SLOT:
@@ -215,7 +225,7 @@ def _pick(satellite: Satellite, candidate: int) -> None:
         seen.served[a.used] = (candidate + 1) / len(seen.terminals)
         seen.action_mask[len(seen.beams)] = 1.0
         seen.action_mask[len(seen.beams) + 1 + candidate] = 0.0
-        _give_beam(satellite, satellite.waiting.chosen[candidate])
+        give_beam(satellite, satellite.waiting.chosen[candidate])
     if a.used == 0:
         satellite.stage = stages.READY
     elif candidate < 0 or a.used == min(len(seen.beams), satellite.waiting.chosen_count):

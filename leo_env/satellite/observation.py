@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leo_env.compiled.arrays import private
-from leo_env.compiled.kernel import kernel
+from leo_env.compiled.kernel import kernel, with_array_form
 from leo_env.compiled.struct import Singles, Singles2, Struct
 
-EDGE, JOINT, SLOT = range(3)  # the ways of building an allocation
+EDGE, JOINT, SLOT, SCHEDULE = range(4)  # the ways of building an allocation
 WEIGHT_LEVELS = np.array([1 / 16, 1 / 4, 1 / 2, 1, 2, 4, 16])
 
 # Columns of "terminals" and "beams". Only "beams" has the last four.
@@ -45,7 +45,7 @@ class Shape(NamedTuple):
         messages = ("rain", "path_loss", "snr", "neighbour", "epfd", "interference", "power")
         arrays: dict[str, tuple[int, ...]] = {"beams": (b, 14), "channels": (m, 4), "limits": (5,)}
         arrays |= {"gains": (b, b)} | dict.fromkeys(messages, (b, m))
-        if interface != SLOT:
+        if interface in (EDGE, JOINT):
             arrays |= {"edges": (b, m), "channel": (m,), "status": (4,)}
             arrays |= {"action_mask": (self.actions,)}
         if interface == JOINT:
@@ -111,11 +111,15 @@ class Observation(Struct):
             self.record[name] = observation[name]
 
 
+@with_array_form(lambda x: 1.0 - 1.0 / (1.0 + x))
 @kernel
 def squash(x: float) -> float:
+    """x / (1 + x). From Python it takes arrays too."""
     return 1.0 - 1.0 / (1.0 + x) if x > 1.0 else x / (1.0 + x)
 
 
+@with_array_form(lambda y: y / np.maximum(1.0 - y, 2.0**-25))
 @kernel
 def unsquash(y: float) -> float:
+    """The x of y = x / (1 + x). From Python it takes arrays too."""
     return y / max(1.0 - y, math.ldexp(1.0, -25))

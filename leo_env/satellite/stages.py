@@ -2,8 +2,9 @@
 
 | stage            | what happens in it                            | what follows               |
 |------------------|-----------------------------------------------|----------------------------|
-| OPEN             | the terminals that wait are listed and ranked | PICK, USER_ASSOCIATION or  |
-|                  |                                               | CHOSEN                     |
+| OPEN             | the terminals that wait are listed and ranked | PICK, USER_ASSOCIATION,    |
+|                  |                                               | CHOSEN or SCHEDULE         |
+| SCHEDULE         | the agent gives terminals and watts at once   | READY                      |
 | PICK             | the agent gives beams to terminals            | AIMED; READY if none waits |
 | USER_ASSOCIATION | the user's rule chooses the terminals         | CHOSEN                     |
 | CHOSEN           | each chosen terminal gets a beam              | AIMED                      |
@@ -24,8 +25,8 @@ before READY that is in none of them.
 import numpy as np
 
 OPEN, PICK, USER_ASSOCIATION, CHOSEN, AIMED, POWER_MATRIX, LINK = range(7)
-LINKED, USER_POWER, WEIGH, REWEIGHED, READY, SENT, _COUNT = range(7, 14)
+LINKED, USER_POWER, WEIGH, REWEIGHED, READY, SENT, SCHEDULE, _COUNT = range(7, 15)
 
 AWAITS_DISCRETE_ACTION = np.isin(np.arange(_COUNT), (PICK, LINK, WEIGH))
-AWAITS_ACTION = np.isin(np.arange(_COUNT), (PICK, LINK, WEIGH, POWER_MATRIX))
+AWAITS_ACTION = np.isin(np.arange(_COUNT), (PICK, LINK, WEIGH, POWER_MATRIX, SCHEDULE))
 AWAITS_USER_RULE = np.isin(np.arange(_COUNT), (USER_ASSOCIATION, USER_POWER))

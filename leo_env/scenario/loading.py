@@ -88,8 +88,9 @@ def _read(path: Path) -> dict[str, Any]:
     kept = {key: item for key, item in written.items() if item is not None or key not in sections}
     settings = _nested(kept, str(path))
     for section in settings.values():
-        if isinstance(section, dict) and section.get("file") not in (None, ""):
-            section["file"] = str(path.parent / Path(str(section["file"])).expanduser())
+        for key, file in section.items() if isinstance(section, dict) else ():
+            if str(key).endswith("file") and file not in (None, ""):
+                section[key] = str(path.parent / Path(str(file)).expanduser())
     return settings | {"name": settings.get("name") or path.stem}
 
 

@@ -1,12 +1,13 @@
 """A world, typed and validated. Every default of the model is written here, and only here."""
 
+from collections.abc import Callable
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
 from leo_env import limits
-from leo_env.scenario.values import as_column, as_moment, as_number
+from leo_env.scenario.values import as_column, as_moment, as_number, name_of
 
 FORMAT_VERSION = 1
 
@@ -20,6 +21,7 @@ Longitude = Annotated[Number, Field(ge=-180, le=180)]
 File = Annotated[str, BeforeValidator(str)] | None
 Moment = Annotated[datetime, BeforeValidator(as_moment)]
 Column = Annotated[int | str, BeforeValidator(as_column)] | None  # a name, or a number from 1
+Function = Annotated[str | Callable[..., Any], PlainSerializer(name_of, when_used="json")] | None
 ReceivePattern = Literal["paper", "s465", "s1428", "ra1631"]
 
 
@@ -115,6 +117,7 @@ class Traffic(Section):
     mean_on_s: Positive = 0.1
     file: File = None  # a recording, which replaces the Poisson arrivals
     columns: TrafficColumns = TrafficColumns()
+    function: Function = None  # a model of the user's, which replaces them too
     replay: Literal["once", "each_terminal"] = "once"
 
 
@@ -134,6 +137,11 @@ class Antennas(Section):
     receive_pattern: ReceivePattern = "paper"
     receive_gain_dbi: Number = Field(35, ge=10, le=80)  # of the paper's pattern
     receive_diameter_m: Number = Field(0.6, ge=0.1, le=1000)  # of the ITU patterns
+    # A table or a function of the user's replaces the pattern.
+    transmit_file: File = None
+    transmit_function: Function = None
+    receive_file: File = None
+    receive_function: Function = None
 
 
 class WideBeam(Section):
@@ -177,6 +185,7 @@ class Scenario(Section):
     format_version: Whole = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     name: Annotated[str, BeforeValidator(str)] = "custom"
     slots: Whole = Field(500, ge=1, le=limits.MAX_SLOTS)
+    warm_up_slots: Whole = Field(0, ge=0)  # the first of `slots`, whose bursts are not counted
     slot_s: Number = Field(0.002, ge=1e-5, le=10)
     time_to_live_slots: Whole = Field(100, ge=1, le=1_000_000)
     buffer_gbit: Positive = 16
@@ -228,6 +237,13 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.warm_up_slots >= self.slots:
+            raise ValueError(
+                f"warm_up_slots ({self.warm_up_slots}) must be fewer than slots ({self.slots})"
+            )
+        for section, prefix in ("traffic", ""), ("antennas", "transmit_"), ("antennas", "receive_"):
+            if all(getattr(getattr(self, section), prefix + key) for key in ("file", "function")):
+                raise ValueError(f"give {section}.{prefix}file or .{prefix}function, not both")
         if self.channels_per_beam > self.channels:
             raise ValueError(
                 f"max_channels_per_beam ({self.channels_per_beam}) is more than "

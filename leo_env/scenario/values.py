@@ -54,3 +54,11 @@ def as_moment(value: Any) -> Any:
         stacklevel=1,
     )
     return moment
+
+
+def name_of(function: Any) -> str:
+    """A function as it is stored: `module.function`."""
+    if isinstance(function, str):
+        return function
+    named = function if hasattr(function, "__qualname__") else type(function)
+    return f"{named.__module__}.{named.__qualname__}"

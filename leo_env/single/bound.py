@@ -53,7 +53,8 @@ def latency_bound(scenario: ScenarioSource, seed: int) -> dict[str, Any]:
         end = _finish_time(start, bits, deadline, by_terminal[u], scenario.block_slots)
         free_at[u] = min(end, deadline) if admitted else free_at[u]
         still_waiting = end > deadline == scenario.slots and deadline < slot + ttl
-        bursts_by_charge[max(math.ceil(min(end, deadline) - 1e-9) - slot, 1) + still_waiting] += 1
+        charge = max(math.ceil(min(end, deadline) - 1e-9) - slot, 1) + still_waiting
+        bursts_by_charge[charge] += slot >= scenario.warm_up_slots
     return latency_metrics(bursts_by_charge, scenario.slot_s)
 
 

@@ -43,4 +43,4 @@ def take_snapshot(snapshot: Snapshot, satellite: Satellite) -> None:
             snapshot.aim_km[b, axis] = satellite.links.position_km[satellite.served[b, 0], axis]
     snapshot.charge_slots += queues.charge_slots[0]
     point = (queues.slot - 1) // snapshot.slots_a_point
-    snapshot.mean_charge_slots[point] = snapshot.charge_slots / max(queues.arrived, 1)
+    snapshot.mean_charge_slots[point] = snapshot.charge_slots / max(queues.counted, 1)

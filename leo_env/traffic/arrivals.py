@@ -1,7 +1,8 @@
-"""The bursts that arrive in a block of slots: Poisson, on-off or recorded."""
+"""The bursts that arrive in a block of slots: Poisson, on-off, recorded or a user's own."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -110,6 +111,57 @@ class RecordedSource:
         slot = lap * self._period + self._slot[row] - offset[terminal]
         order = np.argsort(slot, kind="stable")
         return Bursts(slot[order], terminal[order], self._bits[row[order]])
+
+
+class FunctionSource:
+    """A user's `(time_s, demand_bits, rng) -> (terminals, bits)`, called for each slot in turn.
+
+    A class is made anew for each episode, so that it can keep a state.
+    """
+
+    def __init__(
+        self, scenario: Scenario, model: Callable[..., Any], rng: np.random.Generator
+    ) -> None:
+        self._scenario, self._rng = scenario, rng
+        self._model = model() if isinstance(model, type) else model
+
+    def draw(self, first_slot: int, slots: int, demand: np.ndarray) -> Bursts:
+        scenario, parts = self._scenario, []
+        demand_bits = (
+            1e9 * scenario.traffic.load_gbps * scenario.slot_s * demand / (demand.sum() or 1)
+        )
+        for slot in range(first_slot, first_slot + slots):
+            arrivals = self._model(slot * scenario.slot_s, demand_bits.copy(), self._rng)
+            terminal, bits = _checked(arrivals, len(demand), slot)
+            parts.append((np.full(len(bits), slot), terminal, bits))
+        return Bursts(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _checked(arrivals: Any, terminals: int, slot: int) -> tuple[np.ndarray, np.ndarray]:
+    place = f"traffic.function, in slot {slot},"
+    try:
+        terminal, bits = arrivals
+        terminal = np.atleast_1d(terminal)
+        bits = np.broadcast_to(np.asarray(bits, float), terminal.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{place} must return (terminals, bits), an entry a burst, not {arrivals!r}"
+        ) from None
+    whole = terminal.ndim == 1 and (terminal.dtype.kind in "iu" or not terminal.size)
+    if not (whole and ((terminal >= 0) & (terminal < terminals)).all()):
+        raise InputError(f"{place} must give terminals from 0 to {terminals - 1}, not {terminal!r}")
+    if (
+        not ((bits > 0) & (bits <= limits.MAX_BURST_BITS)).all()
+        or len(bits) > limits.MAX_BURSTS_PER_SLOT
+    ):
+        raise InputError(
+            f"{place} must give at most {limits.MAX_BURSTS_PER_SLOT:,} bursts, each of more than 0 "
+            f"and at most {limits.MAX_BURST_BITS:.0e} bits, not {bits!r}"
+        )
+    return terminal.astype(np.int64), bits
+
+
+Source = PoissonSource | RecordedSource | FunctionSource
 
 
 def _pick(rng: np.random.Generator, demand: np.ndarray, count: int) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from leo_env.compiled.kernel import kernel
-from leo_env.compiled.struct import Floats, Ints, Struct
+from leo_env.compiled.struct import Floats, Floats2, Ints, Ints2, Struct
 
 WAITING, DELIVERED, EXPIRED, REFUSED, HANDED_OVER = range(5)
 
@@ -13,10 +13,13 @@ WAITING, DELIVERED, EXPIRED, REFUSED, HANDED_OVER = range(5)
 class Ledger(Struct):
     bursts_by_charge: Ints  # a histogram over slots of latency, so memory stays flat
     bursts_by_outcome: Ints
+    counted_by_outcome: Ints  # without the warm-up's bursts, as are all charges
     bits_by_outcome: Floats  # the sent part of a burst counts as delivered, whatever comes after
     offered_bits: Floats  # for each terminal
     delivered_bits: Floats
     charge_slots: Ints
+    warm_up_bits: Floats2  # `offered_bits` and `delivered_bits` as the warm-up ended
+    queued_by_quarter: Ints2  # slots, and the bursts waiting after them, since the warm-up
     outcome: Ints  # for each burst, in order of arrival; kept only for a trace
     end_slot: Ints
 
@@ -25,6 +28,9 @@ def make_ledger(terminals: int, time_to_live_slots: int) -> Ledger:
     return Ledger(
         bursts_by_charge=np.zeros(time_to_live_slots + 1, int),
         bursts_by_outcome=np.zeros(5, int),
+        counted_by_outcome=np.zeros(5, int),
+        warm_up_bits=np.zeros((2, terminals)),
+        queued_by_quarter=np.zeros((4, 2), int),
         bits_by_outcome=np.zeros(5),
         offered_bits=np.zeros(terminals),
         delivered_bits=np.zeros(terminals),
@@ -42,9 +48,11 @@ def make_room_for_outcomes(ledger: Ledger, bursts: int) -> None:
 def settle(
     ledger: Ledger, u: int, serial: int, outcome: int, slot: int, charge: int, bits: float
 ) -> None:
-    """Record the end of a burst, with the bits that it had left."""
-    ledger.bursts_by_charge[charge] += 1
-    ledger.charge_slots[u] += charge
+    """Record the end of a burst, with the bits that it had left. A warm-up's has no charge."""
+    if charge:
+        ledger.bursts_by_charge[charge] += 1
+        ledger.charge_slots[u] += charge
+        ledger.counted_by_outcome[outcome] += 1
     ledger.bursts_by_outcome[outcome] += 1
     ledger.bits_by_outcome[outcome] += bits
     if serial < len(ledger.outcome):
@@ -69,16 +77,23 @@ def latency_metrics(bursts_by_charge: np.ndarray, slot_s: float) -> dict[str, An
 
 
 def traffic_metrics(ledger: Ledger, slot_s: float, slots: int) -> dict[str, Any]:
-    """The metrics of an episode whose last bursts have been settled."""
+    """The metrics of an episode whose last bursts have been settled. `slots` are those counted."""
     metrics = latency_metrics(ledger.bursts_by_charge, slot_s)
-    dropped = ledger.bursts_by_outcome[EXPIRED] + ledger.bursts_by_outcome[REFUSED]
-    asked = ledger.offered_bits > 0
-    share = ledger.delivered_bits[asked] / ledger.offered_bits[asked]
+    counted, bursts = ledger.counted_by_outcome, max(metrics["bursts"], 1)
+    offered_bits, delivered_bits = (
+        ledger.offered_bits,
+        ledger.delivered_bits,
+    ) - ledger.warm_up_bits
+    share = delivered_bits[offered_bits > 0] / offered_bits[offered_bits > 0]
+    queued = ledger.queued_by_quarter[:, 1] / np.maximum(ledger.queued_by_quarter[:, 0], 1)
     share = share / share.max() if share.any() else np.ones(1)  # tiny shares' squares underflow
     return metrics | {
-        "throughput_gbps": float(ledger.bits_by_outcome[DELIVERED]) / (slots * slot_s * 1e9),
-        "offered_gbps": float(ledger.offered_bits.sum()) / (slots * slot_s * 1e9),
-        "drop_rate": float(dropped / max(metrics["bursts"], 1)),
+        "throughput_gbps": float(delivered_bits.sum()) / (slots * slot_s * 1e9),
+        "offered_gbps": float(offered_bits.sum()) / (slots * slot_s * 1e9),
+        "drop_rate": float((counted[EXPIRED] + counted[REFUSED]) / bursts),
+        "waiting_share": float(counted[WAITING] / bursts),
+        "queued_early": float(queued[1]),
+        "queued_late": float(queued[3]),
         # Jain's index over the share of its offered bits that each terminal received.
         "fairness": float(share.mean() ** 2 / (share**2).mean()),
     }

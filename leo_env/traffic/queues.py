@@ -28,11 +28,14 @@ _AVERAGING_SLOTS = 50.0  # the memory of `average_bits`
 class Queues(Struct):
     ledger: Ledger
     slot: int
+    slots: int
+    warm_up_slots: int
     time_to_live_slots: int
     # For each terminal.
     head: Ints
     tail: Ints
     length: Ints
+    uncounted: Ints  # its first bursts, which arrived in the warm-up
     backlog_bits: Floats
     average_bits: Floats  # delivered in a slot, lately
     served_slot: Ints  # when it last had a beam
@@ -53,11 +56,15 @@ class Queues(Struct):
     due_bits: Floats
     next_due: int
     arrived: int
+    counted: int
 
 
 def make_queues(scenario: Scenario, terminals: int, holders: int = 1) -> Queues:
     return Queues(
         ledger=make_ledger(terminals, scenario.time_to_live_slots),
+        slots=scenario.slots,
+        warm_up_slots=scenario.warm_up_slots,
+        uncounted=np.zeros(terminals, int),
         time_to_live_slots=scenario.time_to_live_slots,
         **{name: np.full(terminals, NONE) for name in ("head", "tail", "served_slot")},
         **{name: np.zeros(terminals) for name in ("length", "backlog_bits", "average_bits")},
@@ -86,7 +93,8 @@ def schedule(queues: Queues, bursts: Bursts) -> None:
 @kernel
 def admit(queues: Queues) -> None:
     """Begin a slot: take in its arrivals, and refuse those that would overfill their buffer."""
-    ttl = queues.time_to_live_slots
+    counts = int(queues.slot >= queues.warm_up_slots)
+    ttl = counts * queues.time_to_live_slots
     while queues.next_due < len(queues.due_slot):
         if queues.due_slot[queues.next_due] > queues.slot:
             break
@@ -98,9 +106,11 @@ def admit(queues: Queues) -> None:
             queues.charge_slots[holder] += ttl
         else:
             _push(queues, u, bits)
-            queues.charge_slots[holder] += 1
+            queues.charge_slots[holder] += counts
+            queues.uncounted[u] += 1 - counts
         queues.next_due += 1
         queues.arrived += 1
+        queues.counted += counts
 
 
 @kernel
@@ -125,10 +135,17 @@ def _add_bits(queues: Queues, u: int, bits: float) -> None:
 
 
 @kernel
+def _charge(queues: Queues, place: int, slot: int) -> int:
+    arrival_slot = queues.arrival_slot[place]
+    return slot - arrival_slot + 1 if arrival_slot >= queues.warm_up_slots else 0
+
+
+@kernel
 def _pop(queues: Queues, u: int, outcome: int, slot: int) -> None:
     """End the terminal's first burst in this slot."""
     place = queues.head[u]
-    bits, charge = queues.bits_left[place], slot - queues.arrival_slot[place] + 1
+    bits, charge = queues.bits_left[place], _charge(queues, place, slot)
+    queues.uncounted[u] -= charge == 0
     settle(queues.ledger, u, queues.serial[place], outcome, slot, charge, bits)
     queues.head[u] = queues.following[place]
     queues.following[place], queues.first_free = queues.first_free, place
@@ -157,20 +174,29 @@ def serve(queues: Queues, u: int, bits: float) -> None:
 @kernel
 def close_slot(queues: Queues) -> None:
     """End a slot: expire what is too old, and charge for what still waits."""
+    ledger, queued = queues.ledger, 0
     for u in range(len(queues.head)):
         queues.average_bits[u] *= 1.0 - 1.0 / _AVERAGING_SLOTS
         while queues.length[u] and wait_slots(queues, u) + 1 >= queues.time_to_live_slots:
             _pop(queues, u, EXPIRED, queues.slot)
         if queues.length[u]:
-            queues.charge_slots[queues.holder[u]] += queues.length[u]
+            queues.charge_slots[queues.holder[u]] += queues.length[u] - queues.uncounted[u]
+            queued += queues.length[u]
+    if queues.warm_up_slots <= queues.slot < queues.slots:
+        quarter = 4 * (queues.slot - queues.warm_up_slots) // (queues.slots - queues.warm_up_slots)
+        ledger.queued_by_quarter[quarter, 0] += 1
+        ledger.queued_by_quarter[quarter, 1] += queued
     queues.slot += 1
+    if queues.slot == queues.warm_up_slots:
+        for u, bits in enumerate(ledger.offered_bits):
+            ledger.warm_up_bits[0, u], ledger.warm_up_bits[1, u] = bits, ledger.delivered_bits[u]
 
 
 @kernel
 def hand_over(queues: Queues, terminals: np.ndarray) -> None:
     """These terminals left with the slot that has closed, so their bursts did not wait past it."""
     for u in terminals:
-        queues.charge_slots[queues.holder[u]] -= queues.length[u]
+        queues.charge_slots[queues.holder[u]] -= queues.length[u] - queues.uncounted[u]
         while queues.length[u]:
             _pop(queues, u, HANDED_OVER, queues.slot - 1)
         queues.average_bits[u], queues.served_slot[u] = 0.0, NONE
@@ -187,7 +213,7 @@ def settled_ledger(queues: Queues) -> Ledger:
 def _settle_waiting(queues: Queues, ledger: Ledger) -> None:
     for u, place in enumerate(queues.head):
         while place != NONE:
-            bits, charge = queues.bits_left[place], queues.slot - queues.arrival_slot[place] + 1
+            bits, charge = queues.bits_left[place], _charge(queues, place, queues.slot)
             settle(ledger, u, queues.serial[place], WAITING, queues.slot, charge, bits)
             place = queues.following[place]
 

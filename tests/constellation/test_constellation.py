@@ -175,7 +175,7 @@ def fly(agent, scenario):
     return leo_env.fly(lambda row: fresh_copy(agent, row), scenario, 0, *env_spec(agent))
 
 
-@pytest.mark.parametrize("policy", [*SCRIPTED, "graph", "graph_joint"])
+@pytest.mark.parametrize("policy", [*SCRIPTED, "graph", "graph_joint", "graph_paper"])
 def test_every_policy_flies_unchanged(policy):
     metrics = fly(
         load_agent(policy), leo_env.load_scenario("oneweb", SMALL | {"traffic.mean_burst_mbit": 2})

@@ -15,6 +15,7 @@ from leo_env.constellation.centre import exposed_pairs
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.visibility import Horizon
 from leo_env.errors import InputError
+from leo_env.radio.antennas import LEVEL
 from leo_env.radio.links import Links
 from leo_env.radio.payload import Payload
 from leo_env.radio.protected import ProtectedReceivers
@@ -175,7 +176,7 @@ class Round:
         terminals, most = len(self._placed), self.candidates.max(initial=1)
         cap_w = min(scenario.cap_w, scenario.budget_w / scenario.channels_per_beam)
         owner, _, direction, exposure = exposed_pairs(self.satellite_km, centre.receivers)
-        felt = exposure * centre.payload.transmit[0, 1] * cap_w > _SLIGHT_EXPOSURE
+        felt = exposure * centre.payload.transmit[0, LEVEL] * cap_w > _SLIGHT_EXPOSURE
         width = self._model.width * math.radians(scenario.antennas.half_beamwidth_deg)
         state = Placement(
             **asdict(self._model) | {"width": width},

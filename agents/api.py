@@ -1,0 +1,116 @@
+"""Loading, playing and comparing policies from Python and notebooks."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium as gym
+
+import leo_env
+from agents.evaluation.results import Results, as_columns
+from agents.evaluation.run import entries_of, episodes_of_entry
+from agents.policies import BOUND, load_agent, load_attachment, policy_name
+from agents.rollout.play import env_spec
+from leo_env import InputError
+from leo_env.fast import is_scheduler
+
+
+def make_env(agent: Any, scenario: Any = "paper", **options: Any) -> Any:
+    """The environment that an agent plays in, with that agent's own options.
+
+    `gym.make` alone would give `full_reuse`, for one, a power rule that is not its own.
+
+    Args:
+        agent: An agent, or anything that `load_agent` takes.
+        scenario: A name, a YAML file's path or a `leo_env.Scenario`.
+        **options: The environment's others, such as `overrides`, `trace` and `render_mode`.
+
+    Returns:
+        A Gymnasium environment or, for an agent with `schedule`, a `leo_env.ScheduleEnv`.
+    """
+    agent = _as_agent(agent)
+    if is_scheduler(agent):
+        return leo_env.ScheduleEnv(scenario, **options)
+    if getattr(agent, "env_id", None) == "LeoAttach-v0":
+        return gym.make(
+            agent.env_id, scenario=scenario, **getattr(agent, "env_options", {}) | options
+        )
+    env_id, own = env_spec(agent)
+    return gym.make(env_id, scenario=scenario, **own | options)
+
+
+def evaluate(
+    policies: Any,
+    scenario: Any = "paper",
+    episodes: int = 32,
+    seed: int = 0,
+    overrides: Mapping[str, Any] | None = None,
+    constellation: bool = False,
+    attachments: Any = "longest",
+) -> list[dict[str, Any]]:
+    """Play every policy on the same worlds. It writes no file.
+
+    Args:
+        policies: One, a list, or a dict of them by name. Each is an agent, or anything that
+            `load_agent` takes.
+        scenario: A name, a YAML file's path or a `leo_env.Scenario`.
+        episodes: How many each plays.
+        seed: Episode i uses seed + i.
+        overrides: Scenario keys to change, such as `{"traffic.load_gbps": 40}`.
+        constellation: Whether to fly every satellite.
+        attachments: For a constellation, the attachment rules, given like the policies.
+
+    Returns:
+        The rows of `episodes.csv`: a dict for each policy and episode.
+    """
+    if not (isinstance(episodes, int) and isinstance(seed, int) and episodes > 0 and seed >= 0):
+        raise InputError(
+            f"episodes must be 1 or more and seed 0 or more, not {episodes!r} and {seed!r}"
+        )
+    if attachments != "longest" and not constellation:
+        raise InputError("attachments choose among satellites, so they need constellation=True")
+    world, results = leo_env.load_scenario(scenario, overrides), Results()
+    agents = {
+        name: None if each == BOUND else _as_agent(each) for name, each in _named(policies).items()
+    }
+    rules = {
+        name: load_attachment(each) if _is_spec(each) else each
+        for name, each in _named(attachments).items()
+    }
+    for entry in entries_of(agents, rules if constellation else None).values():
+        own = {"attachment": entry.attachment} if entry.attachment else {}
+        for played in episodes_of_entry(entry, world, list(range(seed, seed + episodes))):
+            results.add(world, entry.policy, played.seed, own | played.metrics)
+    return [as_columns(row) for rows in results.groups().values() for row in rows]
+
+
+def _is_spec(policy: Any) -> bool:
+    return isinstance(policy, str | os.PathLike | Mapping)
+
+
+def _as_agent(policy: Any) -> Any:
+    agent = (
+        load_agent(policy) if _is_spec(policy) else policy() if isinstance(policy, type) else policy
+    )
+    if not (hasattr(agent, "act") or hasattr(agent, "schedule")):
+        raise InputError(f"{policy!r} has no method schedule(slot) or act(observation)")
+    return agent
+
+
+def _named(policies: Any) -> dict[str, Any]:
+    if isinstance(policies, Mapping) and "_target_" not in policies:
+        return {str(name): policy for name, policy in policies.items()}
+    named: dict[str, Any] = {}
+    listed = isinstance(policies, Sequence) and not isinstance(policies, str)
+    for policy in policies if listed else [policies]:
+        name = (
+            policy_name(policy)
+            if _is_spec(policy)
+            else getattr(policy, "__name__", type(policy).__name__)
+        )
+        if name in named:
+            raise InputError(
+                f"two policies would both be named {name!r}: give a dict of them by name"
+            )
+        named[name] = policy
+    return named

@@ -1,0 +1,211 @@
+"""A whole slot decided at once, in physical units: terminals and watts."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from leo_env.compiled.kernel import kernel
+from leo_env.errors import InputError
+from leo_env.radio.antennas import gains
+from leo_env.satellite import stages
+from leo_env.satellite.decision import give_beam, work_out_links
+from leo_env.satellite.state import Satellite
+from leo_env.satellite.transmit import enforce_limits, measure_rates
+from leo_env.scenario.schema import Scenario
+
+_FINE, _NO_SUCH_ROW, _REPEATED_ROW, _BAD_POWER = range(4)
+
+
+class Slot:
+    """What `schedule(slot)` is given: a row for every terminal that can be served now.
+
+    It returns `(rows, power_w)`: up to `beams` distinct rows, and their watts on each channel. With
+    `g = gain[rows]`,
+
+        SINR = g × power ÷ (noise_w[rows] + g × (coupling[rows][:, rows] @ power))
+
+    An array is worked out when first read, which must be before the slot is sent.
+
+    Attributes:
+        scenario: The world's settings.
+        number: The slot's number in the episode, from 0.
+        beams: B, the most rows that can be served.
+        channels: M.
+        max_channels: N, the most channels that one beam may use.
+        cap_w: The most power on one beam and channel.
+        budget_w: The most power in all.
+        channel_hz: A channel's bandwidth.
+        slot_s: The slot's length.
+    """
+
+    def __init__(self, satellite: Satellite, scenario: Scenario) -> None:
+        self._satellite, self.scenario = satellite, scenario
+        self.number, self._rows = satellite.queues.slot, satellite.waiting.count
+        a, payload = satellite.allocation, satellite.payload
+        self.beams, self.channels = a.edges.shape
+        self.max_channels, self.cap_w, self.budget_w = a.max_channels, a.cap_w, a.budget_w
+        self.channel_hz, self.slot_s = payload.channel_hz, payload.slot_s
+
+    def __len__(self) -> int:
+        return self._rows
+
+    @property
+    def _live(self) -> Satellite:
+        if self._satellite.queues.slot != self.number or self._satellite.stage != stages.SCHEDULE:
+            raise InputError(
+                f"slot {self.number} has been sent: read what you keep of it in schedule"
+            )
+        return self._satellite
+
+    @functools.cached_property
+    def terminal(self) -> np.ndarray:
+        """(rows,): a number that stays with the terminal, or cell, from slot to slot."""
+        terminal = self._live.waiting.terminal[: self._rows].copy()
+        terminal.flags.writeable = False  # the other arrays are looked up by it
+        return terminal
+
+    @functools.cached_property
+    def position_km(self) -> np.ndarray:
+        """(rows, 3), Earth-fixed."""
+        return self._live.links.position_km[self.terminal]
+
+    @functools.cached_property
+    def backlog_bits(self) -> np.ndarray:
+        """(rows,): all that waits."""
+        return self._live.queues.backlog_bits[self.terminal]
+
+    @functools.cached_property
+    def bursts(self) -> np.ndarray:
+        """(rows,): how many wait."""
+        return self._live.queues.length[self.terminal]
+
+    @functools.cached_property
+    def burst_bits(self) -> np.ndarray:
+        """(rows,): what is left of the first burst."""
+        queues = self._live.queues
+        return queues.bits_left[queues.head[self.terminal]]
+
+    @functools.cached_property
+    def wait_s(self) -> np.ndarray:
+        """(rows,): how long the first burst has waited."""
+        queues = self._live.queues
+        return self.slot_s * (self.number - queues.arrival_slot[queues.head[self.terminal]])
+
+    @functools.cached_property
+    def gain(self) -> np.ndarray:
+        """(rows, M): H, the watts received for each watt of a beam aimed at the terminal."""
+        return self._live.links.gain[self.terminal]
+
+    @functools.cached_property
+    def noise_w(self) -> np.ndarray:
+        """(rows, M): σ² + O, the noise and other satellites' interference as far as it is known."""
+        return self._live.payload.noise_w + self._live.links.neighbour_w[self.terminal]
+
+    @functools.cached_property
+    def coupling(self) -> np.ndarray:
+        """(rows, rows): a beam's gain at another's terminal ÷ its peak. The diagonal is 0."""
+        pattern, direction = self._live.payload.transmit, self._live.links.direction[self.terminal]
+        coupling = gains(pattern, direction @ direction.T) / pattern[0, 1]
+        np.fill_diagonal(coupling, 0.0)
+        return coupling
+
+    @functools.cached_property
+    def exposure(self) -> np.ndarray:
+        """(limits, rows): the share of an EPFD limit that a watt on its channels takes."""
+        satellite = self._live
+        cosines = satellite.receiver_direction @ satellite.links.direction[self.terminal].T
+        return satellite.receiver_exposure[:, None] * gains(satellite.payload.transmit, cosines)
+
+    @functools.cached_property
+    def protected(self) -> np.ndarray:
+        """(limits, M): the channels that each limit sums over. A dish has one a channel."""
+        return self._live.allocation.protected.copy()
+
+    def rates_bps(self, rows: Any, power_w: Any) -> np.ndarray:
+        """What each of these beams would carry, after enforcement. It changes nothing.
+
+        In a constellation, other satellites' interference is taken as it was last reported.
+        """
+        satellite = self._live
+        rows, power_w = _as_arrays(satellite, (rows, power_w))
+        _explain(_try_schedule(satellite, rows, power_w), satellite, rows)
+        return satellite.rate_bps[: len(rows)].copy()
+
+
+def apply_schedule(satellite: Satellite, schedule: Any) -> None:
+    """Make the result of `schedule(slot)` the slot's allocation."""
+    rows, power_w = _as_arrays(satellite, schedule)
+    _explain(_set_schedule(satellite, rows, power_w), satellite, rows)
+    satellite.stage = stages.READY
+
+
+def _as_arrays(satellite: Satellite, schedule: Any) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        rows, power_w = schedule
+        rows, power_w = np.asarray(rows), np.array(power_w, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(
+            f"a schedule must be (rows, power_w), two arrays of numbers, not {schedule!r}"
+        ) from None
+    beams, channels = satellite.allocation.edges.shape
+    if rows.ndim != 1 or (rows.dtype.kind not in "iu" and rows.size):
+        raise InputError(f"a schedule's rows must be a list of whole numbers, not {rows!r}")
+    if len(rows) > beams:
+        raise InputError(f"the schedule serves {len(rows)} rows, but there are {beams} beams")
+    if not (rows.size or power_w.size):
+        power_w = power_w.reshape(0, channels)
+    if power_w.shape != (len(rows), channels):
+        raise InputError(
+            f"the schedule's power has shape {power_w.shape}, but must have "
+            f"{(len(rows), channels)}: a row for each terminal served, and a column for each channel"
+        )
+    return rows.astype(np.int64), power_w
+
+
+def _explain(fault: int, satellite: Satellite, rows: np.ndarray) -> None:
+    if fault == _NO_SUCH_ROW:
+        raise InputError(
+            f"the schedule has the rows {rows.tolist()}, but this slot's run from 0 to "
+            f"{satellite.waiting.count - 1}. They are rows of the slot, not slot.terminal's numbers"
+        )
+    if fault == _REPEATED_ROW:
+        raise InputError(
+            f"the schedule has a row twice, in {rows.tolist()}: a terminal gets one beam"
+        )
+    if fault == _BAD_POWER:
+        raise InputError("the schedule has a power that is negative or not finite")
+
+
+@kernel
+def _set_schedule(satellite: Satellite, rows: np.ndarray, power_w: np.ndarray) -> int:
+    a = satellite.allocation
+    a.used = 0
+    satellite.served[:] = -1
+    satellite.taken[: satellite.waiting.count] = False
+    a.power_w[:] = 0.0
+    for b, row in enumerate(rows):
+        if not 0 <= row < satellite.waiting.count:
+            return _NO_SUCH_ROW
+        if satellite.taken[row]:
+            return _REPEATED_ROW
+        give_beam(satellite, row)
+        for m in range(power_w.shape[1]):
+            if not -1e-9 * a.cap_w <= power_w[b, m] < math.inf:
+                return _BAD_POWER
+            a.power_w[b, m] = power_w[b, m]
+    work_out_links(satellite)
+    return _FINE
+
+
+@kernel
+def _try_schedule(satellite: Satellite, rows: np.ndarray, power_w: np.ndarray) -> int:
+    fault = _set_schedule(satellite, rows, power_w)
+    if fault == _FINE:
+        for b in range(min(len(rows), len(satellite.neighbour_w))):
+            for m in range(power_w.shape[1]):
+                satellite.neighbour_w[b, m] = satellite.links.neighbour_w[satellite.served[b, 0], m]
+        enforce_limits(satellite)
+        measure_rates(satellite)
+    return fault
