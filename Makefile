@@ -22,7 +22,7 @@ wheel: .venv/installed
 	bash scripts/check_wheel.sh
 
 results: .venv/installed
-	for each in results exhaustive paper_figures constellation training attachment animation; do \
+	for each in calibration results exhaustive paper_figures constellation training attachment animation; do \
 		$(VENV)/python -m experiments.$$each || exit; done
 
 benchmarks: .venv/installed

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.classic.genetic import Genetic
+from agents.classic.hopping import PeriodicHopping, RandomHopping
 from agents.classic.longest_queue import LongestQueue
 from agents.classic.wmmse import Wmmse
 from agents.graph import checkpoint
@@ -61,6 +62,8 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
     "longest_queue": LongestQueue,
     "wmmse": Wmmse,
     "genetic": Genetic,
+    "random_hopping": RandomHopping,
+    "periodic_hopping": PeriodicHopping,
 }
 SHIPPED = (*ENV_IDS, "graph_paper", "graph_attach")
 ATTACH_ENV_ID = "LeoAttach-v0"

@@ -12,6 +12,7 @@ from experiments.publish import publish, run_sections
 from leo_env import Scenario, load_scenario
 
 LEARNED = ["graph_joint", "graph"]
+_NOT_HOPPING = [name for name in SCRIPTED if not name.endswith("_hopping")]
 _HEADINGS = [f"`{scenario.name}`" for scenario in SCENARIOS]
 _REALISTIC = [
     *LEARNED,
@@ -23,13 +24,13 @@ _REALISTIC = [
     "full_reuse",
 ]
 _STEADY = (BOUND, *LEARNED, "local_search", "shortest_first", "greedy", "all_edges", "full_reuse")
-_STEADY_EPISODES = 32
+_STEADY_EPISODES = _CELL_EPISODES = 32
 # Beams, channels, channels a beam, terminals. The training mix has none of these shapes.
 _UNSEEN = ((8, 4, 4, 50), (8, 16, 4, 100), (24, 4, 2, 200), (32, 8, 4, 400), (32, 16, 8, 400))
 
 
 def _best_scripted(scenario: Scenario) -> str:
-    return min(SCRIPTED, key=lambda policy: metric(policy, scenario).mean())
+    return min(_NOT_HOPPING, key=lambda policy: metric(policy, scenario).mean())
 
 
 def ranking() -> None:
@@ -37,7 +38,7 @@ def ranking() -> None:
         publish(
             scenario.name,
             table_cells(
-                summarise(results_of([*LEARNED, "graph_paper", *SCRIPTED, BOUND], scenario))
+                summarise(results_of([*LEARNED, "graph_paper", *_NOT_HOPPING, BOUND], scenario))
             ),
         )
     shown = [
@@ -72,6 +73,12 @@ def steady() -> None:
             growing = " ↑" * bool(late.get("queues_growing"))
             rows[-1].append(f"{cold_ms:.2f} → {late['mean_latency_ms']:.2f}{growing}")
     publish("steady", [["mean latency, ms: from empty → steady", *_HEADINGS], *rows])
+
+
+def cells() -> None:
+    for scenario in map(load_scenario, ("cells_19", "cells_37")):
+        results = results_of([*LEARNED, "graph_paper", *SCRIPTED, BOUND], scenario, _CELL_EPISODES)
+        publish(scenario.name, table_cells(summarise(results, "longest_queue")))
 
 
 def ratios() -> None:
@@ -144,4 +151,4 @@ def realistic() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([ranking, steady, ratios, ablation, sizes, realistic], sys.argv[1:])
+    run_sections([ranking, steady, ratios, ablation, sizes, realistic, cells], sys.argv[1:])

@@ -13,9 +13,11 @@ from leo_env.satellite.user_rules import PowerProblem, WaitingTerminals
 from leo_env.scenario.loading import describe_error, load_scenario
 from leo_env.scenario.schema import Scenario
 from leo_env.single.bound import latency_bound
+from leo_env.traffic.cells import hexagon_centres
 
 __all__ = [
     "PRIORITY_RULES",
+    "CoverageMap",
     "InputError",
     "Offer",
     "PowerProblem",
@@ -25,8 +27,10 @@ __all__ = [
     "ScheduleEnv",
     "Slot",
     "WaitingTerminals",
+    "coverage_map",
     "describe_error",
     "fly",
+    "hexagon_centres",
     "latency_bound",
     "load_scenario",
     "parallel_env",
@@ -40,6 +44,8 @@ _ON_DEMAND = {
     "Round": ("leo_env.constellation.attachment.round", "Round"),
     "ScheduleEnv": ("leo_env.envs.schedule", "ScheduleEnv"),
     "Slot": ("leo_env.satellite.scheduling", "Slot"),
+    "CoverageMap": ("leo_env.single.coverage", "CoverageMap"),
+    "coverage_map": ("leo_env.single.coverage", "coverage_map"),
     "fly": ("leo_env.envs.fly", "fly"),
     "parallel_env": ("leo_env.envs.parallel", "ConstellationEnv"),
 }

@@ -75,13 +75,11 @@ def _check_key(key: str, keys: list[str]) -> None:
 
 
 def _as_option(index: int, scenario: str) -> str:
-    """A scenario's name in Hydra's group, to which a file is first added."""
+    """A scenario's name in Hydra's group, to which it is first added with its base resolved."""
     is_file = Path(scenario).is_file()
     if not is_file and re.fullmatch(r"\w+\(.*\)", scenario):  # one of Hydra's sweep functions
         return scenario
     source = scenario if is_file else scenario.strip("'\" ")
     settings = load_scenario(source).model_dump(mode="json")
-    if settings["name"] == scenario and not is_file:
-        return scenario
     ConfigStore.instance().store(f"file_{index}", settings, group="scenario")
     return f"file_{index}"

@@ -23,6 +23,12 @@ _CONSTELLATION_COLUMNS = (
     ("handovers", "handovers", 1, ".0f"),
     ("outage", "outage %", 100, ".2f"),
 )
+_CELL_COLUMNS = (
+    ("least_served_share", "worst cell served %", 100, ".1f"),
+    ("cell_latency_spread_ms", "cells' spread ms", 1, ".2f"),
+    ("mean_revisit_ms", "revisit ms", 1, ".1f"),
+    ("longest_revisit_ms", "longest revisit ms", 1, ".0f"),
+)
 _GROWING = " ↑"
 
 
@@ -33,9 +39,17 @@ def with_interval(value: float, low: float, high: float, digits: int = 3) -> str
     return f"{value:.{digits}f}{bounds}"
 
 
+def _has(row: Row, key: str) -> bool:
+    """Whether it says anything. One satellite's handovers do not, nor a margin with no receiver."""
+    if key in (column[0] for column in _CONSTELLATION_COLUMNS):
+        return "outage" in row
+    return key in row and not (key == "epfd_margin_db" and math.isinf(row[key]))
+
+
 def table_cells(summary: list[Row]) -> list[list[str]]:
     """One scenario's summary, with the headings as the first row."""
-    columns = _COLUMNS + (_CONSTELLATION_COLUMNS if any("outage" in row for row in summary) else ())
+    shown = (*_COLUMNS, *_CONSTELLATION_COLUMNS, *_CELL_COLUMNS)
+    columns = tuple(column for column in shown if any(_has(row, column[0]) for row in summary))
     first, by_delay = summary[0], attachments_differ(summary)
     cells = [["policy", "mean latency ms [95%]", f"÷ {first['reference']} [95%]"]]
     value, ratio = ("mean_latency_ms", "latency_low_ms", "latency_high_ms"), "ratio"

@@ -46,7 +46,7 @@ def trace_bytes(scenario: Scenario, terminals: int, satellites: int) -> float:
     beams = min(3 * scenario.bursts_per_slot, terminals, satellites * scenario.beams)
     each_slot = beams * (8 * scenario.channels + 20) + 40 * scenario.bursts_per_slot
     return (
-        2 * scenario.slots * (each_slot + (12 * terminals + 24 * satellites) / scenario.block_slots)
+        2 * scenario.slots * (each_slot + (20 * terminals + 24 * satellites) / scenario.block_slots)
     )
 
 
@@ -71,11 +71,13 @@ class ConstellationTrace:
 
     def add_block(self, satellite_km: np.ndarray, attached: np.ndarray, bursts: Bursts) -> None:
         payload, kept = self._payload, bursts.slot < self._scenario.slots
-        fade_db = self._links.attenuation_db[:, 0] - payload.extra_loss_db
+        other_db = payload.extra_loss_db + self._links.atmosphere_db
+        fade_db = self._links.attenuation_db[:, 0] - other_db
         self._add(
             satellite_km=satellite_km[None],
             attached=attached[None].astype(np.int32),
             rain_db=[fade_db * (RAIN_REFERENCE_HZ / payload.carrier_hz[0]) ** 2 * (attached >= 0)],
+            other_loss_db=[other_db * (attached >= 0)],
             burst_slot=bursts.slot[kept].astype(np.int32),
             burst_terminal=bursts.terminal[kept].astype(np.int32),
             burst_bits=bursts.bits[kept],

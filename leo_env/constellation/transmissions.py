@@ -70,9 +70,7 @@ def radiate(node: Node) -> int:
     sending.beams_used[node.row] = a.used
     for b in range(a.used):
         for axis in range(3):
-            sending.beam_direction[node.row, b, axis] = satellite.links.direction[
-                satellite.served[b, 0], axis
-            ]
+            sending.beam_direction[node.row, b, axis] = satellite.beam_direction[b, axis]
         for m in range(a.power_w.shape[1]):
             sending.power_w[node.row, b, m] = a.power_w[b, m]
     return 0

@@ -68,7 +68,10 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         self._world_group = Group([episode.world for episode in self._episodes])
         self._dtype = batch.batch_dtype(self._shape, num_envs)
         self._steps, self._started = np.zeros(num_envs, int), False
-        self._charge_bins = 1 + max(env.scenario.time_to_live_slots for env in self._envs)
+        self._lengths = {
+            "latency_histogram": 1 + max(env.scenario.time_to_live_slots for env in self._envs),
+            "cell_served_share": max(env.scenario.cells.count for env in self._envs),
+        }
 
     def _set_episode_ends(self, mode: AutoresetMode | str, most_steps: int | None) -> None:
         try:
@@ -153,11 +156,10 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         return info | {"final_info": final, "_final_info": ended}
 
     def _metrics(self, row: int) -> dict[str, Any]:
-        """Histograms share one array, so all get the length of the longest."""
+        """The worlds' arrays share one, so zeros give them all the length of the longest."""
         metrics = dict(self._episodes[row].metrics or {})
-        if metrics:
-            counts = metrics["latency_histogram"]
-            metrics["latency_histogram"] = np.pad(counts, (0, self._charge_bins - len(counts)))
+        for name in metrics.keys() & self._lengths:
+            metrics[name] = np.pad(metrics[name], (0, self._lengths[name] - len(metrics[name])))
         return metrics
 
     def _mask_info(self, observations: Arrays) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from leo_env.radio.epfd import epfd_metrics, make_epfd_log
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.satellite.state import Satellite
 from leo_env.scenario.schema import Scenario
-from leo_env.traffic.ledger import traffic_metrics
+from leo_env.traffic.ledger import cell_metrics, traffic_metrics
 from leo_env.traffic.queues import Queues, settled_ledger
 
 
@@ -45,12 +45,14 @@ class Accounts:
         scenario, total = self._scenario, self.totals_with(serving)
         slots, covered_slots = max(total["satellite_slots"], 1), max(total["covered_slots"], 1)
         mean_range_km = total["range_km_slots"] / covered_slots
+        ledger = settled_ledger(queues)
         return {
             **traffic_metrics(
-                settled_ledger(queues),
+                ledger,
                 scenario.slot_s,
                 max(queues.slot - scenario.warm_up_slots, 1),
             ),
+            **(cell_metrics(ledger, scenario.slot_s) if scenario.cells.count else {}),
             **epfd_metrics(self.epfd),
             "power_w": total["power_w_slots"] / slots,
             "mean_cut_w": total["cut_w_slots"] / slots,

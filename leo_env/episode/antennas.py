@@ -20,7 +20,9 @@ def patterns_of(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
         "transmit", given.transmit_file, given.transmit_function, given.transmit_gain_dbi
     )
     receive = _own("receive", given.receive_file, given.receive_function, given.receive_gain_dbi)
-    if transmit is None:
+    if transmit is None and given.transmit_pattern == "bessel":
+        transmit = antennas.bessel_pattern(given.transmit_gain_dbi, given.transmit_aperture_m, ghz)
+    elif transmit is None:
         transmit = antennas.transmit_pattern(
             given.transmit_pattern, given.transmit_gain_dbi, given.half_beamwidth_deg
         )

@@ -49,7 +49,11 @@ class Setup:
     @property
     def most_terminals(self) -> int:
         ground = self.ground
-        return self.scenario.terminals.drawn or len(getattr(ground, "site_km", ()))
+        return (
+            self.scenario.cells.count
+            or self.scenario.terminals.drawn
+            or len(getattr(ground, "site_km", ()))
+        )
 
     @property
     def receivers(self) -> int:
@@ -67,6 +71,8 @@ class Setup:
         scenario, terminals = self.scenario, len(position_km)
         links = make_links(terminals, scenario.channels)
         links.position_km, links.zenith = position_km, earth.zenith(position_km)
+        # A stream of its own, so that shadowing leaves the rain as it is.
+        links.shadowing = rain_rng.spawn(1)[0].standard_normal(terminals)
         places = [
             draw_receivers_km(receiver_rng, count) if listed_km is None else listed_km
             for count, listed_km in self._receivers

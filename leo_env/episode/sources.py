@@ -17,6 +17,7 @@ from leo_env.orbits import earth
 from leo_env.orbits.elements import Elements, sgp4_days
 from leo_env.orbits.sky import Sky, walker
 from leo_env.scenario.schema import Constellation, Receivers, Scenario
+from leo_env.traffic.cells import CellGround, demand_of_sites
 from leo_env.traffic.ground import Ground, OpenGround, SiteGround, in_region
 
 
@@ -55,7 +56,7 @@ def _shared_sky(
 def ground_of(scenario: Scenario) -> Ground:
     file = scenario.terminals.file
     if not (file or scenario.terminals.by_population):
-        return OpenGround(scenario)
+        return CellGround(scenario) if scenario.cells.count else OpenGround(scenario)
     columns = scenario.terminals.columns.model_dump()
     sites = read_once(read_sites, file, columns=columns) if file else bundled_cities()
     inside = in_region(scenario.region, sites.latitude_deg, sites.longitude_deg)
@@ -64,7 +65,16 @@ def ground_of(scenario: Scenario) -> Ground:
     if file and not inside.all():
         outside = f"{(~inside).sum():,} of its {len(sites):,} sites lie outside the region"
         warnings.warn(f"{file}: {outside}, and are left out", stacklevel=1)
-    return ground
+    if not scenario.cells.count:
+        return ground
+    cell_km, demand, held = demand_of_sites(scenario, site_km[inside], sites.weight[inside])
+    source = file or "terminals.by_population"
+    if not demand.any():
+        raise InputError(f"{source}: no site with any demand lies in a cell; raise cells.radius_km")
+    if not held.all():
+        outside = f"{(~held).sum():,} of its {len(held):,} sites lie in no cell"
+        warnings.warn(f"{source}: {outside}, and are left out", stacklevel=1)
+    return CellGround(scenario, cell_km, demand)
 
 
 def recording_of(scenario: Scenario) -> Recording | None:

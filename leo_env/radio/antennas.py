@@ -1,4 +1,4 @@
-"""Antenna patterns, the paper's and the ITU's.
+"""Antenna patterns, the paper's, the ITU's, 3GPP's and users' own.
 
 Each is a table of angular segments, within which the gain in dBi is a + bφ² + c log₁₀ φ or a
 straight line, so one kernel evaluates them all. Its first level is the gain on the axis, and its
@@ -98,20 +98,43 @@ def transmit_pattern(name: str, peak_dbi: float, half_beamwidth_deg: float) -> n
 
 
 @functools.cache
-def receive_pattern(name: str, paper_peak_dbi: float, diameter_m: float, ghz: float) -> np.ndarray:
-    """The paper's pattern with this peak, or an ITU pattern for a dish of this diameter."""
+def receive_pattern(name: str, peak_dbi: float, diameter_m: float, ghz: float) -> np.ndarray:
+    """A pattern with this peak or, for the ITU's, with that of a dish of this diameter."""
+    if name == "isotropic":
+        return _table([(90, peak_dbi, 0, 0), (180, peak_dbi, 0, 0)])
+    if name == "bessel":
+        return bessel_pattern(peak_dbi, diameter_m, ghz)
     if name == "paper":
-        return _table([(1, paper_peak_dbi, 0, 0), (40, paper_peak_dbi, 0, -25), (180, -5, 0, 0)])
+        if peak_dbi < 10:
+            raise InputError(
+                f"the paper's pattern is a dish's, and needs 10 dBi or more, not {peak_dbi:g}: "
+                "for a handheld, set antennas.receive_pattern to isotropic"
+            )
+        return _table([(1, peak_dbi, 0, 0), (40, peak_dbi, 0, -25), (180, -5, 0, 0)])
     wavelengths = diameter_m * ghz * 1e9 / SPEED_OF_LIGHT_M_S
     least = {"s465": 10, "s1428": 20, "ra1631": 20}.get(name)
     if least is None:
-        raise InputError(f"unknown receive pattern {name!r}: give paper, s465, s1428 or ra1631")
+        raise InputError(
+            f"unknown receive pattern {name!r}: "
+            "give paper, s465, s1428, ra1631, bessel or isotropic"
+        )
     if wavelengths < least:
         raise InputError(
             f"the {name} pattern needs a diameter of at least {least} wavelengths, "
             f"and {diameter_m} m is {wavelengths:.1f} at {ghz} GHz"
         )
     return _table({"s465": _s465, "s1428": _s1428, "ra1631": _ra1631}[name](wavelengths))
+
+
+@functools.cache
+def bessel_pattern(peak_dbi: float, aperture_m: float, ghz: float) -> np.ndarray:
+    """3GPP's circular aperture, (2 J₁(x) / x)². Behind it, the gain stays as at 90°."""
+    from scipy.special import j1  # slow to import
+
+    angle_deg = SAMPLED_DEG[SAMPLED_DEG <= 90]
+    x = np.pi * aperture_m * ghz * 1e9 / SPEED_OF_LIGHT_M_S * np.sin(np.radians(angle_deg[1:]))
+    field = np.append(1.0, np.maximum(np.abs(2 * j1(x) / x), 1e-10))
+    return tabulated_pattern(angle_deg, peak_dbi + 20 * np.log10(field))
 
 
 def _main_lobe(d: float, peak_dbi: float, plateau_dbi: float, end_deg: float) -> list[Segment]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Flags, Floats, Floats2, Ints, Struct
-from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S, gain, peak_gain
+from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S, gain, gain_between, peak_gain
 from leo_env.radio.payload import Payload, rate_bps
 
 RAIN_REFERENCE_HZ = 12e9
@@ -19,12 +19,14 @@ class Links(Struct):
     position_km: Floats2
     zenith: Floats2
     rain_db: Floats  # at 12 GHz
+    shadowing: Floats  # in standard deviations
+    atmosphere_db: Floats  # gas, scintillation and shadowing
     direction: Floats2  # unit vector from the satellite
     bearing: Floats2  # its east and north parts
     range_km: Floats
     reachable: Flags  # the terminal hears the wide beam
     ready_slot: Ints  # its buffer is in transit until then
-    attenuation_db: Floats2  # rain and extra loss
+    attenuation_db: Floats2  # rain, atmosphere and extra loss
     path_loss_db: Floats2
     transmission: Floats2  # 1 / (attenuation × path loss at 1 km)
     gain: Floats2  # H of (1)
@@ -39,7 +41,10 @@ def make_links(terminals: int, channels: int) -> Links:
     return Links(
         **{name: np.zeros((terminals, channels)) for name in per_channel},
         **{name: np.zeros((terminals, 3)) for name in ("position_km", "zenith", "direction")},
-        **{name: np.zeros(terminals) for name in ("rain_db", "range_km", "nominal_bps")},
+        **{
+            name: np.zeros(terminals)
+            for name in ("rain_db", "shadowing", "atmosphere_db", "range_km", "nominal_bps")
+        },
         bearing=np.zeros((terminals, 2)),
         reachable=np.zeros(terminals, bool),
         ready_slot=np.zeros(terminals, int),
@@ -79,7 +84,11 @@ def aim(links: Links, payload: Payload, terminals: np.ndarray, satellite_km: np.
         links.direction[u, 0], links.direction[u, 1], links.direction[u, 2] = x, y, z
         links.bearing[u, 0], links.bearing[u, 1] = bearing_of(satellite_km, x, y, z)
         links.range_km[u] = range_km
-        fade = _ratio(-path_rain_db(links, payload, u, centre_hz, -along(links.zenith[u], x, y, z)))
+        sin_elevation = -along(links.zenith[u], x, y, z)
+        links.atmosphere_db[u] = atmosphere_db(links, payload, u, sin_elevation)
+        fade = _ratio(
+            -path_rain_db(links, payload, u, centre_hz, sin_elevation) - links.atmosphere_db[u]
+        )
         links.reachable[u] = payload.control_snr_at_1_km * fade >= range_km**2
         links.path_loss_db[u] = 20.0 * math.log10(range_km)
     for m, carrier_hz in enumerate(payload.carrier_hz):
@@ -88,10 +97,40 @@ def aim(links: Links, payload: Payload, terminals: np.ndarray, satellite_km: np.
         for u in terminals:
             x, y, z = links.direction[u, 0], links.direction[u, 1], links.direction[u, 2]
             rain_db = path_rain_db(links, payload, u, carrier_hz, -along(links.zenith[u], x, y, z))
-            links.attenuation_db[u, m] = rain_db + payload.extra_loss_db
+            links.attenuation_db[u, m] = rain_db + payload.extra_loss_db + links.atmosphere_db[u]
             links.transmission[u, m] = _ratio(-links.attenuation_db[u, m]) / loss_at_1_km
             links.path_loss_db[u, m] += loss_at_1_km_db
             links.gain[u, m] = antenna_gain * links.transmission[u, m] / links.range_km[u] ** 2
+
+
+@kernel
+def atmosphere_db(links: Links, payload: Payload, u: int, sin_elevation: float) -> float:
+    sin_elevation = min(max(sin_elevation, math.sin(math.radians(5.0))), 1.0)
+    row = max(round(math.degrees(math.asin(sin_elevation)) / 10.0) - 1, 0)
+    shadowing_db = payload.shadowing_db[row] * links.shadowing[u]
+    return payload.gas_zenith_db / sin_elevation + payload.scintillation_db[row] + shadowing_db
+
+
+@kernel
+def sinr_off_axis(
+    payload: Payload,
+    direction: np.ndarray,
+    axes: np.ndarray,
+    power_w: np.ndarray,
+    b: int,
+    out: np.ndarray,
+) -> None:
+    """Beam b's SINR at a terminal that may be off its axis. `out` comes in as its `floor_w`."""
+    own = 0.0
+    for beam in range(len(axes)):
+        towards = gain_between(payload.transmit, axes[beam], direction) / peak_gain(
+            payload.transmit
+        )
+        own = towards if beam == b else own
+        for m in range(len(out)):
+            out[m] += 0.0 if beam == b else towards * power_w[beam, m]
+    for m in range(len(out)):
+        out[m] = own * power_w[b, m] / out[m]
 
 
 @kernel

@@ -24,6 +24,9 @@ class Payload(Struct):
     carrier_hz: Floats
     extra_loss_db: float
     rain_by_elevation: int
+    gas_zenith_db: float
+    scintillation_db: Floats  # at 10°, 20° and so on
+    shadowing_db: Floats
     transmit: Floats2
     receive: Floats2
     control_snr_at_1_km: float  # relative to the least that a terminal can decode
@@ -52,6 +55,9 @@ def make_payload(
         carrier_hz=centre_hz + channel_hz * (np.arange(channels) - (channels - 1) / 2),
         extra_loss_db=scenario.extra_loss_db,
         rain_by_elevation=scenario.rain.by_elevation,
+        gas_zenith_db=scenario.atmosphere.gas_zenith_db,
+        scintillation_db=np.full(9, scenario.atmosphere.scintillation_db),
+        shadowing_db=np.full(9, scenario.atmosphere.shadowing_db),
         transmit=transmit,
         receive=receive,
         control_snr_at_1_km=control_w / (noise_w_hz * wide.bandwidth_mhz * 1e6),

@@ -4,8 +4,9 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, PowerNorm
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Patch
 from matplotlib.ticker import MaxNLocator
 
 from leo_env.orbits import earth
@@ -28,7 +29,8 @@ class SatellitePainter:
         moment = snapshot, episode.satellite.queues.slot
         if moment != self._drawn:
             figure = canvas.new_figure(864, 448)
-            _draw_footprint(figure.add_axes((0.0, 0.03, 0.52, 0.88)), episode, snapshot)
+            draw_ground = _draw_cells if episode.scenario.cells.count else _draw_footprint
+            draw_ground(figure.add_axes((0.0, 0.03, 0.52, 0.88)), episode, snapshot)
             _draw_power(figure.add_axes((0.62, 0.6, 0.37, 0.33)), episode, snapshot)
             _draw_latency(figure.add_axes((0.62, 0.1, 0.36, 0.32)), episode, snapshot)
             self._drawn, self._frame = moment, canvas.to_rgb(figure)
@@ -72,6 +74,41 @@ def _draw_footprint(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
     axes.figure.colorbar(dots, ax=axes, label="backlog, Mbit", shrink=0.7, pad=0.0)
 
 
+def _draw_cells(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
+    scenario, queues, position_km = (
+        episode.scenario,
+        episode.satellite.queues,
+        episode.scene.links.position_km,
+    )
+    on_map = np.stack(earth.east_north(position_km[0]), axis=1)
+    turns = np.radians(np.arange(30, 390, 60))
+    corners_km = scenario.cells.radius_km * np.column_stack([np.cos(turns), np.sin(turns)])
+    mean_mbit, present = scenario.traffic.mean_burst_mbit, episode.scene.present
+    cells = PolyCollection(
+        list((position_km[present] @ on_map)[:, None] + corners_km),
+        array=queues.backlog_bits[present] / 1e6,
+        cmap="YlOrRd",
+        norm=PowerNorm(0.5, 0, 30 * mean_mbit),
+        edgecolors=canvas.QUIET_COLOUR,
+    )
+    lit_km = snapshot.aim_km[snapshot.power_w.any(axis=1)] @ on_map
+    lit = PolyCollection(
+        list(lit_km[:, None] + 0.9 * corners_km), fc="none", ec=canvas.BEAM_COLOUR, lw=2.5
+    )
+    axes.add_collection(cells)
+    axes.add_collection(lit)
+    axes.set(aspect="equal")
+    axes.autoscale_view()
+    axes.axis("off")
+    title = (
+        f"{scenario.name}: slot {queues.slot}, cells {2 * scenario.cells.radius_km:,.0f} km across"
+    )
+    axes.set_title(title, parse_math=False)
+    key = Patch(fc="none", ec=canvas.BEAM_COLOUR, lw=2.5, label="lit in the last slot")
+    axes.legend(handles=[key], loc="upper center", bbox_to_anchor=(0.5, 0.02), frameon=False)
+    axes.figure.colorbar(cells, ax=axes, label="backlog, Mbit", shrink=0.7, pad=0.0)
+
+
 def _draw_power(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
     scale = PowerNorm(0.5, 0, episode.scenario.cap_w)
     image = axes.imshow(snapshot.power_w.T, cmap="Blues", norm=scale, aspect="auto", origin="lower")
@@ -87,7 +124,7 @@ def _draw_power(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
     )
     axes.set(xlabel="beam", ylabel="channel", title="power in the last slot")
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True))
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.figure.colorbar(image, ax=axes, label="W", pad=0.03)
 
 

@@ -124,6 +124,8 @@ def work_out_links(satellite: Satellite) -> None:
             leak = gain_between(pattern, links.direction[u], direction)
             a.coupling[b, other] = a.coupling[other, b] = leak / peak_gain(pattern)
         x, y, z = links.direction[u, 0], links.direction[u, 1], links.direction[u, 2]
+        satellite.beam_direction[b, 0], satellite.beam_direction[b, 1] = x, y
+        satellite.beam_direction[b, 2] = z
         last_cos, towards = 2.0, 0.0
         for r, exposure in enumerate(satellite.receiver_exposure):
             cos = along(satellite.receiver_direction[r], x, y, z)

@@ -159,7 +159,7 @@ def _as_arrays(satellite: Satellite, schedule: Any) -> tuple[np.ndarray, np.ndar
     if power_w.shape != (len(rows), channels):
         raise InputError(
             f"the schedule's power has shape {power_w.shape}, but must have "
-            f"{(len(rows), channels)}: a row for each terminal served, and a column for each channel"
+            f"{(len(rows), channels)}: a row for each terminal served, a column for each channel"
         )
     return rows.astype(np.int64), power_w
 

@@ -36,6 +36,7 @@ class Satellite(Struct):
     # This slot.
     stage: int
     served: Ints2  # (beams, terminals a beam): the first is aimed at; −1 for none
+    beam_direction: Floats2
     beam_row: Ints  # each beam's row of `waiting`
     taken: Flags  # rows of `waiting` that have a beam or share one
     share: Floats  # of the budget, under the power rules that do not optimise
@@ -76,6 +77,7 @@ def make_satellite(
         stage=stages.SENT,
         served=np.full((beams, scenario.terminals_per_beam), -1),
         sent_bits=np.zeros((beams, scenario.terminals_per_beam)),
+        beam_direction=np.zeros((beams, 3)),
         beam_row=np.zeros(beams, int),
         share=np.zeros(beams),
         rate_bps=np.zeros(beams),

@@ -2,7 +2,7 @@
 
 from leo_env.allocation.allocation import enforce, receiver_load, spread_interference, total_power_w
 from leo_env.compiled.kernel import kernel
-from leo_env.radio.antennas import gain_between, peak_gain
+from leo_env.radio.links import sinr_off_axis
 from leo_env.radio.payload import rate_bps
 from leo_env.satellite import stages
 from leo_env.satellite.state import Satellite
@@ -64,18 +64,11 @@ def _share_slot(satellite: Satellite, b: int) -> None:
 
 @kernel
 def _rate_off_axis_bps(satellite: Satellite, b: int, u: int) -> float:
-    a, links, pattern = satellite.allocation, satellite.links, satellite.payload.transmit
-    sinr, own = a.scratch[b], 0.0
+    a, sinr = satellite.allocation, satellite.allocation.scratch[b]
     for m in range(len(sinr)):
         sinr[m] = _floor_w(satellite, b, u, m)
-    for beam in range(a.used):
-        axis = links.direction[satellite.served[beam, 0]]
-        gain = gain_between(pattern, axis, links.direction[u]) / peak_gain(pattern)
-        own = gain if beam == b else own
-        for m in range(len(sinr)):
-            sinr[m] += 0.0 if beam == b else gain * a.power_w[beam, m]
-    for m in range(len(sinr)):
-        sinr[m] = own * a.power_w[b, m] / sinr[m]
+    axes = satellite.beam_direction[: a.used]
+    sinr_off_axis(satellite.payload, satellite.links.direction[u], axes, a.power_w, b, sinr)
     return rate_bps(satellite.payload, sinr)
 
 

@@ -68,8 +68,12 @@ def describe_error(error: pydantic.ValidationError, model: type[pydantic.BaseMod
     return f"{key} is {problem['input']!r}, but {cause[0].lower()}{cause[1:]}"
 
 
+def _names() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.yaml"))
+
+
 def _locate(scenario: str | os.PathLike[str]) -> Path:
-    names = sorted(path.stem for path in _BUILT_IN.glob("*.yaml"))
+    names = _names()
     if scenario in names:
         return _BUILT_IN / f"{scenario}.yaml"
     path = Path(scenario)
@@ -78,7 +82,7 @@ def _locate(scenario: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, derived: tuple[Path, ...] = ()) -> dict[str, Any]:
     written = read_yaml(path)
     if not isinstance(written, dict):
         raise InputError(f"{path}: a scenario file holds `key: value` lines")
@@ -91,7 +95,17 @@ def _read(path: Path) -> dict[str, Any]:
         for key, file in section.items() if isinstance(section, dict) else ():
             if str(key).endswith("file") and file not in (None, ""):
                 section[key] = str(path.parent / Path(str(file)).expanduser())
-    return settings | {"name": settings.get("name") or path.stem}
+    settings["name"] = settings.get("name") or path.stem
+    base = settings.pop("base", None)
+    if base is None:
+        return settings
+    base_path = _locate(base if base in _names() else path.parent / str(base))
+    if base_path.resolve() in (*derived, path.resolve()):
+        raise InputError(f"{path}: its base leads back to itself")
+    merged = _read(base_path, (*derived, path.resolve()))
+    for key, value in _leaves(settings):
+        merged = _set(merged, key, value)
+    return merged
 
 
 def _nested(written: Mapping[Any, Any], origin: str) -> dict[str, Any]:

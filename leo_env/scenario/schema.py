@@ -22,7 +22,7 @@ File = Annotated[str, BeforeValidator(str)] | None
 Moment = Annotated[datetime, BeforeValidator(as_moment)]
 Column = Annotated[int | str, BeforeValidator(as_column)] | None  # a name, or a number from 1
 Function = Annotated[str | Callable[..., Any], PlainSerializer(name_of, when_used="json")] | None
-ReceivePattern = Literal["paper", "s465", "s1428", "ra1631"]
+ReceivePattern = Literal["paper", "s465", "s1428", "ra1631", "bessel", "isotropic"]
 
 
 class Section(BaseModel):
@@ -130,13 +130,39 @@ class Rain(Section):
     by_elevation: bool = False  # mu and sigma then hold at 40°, and a lower path fades more
 
 
+def _by_elevation(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(value) != 9:
+        raise ValueError("should be one number, or nine: for 10°, 20° and so on to 90°")
+    return value
+
+
+LossDb = Annotated[Number, Field(ge=0, le=100)]
+ByElevation = Annotated[LossDb | tuple[LossDb, ...], BeforeValidator(_by_elevation)]
+
+
+class Atmosphere(Section):
+    """Losses that are the same on every channel. A table is read at the nearest 10°."""
+
+    gas_zenith_db: LossDb = 0  # a slant path loses this ÷ sin(elevation)
+    scintillation_db: ByElevation = 0
+    shadowing_db: ByElevation = 0  # σ of a normal loss, which each terminal draws once
+
+
+class Cells(Section):
+    """Hexagonal cells in place of terminals, if there are any."""
+
+    count: Whole = Field(0, ge=0, le=limits.MAX_TERMINALS)
+    radius_km: Number = Field(10, gt=0, le=1000)  # from the centre to a corner
+
+
 class Antennas(Section):
-    transmit_pattern: Literal["paper", "s1528"] = "paper"
+    transmit_pattern: Literal["paper", "s1528", "bessel"] = "paper"
+    transmit_aperture_m: Number = Field(0.5, ge=0.01, le=1000)  # of the Bessel pattern
     transmit_gain_dbi: Number = Field(40, ge=15, le=80)
     half_beamwidth_deg: Number = Field(1, ge=0.01, le=10)
     receive_pattern: ReceivePattern = "paper"
-    receive_gain_dbi: Number = Field(35, ge=10, le=80)  # of the paper's pattern
-    receive_diameter_m: Number = Field(0.6, ge=0.1, le=1000)  # of the ITU patterns
+    receive_gain_dbi: Number = Field(35, ge=-20, le=80)  # of all but the ITU patterns
+    receive_diameter_m: Number = Field(0.6, ge=0.1, le=1000)  # of those, and the Bessel pattern
     # A table or a function of the user's replaces the pattern.
     transmit_file: File = None
     transmit_function: Function = None
@@ -196,7 +222,8 @@ class Scenario(Section):
     channel_mhz: Number = Field(250, ge=0.001, le=1e5)
     centre_ghz: Number = Field(12, ge=0.1, le=1000)
     eirp_dbw_mhz: Number = Field(15, ge=-100, le=100)
-    power_budget_w: Positive | None = None  # that density over the whole band
+    power_budget_w: Positive | None = None  # unset, the next sets it
+    power_budget_beams: Positive = 1  # that density over the whole band, on so many beams
     noise_temperature_k: Number = Field(290, ge=1, le=1e9)
     extra_loss_db: Number = Field(0, ge=0, le=200)
     rate_model: Literal["shannon", "dvb_s2x"] = "shannon"
@@ -205,7 +232,9 @@ class Scenario(Section):
     region: Region = Region()
     terminals: Terminals = Terminals()
     traffic: Traffic = Traffic()
+    cells: Cells = Cells()
     rain: Rain = Rain()
+    atmosphere: Atmosphere = Atmosphere()
     antennas: Antennas = Antennas()
     wide_beam: WideBeam = WideBeam()
     telescopes: Telescopes = Telescopes()
@@ -224,7 +253,7 @@ class Scenario(Section):
 
     @property
     def budget_w(self) -> float:
-        return self.power_budget_w or self.cap_w * self.channels
+        return self.power_budget_w or self.cap_w * self.channels * self.power_budget_beams
 
     @property
     def bursts_per_slot(self) -> float:
@@ -237,6 +266,10 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.cells.count and (self.terminals.count or self.terminals.clusters):
+            raise ValueError(
+                "cells take the place of terminals, so leave out terminals.count and .clusters"
+            )
         if self.warm_up_slots >= self.slots:
             raise ValueError(
                 f"warm_up_slots ({self.warm_up_slots}) must be fewer than slots ({self.slots})"

@@ -45,7 +45,11 @@ class Episode:
         self.memory_bytes = world_bytes(self._setup, trace)
         remedy = "lower terminals.count" + " or slots, or keep no trace" * trace
         require_memory(self.memory_bytes, f"scenario {scenario.name}", remedy)
-        if recording and recording.terminal is not None and scenario.terminals.drawn is None:
+        if (
+            recording
+            and recording.terminal is not None
+            and not (scenario.terminals.drawn or scenario.cells.count)
+        ):
             raise InputError(
                 f"{scenario.traffic.file}: it names terminals, but one satellite sees only some of "
                 "the sites of terminals.file; fly the constellation, or leave out that column"

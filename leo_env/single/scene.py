@@ -81,11 +81,13 @@ class Scene(WritesToItsArrays):
             if anchor_km is None:
                 choices = rng.integers(len(self._sky.elements), size=1)
             else:
-                choices = self._sky.near(anchor_km, time_s, 0.0)
+                choices = self._sky.near(anchor_km.reshape(-1, 3)[0], time_s, 0.0)
             track_km = self._sky.track_km([time_s, time_s + duration_s], choices)
             usable = np.isfinite(track_km).all(axis=(0, 2))
             if anchor_km is not None:
-                usable &= earth.in_view(anchor_km, track_km[0], self._elevation_deg)
+                usable &= earth.in_view(
+                    anchor_km.reshape(-1, 1, 3), track_km[0], self._elevation_deg
+                ).all(axis=0)
             if usable.any():
                 row = rng.choice(np.flatnonzero(usable))
                 return time_s, int(choices[row]), track_km[0, row]

@@ -41,7 +41,7 @@ def draw_in_footprint(
     return found[:count]
 
 
-def _draw_demand(rng: np.random.Generator, terminals: Terminals, count: int) -> np.ndarray:
+def draw_demand(rng: np.random.Generator, terminals: Terminals, count: int) -> np.ndarray:
     """Even demand takes no random numbers, so that it leaves the places as they are."""
     return (
         rng.lognormal(0, terminals.demand_sigma, count)
@@ -67,7 +67,7 @@ class OpenGround:
         self._share = self._terminals.clustered_share if self._terminals.clusters else 0.0
 
     def anchor_km(self, rng: np.random.Generator) -> np.ndarray | None:
-        """A place that the satellite must see, or None if any satellite will do."""
+        """The place or places that the satellite must see, or None if any satellite will do."""
         return None if self._region == Region() else draw_in_region(rng, self._region, 1)[0]
 
     def outline(self) -> tuple[np.ndarray, float]:
@@ -90,7 +90,7 @@ class OpenGround:
         position_km = draw_in_region(rng, self._region, self._count)
         centre_km = self._deal(draw_in_region(rng, self._region, self._terminals.clusters))
         position_km[: len(centre_km)] = earth.scatter(rng, centre_km, self._terminals.spread_km)
-        return position_km, _draw_demand(rng, self._terminals, self._count)
+        return position_km, draw_demand(rng, self._terminals, self._count)
 
     def populate_footprint(
         self, rng: np.random.Generator, satellite_km: np.ndarray
@@ -101,7 +101,7 @@ class OpenGround:
         position_km[: len(centre_km)] = _scatter_in_view(
             rng, centre_km, self._terminals.spread_km, satellite_km, self._elevation_deg
         )
-        return position_km, _draw_demand(rng, self._terminals, self._count)
+        return position_km, draw_demand(rng, self._terminals, self._count)
 
     def _deal(self, centre_km: np.ndarray) -> np.ndarray:
         """The centre of each clustered terminal."""
@@ -137,7 +137,7 @@ class OpenGround:
         new_km = earth.surface_km(2 * earth.dot(old_km, axis)[:, None] * axis - old_km)
         while (hidden := ~earth.in_view(new_km, satellite_km, self._elevation_deg)).any():
             new_km[hidden] = earth.surface_km(new_km[hidden] + 0.001 * satellite_km)
-        return new_km, _draw_demand(rng, self._terminals, len(leaving))
+        return new_km, draw_demand(rng, self._terminals, len(leaving))
 
 
 class SiteGround:
@@ -169,7 +169,7 @@ class SiteGround:
         if self._count is None:
             return self.site_km.copy(), self._weight.copy()
         site_km = self._draw_km(rng, self._weight, self._count)
-        return earth.scatter(rng, site_km, self._spread_km), _draw_demand(
+        return earth.scatter(rng, site_km, self._spread_km), draw_demand(
             rng, self._terminals, self._count
         )
 
@@ -179,7 +179,7 @@ class SiteGround:
         seen = self._seen_from(satellite_km)
         if self._count is None:
             return self.site_km[seen], self._weight[seen]
-        return self._drawn_in_view(rng, seen, self._count, satellite_km), _draw_demand(
+        return self._drawn_in_view(rng, seen, self._count, satellite_km), draw_demand(
             rng, self._terminals, self._count
         )
 
@@ -210,7 +210,7 @@ class SiteGround:
             free = [row for row in np.flatnonzero(seen) if bytes(self.site_km[row]) not in taken]
             return self.site_km[free[: len(leaving)]], self._weight[free[: len(leaving)]]
         count = len(leaving) if self._weight[seen].any() else 0
-        return self._drawn_in_view(rng, seen, count, satellite_km), _draw_demand(
+        return self._drawn_in_view(rng, seen, count, satellite_km), draw_demand(
             rng, self._terminals, count
         )
 

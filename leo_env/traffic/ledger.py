@@ -18,6 +18,11 @@ class Ledger(Struct):
     offered_bits: Floats  # for each terminal
     delivered_bits: Floats
     charge_slots: Ints
+    bursts: Ints
+    lit_slot: Ints  # when it was last sent anything
+    revisits: int  # these three count the gaps between two such slots, since the warm-up
+    revisit_slots: int
+    longest_revisit_slots: int
     warm_up_bits: Floats2  # `offered_bits` and `delivered_bits` as the warm-up ended
     queued_by_quarter: Ints2  # slots, and the bursts waiting after them, since the warm-up
     outcome: Ints  # for each burst, in order of arrival; kept only for a trace
@@ -35,6 +40,8 @@ def make_ledger(terminals: int, time_to_live_slots: int) -> Ledger:
         offered_bits=np.zeros(terminals),
         delivered_bits=np.zeros(terminals),
         charge_slots=np.zeros(terminals, int),
+        bursts=np.zeros(terminals, int),
+        lit_slot=np.full(terminals, -1),
     )
 
 
@@ -52,6 +59,7 @@ def settle(
     if charge:
         ledger.bursts_by_charge[charge] += 1
         ledger.charge_slots[u] += charge
+        ledger.bursts[u] += 1
         ledger.counted_by_outcome[outcome] += 1
     ledger.bursts_by_outcome[outcome] += 1
     ledger.bits_by_outcome[outcome] += bits
@@ -96,4 +104,24 @@ def traffic_metrics(ledger: Ledger, slot_s: float, slots: int) -> dict[str, Any]
         "queued_late": float(queued[3]),
         # Jain's index over the share of its offered bits that each terminal received.
         "fairness": float(share.mean() ** 2 / (share**2).mean()),
+    }
+
+
+def cell_metrics(ledger: Ledger, slot_s: float) -> dict[str, Any]:
+    """The metrics of beam hopping. A cell that was offered nothing counts as served."""
+    offered_bits, delivered_bits = (
+        ledger.offered_bits,
+        ledger.delivered_bits,
+    ) - ledger.warm_up_bits
+    served = np.divide(
+        delivered_bits, offered_bits, np.ones_like(offered_bits), where=offered_bits > 0
+    )
+    asked, slot_ms = ledger.bursts > 0, 1e3 * slot_s
+    latency_ms = slot_ms * ledger.charge_slots[asked] / ledger.bursts[asked]
+    return {
+        "cell_served_share": served,
+        "least_served_share": float(served.min()),
+        "cell_latency_spread_ms": float(latency_ms.std()) if asked.any() else 0.0,
+        "mean_revisit_ms": slot_ms * ledger.revisit_slots / max(ledger.revisits, 1),
+        "longest_revisit_ms": slot_ms * ledger.longest_revisit_slots,
     }

@@ -169,6 +169,18 @@ def serve(queues: Queues, u: int, bits: float) -> None:
     queues.ledger.delivered_bits[u] += bits - left
     queues.average_bits[u] += (bits - left) / _AVERAGING_SLOTS
     queues.served_slot[u] = queues.slot
+    if bits > 0.0:
+        _note_revisit(queues, queues.ledger, u)
+        queues.ledger.lit_slot[u] = queues.slot
+
+
+@kernel
+def _note_revisit(queues: Queues, ledger: Ledger, u: int) -> None:
+    if queues.slot >= queues.warm_up_slots:
+        gap_slots = queues.slot - ledger.lit_slot[u]
+        ledger.revisits += 1
+        ledger.revisit_slots += gap_slots
+        ledger.longest_revisit_slots = max(ledger.longest_revisit_slots, gap_slots)
 
 
 @kernel
@@ -212,6 +224,8 @@ def settled_ledger(queues: Queues) -> Ledger:
 @kernel
 def _settle_waiting(queues: Queues, ledger: Ledger) -> None:
     for u, place in enumerate(queues.head):
+        if place != NONE:  # or a cell that is never lit again would have no long gap
+            _note_revisit(queues, ledger, u)
         while place != NONE:
             bits, charge = queues.bits_left[place], _charge(queues, place, queues.slot)
             settle(ledger, u, queues.serial[place], WAITING, queues.slot, charge, bits)

@@ -10,7 +10,8 @@ from tests.commands.test_evaluate import EXAMPLES, rows
 
 def test_a_sweep_gets_its_column_and_charts_and_says_where_queues_grow(command, tmp_path, capsys):
     shutil.copy(EXAMPLES / "my_scheduler.py", tmp_path)
-    policies = "policies=[{_target_: my_scheduler.ShortestApart, most_coupling: 1}, {_target_:my_scheduler.ShortestApart,_name_:mine}, bound]"
+    policies = "policies=[{_target_: my_scheduler.ShortestApart, most_coupling: 1}, "
+    policies += "{_target_:my_scheduler.ShortestApart,_name_:mine}, bound]"
     sweep = "scenario.traffic.load_gbps=1,12", "scenario.beams=2,4", "scenario.slots=80"
     command(
         "evaluate", "--multirun", "scenario=tiny", policies, *sweep, "episodes=6", "output=loads"

@@ -15,7 +15,7 @@ import numpy as np
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Floats2, Ints, Struct
 from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S, gain, peak_gain
-from leo_env.radio.links import Links, along, line_of_sight, path_rain_db
+from leo_env.radio.links import Links, along, atmosphere_db, line_of_sight, path_rain_db
 from leo_env.radio.payload import Payload
 
 NONE = -1
@@ -82,8 +82,10 @@ def _work_out_link(p: Placement, u: int, s: int, link: np.ndarray) -> None:
         towards = gain(payload.transmit, along(p.receiver_direction[r], x, y, z))
         exposure = max(exposure, p.receiver_exposure[r] * towards * p.cap_w)
     centre_hz = (payload.carrier_hz[0] + payload.carrier_hz[-1]) / 2
-    rain_db = path_rain_db(links, payload, u, centre_hz, -along(links.zenith[u], x, y, z))
-    fade = math.exp(-rain_db * math.log(10.0) / 10.0)
+    sin_elevation = -along(links.zenith[u], x, y, z)
+    fade_db = path_rain_db(links, payload, u, centre_hz, sin_elevation)
+    fade_db += atmosphere_db(links, payload, u, sin_elevation)
+    fade = math.exp(-fade_db * math.log(10.0) / 10.0)
     path = (SPEED_OF_LIGHT_M_S / (4e3 * math.pi * centre_hz * range_km)) ** 2 * fade
     snr = p.cap_w * peak_gain(payload.transmit) * peak_gain(payload.receive) * path
     snr *= 10.0 ** (-payload.extra_loss_db / 10.0) / payload.noise_w
