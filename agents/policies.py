@@ -135,9 +135,9 @@ def load_agent(policy: Policy) -> Any:
     )
 
 
-def load_attachment(given: Policy) -> Any:
+def load_attachment(policy: Policy) -> Any:
     """A scripted rule's name as it is, or the rule for `graph_attach`, a checkpoint or a class."""
-    attachment, arguments = _target_and_arguments(given)
+    attachment, arguments = _target_and_arguments(policy)
     if arguments and (attachment in ATTACHMENT_NAMES or policy_file(attachment).is_file()):
         raise InputError(f"attachment {attachment!r} takes no arguments: only a class does")
     if attachment in ATTACHMENT_RULES:

@@ -35,7 +35,7 @@ class Genetic:
         share = np.minimum(backlog_bits / np.median(backlog_bits), 1)[:, None] + 0.02
 
         def express(genome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            lit = genome.any(1).nonzero()[0][: slot.beams]
+            lit = np.flatnonzero(genome.any(1))[: slot.beams]
             power = (genome * share)[lit]
             return lit, power * (slot.budget_w / (power.sum() or 1))
 
@@ -48,7 +48,8 @@ class Genetic:
         scores = np.array([fitness(genome) for genome in genomes])
         for _ in range(self.generations):
             rivals = rng.integers(self.population, size=(2, 2, self.population - 1))
-            mothers, fathers = genomes[np.where(scores[rivals[0]] > scores[rivals[1]], *rivals)]
+            winners = np.where(scores[rivals[0]] > scores[rivals[1]], rivals[0], rivals[1])
+            mothers, fathers = genomes[winners]
             children = np.where(rng.random((*mothers.shape[:2], 1)) < 0.5, mothers, fathers)
             # A mutation turns a whole beam on or off, or one of its channels.
             children ^= rng.random((*children.shape[:2], 1)) < self.mutation

@@ -94,7 +94,7 @@ def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
     latency_ms = columns.pop("mean_latency_ms")
     latency = mean_interval(latency_ms)
     ratio = ratio_interval(latency_ms, np.array([row["mean_latency_ms"] for row in reference]))
-    row = {key: first[key] for key in ("scenario", "policy", "attachment") if key in first}
+    row: Row = {key: first[key] for key in ("scenario", "policy", "attachment") if key in first}
     row["episodes"] = len(episodes)
     row |= zip(("mean_latency_ms", "latency_low_ms", "latency_high_ms"), latency, strict=True)
     row |= {"reference": reference[0]["policy"]}

@@ -129,7 +129,7 @@ def play_batch(
             acting_s += (time.perf_counter() - start_s) / len(seeds)
             observations, _, _, truncated, info = worlds.step(actions)
             masked = masked or bool(info["masked"][running].any())
-            for row in np.flatnonzero(truncated & running):
+            for row in np.flatnonzero(truncated & running).tolist():
                 metrics = {name: info[name][row] for name in info if _is_metric(name)}
                 metrics["decision_us"], running[row] = 1e6 * acting_s / scenarios[row].slots, False
                 yield Played(seeds[row], metrics, worlds.trace(row) if trace else None, row)
@@ -162,7 +162,7 @@ def _play_in_python(agent: Any, env: Any, seed: int, trace: bool) -> Played:
     with _noting(lambda: f"in slot {env.slot} of the episode with seed {seed}"):
         while not truncated:
             start_s = time.perf_counter()
-            action = decide(observation) if len(observation) else ([], [])  # a slot may be empty
+            action: Any = decide(observation) if len(observation) else ([], [])  # nobody waits
             acting_s += time.perf_counter() - start_s
             observation, _, _, truncated, info = env.step(action)
             masked |= info["masked"]

@@ -42,14 +42,14 @@ class SharedBeamPolicy(MaskableActorCriticPolicy):
     def __init__(
         self, observation_space: Any, action_space: Any, lr_schedule: Any, **kwargs: Any
     ) -> None:
-        own = {"features_extractor_class": _LogitsAndValue, "net_arch": [], "ortho_init": False}
-        super().__init__(observation_space, action_space, lr_schedule, **kwargs | own)
+        kwargs |= {"features_extractor_class": _LogitsAndValue, "net_arch": [], "ortho_init": False}
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
         # The stock last layers would mix the beams again.
         self.action_net, self.value_net = _Columns(slice(-1)), _Columns(slice(-1, None))  # type: ignore[assignment]
 
     def _predict(
         self, observation: Any, deterministic: bool = False, action_masks: Any = None
-    ) -> Tensor:  # type: ignore[override]
+    ) -> Tensor:
         choice: Any = self.get_distribution(observation, action_masks)
         if not deterministic:
             return choice.sample()

@@ -46,7 +46,8 @@ class Monitor:
             )
 
     def _outcome(self) -> str:
-        best_ms, curve = self._progress.best_latency_ms, dict(map(tuple, self._progress.curve))
+        best_ms = self._progress.best_latency_ms
+        curve = {point[0]: point[1] for point in self._progress.curve}
         # A run that was begun before curves were kept may know neither.
         start = f"Validation latency started at {curve[0]:.3f} ms. " if 0 in curve else ""
         when = next((f" at iteration {done}" for done, ms in curve.items() if ms == best_ms), "")

@@ -1,5 +1,6 @@
 """Playing a policy and its baselines on the validation seeds."""
 
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ def make_validator(config: TrainConfig) -> Validator:
 def means_ms(results: Results, name: str) -> dict[str, float]:
     """A policy's mean latency on each scenario, or an attachment's mean delay."""
     return {
-        scenario: float(np.mean([row.get("delay_ms", row["mean_latency_ms"]) for row in rows]))
+        scenario: fmean(row.get("delay_ms", row["mean_latency_ms"]) for row in rows)
         for (scenario, _), rows in results.groups().items()
         if rows[0].get("attachment", rows[0]["policy"]) == name
     }

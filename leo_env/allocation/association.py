@@ -22,8 +22,10 @@ SHORTEST_FIRST, ROUND_ROBIN, PROPORTIONAL_FAIR, MAX_WEIGHT, M_LWDF = range(5)
 class PriorityRule:
     """Choose terminals by priority × rate, one at a time, shunning those near the ones chosen.
 
-    A score is divided by 1 + avoidance × (the chosen beams' relative gain at that terminal).
-    The `weighted_dual` power rule weighs each beam by priority ** exponent.
+    Attributes:
+        priority: The name of the rule whose priority it uses.
+        avoidance: A score is divided by 1 + this × the chosen beams' relative gain at the terminal.
+        exponent: The `weighted_dual` power rule weighs each beam by its priority to this power.
     """
 
     priority: str

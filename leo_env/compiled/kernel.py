@@ -65,7 +65,7 @@ class _Kernel(functools.partial):
 class _Elementwise(_Kernel):
     on_arrays: Callable[[np.ndarray], np.ndarray]
 
-    def __call__(self, value: Any) -> Any:  # type: ignore[override]
+    def __call__(self, value: Any) -> Any:
         is_number = isinstance(value, float | int | np.number)
         return self.func(value) if is_number else self.on_arrays(np.asarray(value, float))
 

@@ -68,7 +68,7 @@ class Struct:
         self._ints = words.data.cast("B").cast("q")
         self._floats = words.data.cast("B").cast("d")
         self._owned: dict[str, Any] = dict(self._empty_arrays)
-        self.address: int = addressof(c_char.from_buffer(words))
+        self.address: int = addressof(c_char.from_buffer(words.data))
         unknown = values.keys() - self._numba_type_.fields.keys()
         if unknown:
             raise TypeError(f"{type(self).__name__} has no field {min(unknown)!r}")
@@ -107,7 +107,7 @@ def _field(name: str, offset: int, kind: Any) -> property:
         self._owned[name], self._ints[offset] = value, value.address
 
     def set_array(self: Struct, value: np.ndarray) -> None:
-        array = np.ascontiguousarray(private(value), dtype)
+        array: Any = np.ascontiguousarray(private(value), dtype)
         if array.ndim != kind.ndim:
             raise TypeError(f"{name} must have {kind.ndim} dimensions, not {array.ndim}")
         self._owned[name] = array

@@ -36,6 +36,14 @@ class AttachEnv(gym.Env):
     With `reward="per_edge"`, at once: how much less than the median candidate this one is
     estimated to cost, in ms, on a logarithmic scale.
     Episode end: a truncation after `scenario.slots` slots, with the metrics in `info`.
+
+    Args:
+        scenario: A name, a YAML file's path or a `Scenario`.
+        overrides: Dotted keys to change in it.
+        scheduler: A policy's name, or an agent.
+        candidates: The most satellites that a terminal is offered.
+        reward: `"latency"` or `"per_edge"`.
+        render_mode: `"rgb_array"` draws a map.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array"], "render_fps": 25}  # type: ignore[misc]

@@ -25,12 +25,17 @@ def fly(
 ) -> dict[str, Any]:
     """Play one episode of the whole constellation, and return its metrics.
 
-    Each satellite that gains terminals gets an agent from `make_agent(row)`, which sees and acts as
-    in the environment `env_id`, or has `schedule(slot)`.
-    A slot in which nobody waits is skipped without asking it.
-    `attachment` chooses each terminal's satellite: a rule's name, a checkpoint, or an object.
-    `trace` adds the episode's record under "trace", and
-    `by_terminal` adds "terminal_latency_s", the total latency of each terminal's bursts.
+    Args:
+        make_agent: Called with its row for each satellite that gains terminals. The agent has
+            `schedule(slot)` or `act(observation)`, and is not asked in a slot when nobody waits.
+        scenario: A name, a YAML file's path or a `Scenario`.
+        seed: The episode's.
+        env_id: The environment that an agent with `act` sees.
+        env_options: That environment's options.
+        on_slot: Called after each slot.
+        attachment: It chooses each terminal's satellite: a rule's name, a checkpoint or an object.
+        trace: Whether to add the episode's record, under "trace".
+        by_terminal: Whether to add "terminal_latency_s", the total over each terminal's bursts.
     """
     scenario = load_scenario(scenario)
     rules, setup = rules_of(env_id, scenario, env_options or {}), Setup(scenario)

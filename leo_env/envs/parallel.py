@@ -33,6 +33,13 @@ class ConstellationEnv(ParallelEnv):
     Episode end: a truncation after `scenario.slots` slots.
     Info: always the same keys. The metrics are those of the episode so far, brought up to date with
     each block of 100 ms, and final after the last step.
+
+    Args:
+        scenario: A name, a YAML file's path or a `Scenario`.
+        overrides: Dotted keys to change in it.
+        association: The rule that gives each satellite's beams their terminals.
+        render_mode: `"rgb_array"` draws a map.
+        attachment: What chooses each terminal's satellite, as in `fly`.
     """
 
     metadata: ClassVar[dict[str, Any]] = {

@@ -14,6 +14,12 @@ class ScheduleEnv(_SatelliteEnv):
 
     The action is the result of `schedule(slot)`. A slot may have no rows, and its action is then
     `([], [])`. Slots vary in size, so it has no spaces to sample, and no id.
+
+    Args:
+        scenario: A name, a YAML file's path or a `Scenario`.
+        overrides: Dotted keys to change in it.
+        trace: Whether to record the episode, for `trace()`.
+        render_mode: `"rgb_array"` draws the footprint.
     """
 
     interface = SCHEDULE

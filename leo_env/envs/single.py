@@ -159,6 +159,15 @@ class DownlinkEnv(_DiscreteEnv):
     Reward: at a slot's end, minus the seconds of latency run up in it; otherwise zero.
     With `reward="per_edge"`, the weighted rate that each edge adds, which is far easier to learn.
     Episode end: a truncation after `scenario.slots` slots, with the metrics in `info`.
+
+    Args:
+        scenario: A name, a YAML file's path or a `Scenario`.
+        overrides: Dotted keys to change in it.
+        association: A rule's name, a `PriorityRule`, or a function of `WaitingTerminals`.
+        power: A rule's name, or a function from a `PowerProblem` to watts.
+        trace: Whether to record the episode, for `env.unwrapped.trace()`.
+        render_mode: `"rgb_array"` draws the footprint.
+        reward: `"latency"` or `"per_edge"`.
     """
 
     interface = EDGE

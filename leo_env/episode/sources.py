@@ -22,7 +22,14 @@ from leo_env.traffic.ground import Ground, OpenGround, SiteGround, in_region
 
 
 def read_elements(path: FilePath) -> Elements:
-    """Read every object in a TLE or OMM file, in order. Raises `InputError` for a bad file."""
+    """Read every object in a TLE or OMM file, in order.
+
+    Args:
+        path: The file. A bad one raises `InputError`.
+
+    Returns:
+        The objects. `positions_km(time)` gives their ITRS positions, and `epoch` the median epoch.
+    """
     epochs, decays, columns = read_element_columns(path)
     if decays:
         columns["decay_days"] = np.full(len(epochs), np.inf)

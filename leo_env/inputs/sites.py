@@ -66,10 +66,15 @@ class Sites:
 
 
 def read_sites(path: FilePath, columns: Columns | None = None) -> Sites:
-    """Read sites from CSV, TSV, xlsx, GeoJSON, JSON or KML. Raises `InputError` for a bad file.
+    """Read sites from CSV, TSV, xlsx, GeoJSON, JSON or KML.
 
-    `columns` says which column, by name or number from 1, is the `latitude`, `longitude`,
-    `height`, `weight` or `name`, and may give a `height_unit`.
+    Args:
+        path: The file. A bad one raises `InputError`.
+        columns: Which column, by name or number from 1, is the `latitude`, `longitude`, `height`,
+            `weight` or `name`. It may give a `height_unit`.
+
+    Returns:
+        The sites' `names`, `latitude_deg`, `longitude_deg`, `height_m` and `weight`.
     """
     columns = {} if columns is None else columns
     quantities = as_named(_QUANTITIES, columns, path)

@@ -13,24 +13,43 @@ from leo_env.satellite.state import Satellite
 
 
 class WaitingTerminals(NamedTuple):
-    """What an association rule is given. It returns up to `beams` distinct row numbers."""
+    """What an association rule is given. It returns up to `beams` distinct row numbers.
+
+    Attributes:
+        beams: B. The others have a row for each terminal that waits.
+        terminal: A number that stays with the terminal from slot to slot.
+        position_km: Earth-fixed.
+        direction: The unit vector from the satellite.
+        backlog_bits: All that waits.
+        bursts: How many wait.
+        wait_slots: How long the first has waited.
+        rate_bps: Under even full reuse, with no other beam near.
+    """
 
     beams: int
-    terminal: np.ndarray  # a number that stays with the terminal from slot to slot
+    terminal: np.ndarray
     position_km: np.ndarray
-    direction: np.ndarray  # unit vector from the satellite
+    direction: np.ndarray
     backlog_bits: np.ndarray
     bursts: np.ndarray
     wait_slots: np.ndarray
-    rate_bps: np.ndarray  # under even full reuse, with no other beam near
+    rate_bps: np.ndarray
 
 
 class PowerProblem(NamedTuple):
     """What a power rule is given. It returns watts, shaped (beams, channels) like `edges`.
 
-    SINR = power / (floor_w + coupling @ power). A receiver's share of its EPFD limit is
-    the sum of exposure[r] @ power over the channels in protected[r]. A dish has a row for each
-    of its channels.
+    SINR = power ÷ (floor_w + coupling @ power).
+
+    Attributes:
+        edges: (beams, channels): where power may go.
+        backlog_bits: (beams,).
+        floor_w: (beams, channels): noise and other satellites' interference ÷ the channel gain.
+        coupling: (beams, beams): one's gain at another's terminal ÷ its peak. The diagonal is 0.
+        exposure: (limits, beams): the share of an EPFD limit that a watt on its channels takes.
+        protected: (limits, channels): those channels. A dish has a limit for each.
+        cap_w: The most power on one beam and channel.
+        budget_w: The most power in all.
     """
 
     edges: np.ndarray

@@ -26,7 +26,12 @@ _BUILT_IN = next(
 def load_scenario(
     scenario: ScenarioSource = "paper", overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Resolve a scenario. `overrides` has dotted keys, such as `{"traffic.load_gbps": 40}`."""
+    """Resolve and check a scenario.
+
+    Args:
+        scenario: A name, a YAML file's path or a `Scenario`.
+        overrides: Dotted keys to change, such as `{"traffic.load_gbps": 40}`.
+    """
     if isinstance(scenario, Scenario):
         if not overrides:
             return scenario
@@ -51,7 +56,12 @@ def load_scenario(
 
 
 def describe_error(error: pydantic.ValidationError, model: type[pydantic.BaseModel]) -> str:
-    """The first problem that pydantic found, as one line that names the key."""
+    """The first problem that pydantic found, as one line that names the key.
+
+    Args:
+        error: What validation raised.
+        model: The class that was validated, such as `Scenario`.
+    """
     problem = error.errors()[0]
     path = [str(part) for part in problem["loc"]]
     key = ".".join(path)

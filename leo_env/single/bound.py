@@ -21,7 +21,14 @@ from leo_env.traffic.ledger import latency_metrics
 
 
 def latency_bound(scenario: ScenarioSource, seed: int) -> dict[str, Any]:
-    """The latency metrics of that ideal. Each percentile is a bound too."""
+    """The latency metrics, in ms, if every terminal had the satellite to itself.
+
+    No scheduler can beat the mean, nor any percentile.
+
+    Args:
+        scenario: A name, a YAML file's path or a `Scenario`.
+        seed: The episode's.
+    """
     scenario = load_scenario(scenario)
     setup, ttl = Setup(scenario), scenario.time_to_live_slots
     scene = Scene(setup, seed)

@@ -79,7 +79,7 @@ class CellGround(OpenGround):
         position_km = cells_km(self._scenario, middle_km)
         return position_km, draw_demand(rng, self._terminals, len(position_km))
 
-    def newcomers(self, *_: object) -> tuple[np.ndarray, np.ndarray]:  # type: ignore[override]
+    def newcomers(self, *_: object) -> tuple[np.ndarray, np.ndarray]:
         """A cell that sinks is gone, and none takes its place."""
         return np.zeros((0, 3)), np.zeros(0)
 

@@ -3,12 +3,13 @@ import numpy as np
 import pytest
 
 from agents.common.checked import fault_of
-from agents.policies import SCRIPTED, load_agent
+from agents.policies import load_agent
 from leo_env import InputError
 from leo_env.fast import Observation, Shape
+from tests.agents.test_scripted import COMPILED
 
 
-@pytest.mark.parametrize("policy", ["graph", "graph_joint", *SCRIPTED])
+@pytest.mark.parametrize("policy", COMPILED)
 def test_built_in_agents_refuse_normalised_observations(policy):
     agent = load_agent(policy)
     env = gym.wrappers.FlattenObservation(gym.make(agent.env_id, scenario="tiny"))

@@ -9,6 +9,7 @@ from agents.rollout.play import env_spec, mean_latency_ms, play
 from leo_env import InputError, latency_bound, load_scenario
 
 EVERY_POLICY = [*SCRIPTED, "graph", "graph_joint"]
+COMPILED = [name for name in EVERY_POLICY if hasattr(load_agent(name), "choose")]
 SMALL = {"slots": 12, "beams": 6, "channels": 4, "terminals.count": 30, "traffic.load_gbps": 20}
 
 
@@ -25,7 +26,7 @@ def step_through(policy, scenario, seed=3):
 
 
 @pytest.mark.parametrize("held", [4, 2])
-@pytest.mark.parametrize("policy", EVERY_POLICY)
+@pytest.mark.parametrize("policy", COMPILED)
 def test_the_compiled_loop_is_act_and_step(policy, held):
     scenario = load_scenario("hotspots", SMALL | {"max_channels_per_beam": held})
     info, trace = step_through(policy, scenario)
