@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV := .venv/bin
 RUN := outputs/demo/$(shell date +%Y-%m-%d_%H-%M-%S)
 
-.PHONY: run test lint wheel results benchmarks
+.PHONY: run test lint manual wheel results benchmarks
 
 run: .venv/installed
 	$(VENV)/python train.py scenario=hotspots agent=graph_paper output=$(RUN)/train
@@ -17,6 +17,9 @@ lint: .venv/installed
 	$(VENV)/ruff format --check .
 	$(VENV)/mypy
 	$(VENV)/lint-imports
+
+manual: .venv/installed
+	$(VENV)/mkdocs build --strict
 
 wheel: .venv/installed
 	bash scripts/check_wheel.sh

@@ -11,6 +11,7 @@ _PUBLIC = {
     "make_env": "agents.api",
     "observation_graph": "agents.neural.graph_view",
 }
+__all__ = list(_PUBLIC)
 
 
 def __getattr__(name: str) -> Any:

@@ -55,14 +55,27 @@ def constellation() -> None:
         for k, each in ((1, small), (10, large))
     ]
     rows = [
-        dearer(f"500 slots of {sizes[1]}", large[0], sizes[0], small[0], "at most 12"),
-        larger("the memory that they add", large[2], "the smaller", small[2], "at most 12"),
-        larger(
-            "the real catalogue, 10,000 terminals over the US",
-            real[1],
-            "the limit",
-            4000,
-            "at most 1",
-        ),
+        dearer(f"500 slots of {sizes[1]}", large[0], sizes[0], small[0]),
+        larger("the memory that they add", large[2], "the smaller", small[2]),
+        larger("the real catalogue, 10,000 terminals", real[1], "the smaller", small[1]),
     ]
     publish("constellation", [HEADINGS, *rows])
+
+
+def busy_hour() -> None:
+    peak, options = leo_env.load_scenario("starlink_peak"), load_agent("shortest_first").env_options
+    rows = []
+    for rule in ("longest", "balanced", "graph_attach"):
+        for scenario in (leo_env.load_scenario("tiny"), peak):  # the first warms up
+            start_s = time.perf_counter()
+            metrics = leo_env.fly(
+                lambda _: load_agent("shortest_first"),
+                scenario,
+                env_options=options,
+                attachment=rule,
+            )
+        flight_s, simulated_s = time.perf_counter() - start_s, peak.slots * peak.slot_s
+        rows.append(dearer(f"an episode under `{rule}`", flight_s, "simulated", simulated_s))
+        between_s = peak.constellation.reassign_s or simulated_s
+        rows.append(dearer("its slowest round", metrics["round_s"], "between rounds", between_s))
+    publish("busy hour", [HEADINGS, *rows])

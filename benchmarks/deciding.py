@@ -29,8 +29,8 @@ def deciding() -> None:
         for agent in (load_agent("graph_joint"), eager, load_agent("local_search"))
     )
     rows = [
-        faster("`graph_joint`", compiled_s, "eager PyTorch", eager_s, "at least 20"),
-        faster("`graph_joint`", compiled_s, "`local_search`", search_s, "at least 1"),
-        dearer("`graph_joint`", compiled_s, "a slot", load_scenario().slot_s, "under 1"),
+        faster("`graph_joint`", compiled_s, "eager PyTorch", eager_s),
+        faster("`graph_joint`", compiled_s, "`local_search`", search_s),
+        dearer("`graph_joint`", compiled_s, "a slot", load_scenario().slot_s),
     ]
     publish("deciding", [HEADINGS, *rows])

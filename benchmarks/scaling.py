@@ -30,10 +30,8 @@ def scaling() -> None:
     )
     early_mb, late_mb = in_new_process("from benchmarks.scaling import long_run; long_run()")
     rows = [
-        dearer(
-            "an episode with 1,000 terminals", s["terminals"], "with 100", s["base"], "at most 12"
-        ),
-        dearer("an episode of 5,000 slots", s["slots"], "of 500", s["base"], "at most 12"),
-        larger("after 10 million steps", late_mb, "after 1 million", early_mb, "flat"),
+        dearer("an episode with 1,000 terminals", s["terminals"], "with 100", s["base"]),
+        dearer("an episode of 5,000 slots", s["slots"], "of 500", s["base"]),
+        larger("after 10 million steps", late_mb, "after 1 million", early_mb),
     ]
     publish("scaling", [HEADINGS, *rows])

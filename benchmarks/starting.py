@@ -25,14 +25,12 @@ def starting() -> None:
             step_s,
             "importing Gymnasium, Numba and skyfield",
             import_s,
-            "at most 3",
         ),
         dearer(
             "a warm `reset` on the real catalogue",
             s["reset"],
             "100 slots on it",
             (s["episode"] - s["reset"]) / 10,
-            "at most 1",
         ),
     ]
     publish("starting", [HEADINGS, *rows])

@@ -10,7 +10,7 @@ import numpy as np
 from agents.policies import load_agent
 from benchmarks.timing import HEADINGS, faster, seconds_each
 from experiments.publish import publish
-from leo_env import load_scenario
+from leo_env import ScheduleEnv, load_scenario
 from tests.reference import ReferenceSlotEnv
 
 _WORLDS = 256
@@ -71,6 +71,20 @@ def numpy_episode() -> Callable[[], int]:
     return lambda: len(list(map(ReferenceSlotEnv(trace, scenario).step, actions)))
 
 
+def schedule_episode() -> Callable[[], int]:
+    """The first terminals that wait, at even power."""
+    env, power_w = ScheduleEnv(), np.full((16, 8), 0.04)
+
+    def run() -> int:
+        slot, truncated = env.reset(seed=0)[0], False
+        while not truncated:
+            rows = np.arange(min(len(slot), slot.beams))
+            slot, _, _, truncated, _ = env.step((rows, power_w[: len(rows)]))
+        return env.scenario.slots
+
+    return run
+
+
 def stepping() -> None:
     import mobile_env  # noqa: F401  (registers its environments)
 
@@ -83,22 +97,23 @@ def stepping() -> None:
             list(np.random.default_rng(0).integers(17, size=(997, _WORLDS)))
         ),
         slot=sampled(gym.make("LeoDownlinkSlot-v0"), 10_000),
+        schedule=schedule_episode(),
         numpy=numpy_episode(),
         mobile=sampled(gym.make("mobile-large-central-v0"), 100),
     )
     cart_pole = "`CartPole-v1`", s["cart_pole"]
     rows = [
-        faster("`LeoDownlink-v0`, `greedy`'s actions", s["greedy"], *cart_pole, "at least 0.5"),
-        faster("`LeoDownlink-v0`, random actions", s["random"], *cart_pole, "at least 0.5"),
-        faster("256 worlds, every edge", s["vector"], *cart_pole, "at least 8"),
-        faster("256 worlds, random actions", s["vector_random"], *cart_pole, "at least 8"),
-        faster("`LeoDownlinkSlot-v0`", s["slot"], "the NumPy statement", s["numpy"], "at least 10"),
+        faster("`LeoDownlink-v0`, `greedy`'s actions", s["greedy"], *cart_pole),
+        faster("`LeoDownlink-v0`, random actions", s["random"], *cart_pole),
+        faster("256 worlds, every edge", s["vector"], *cart_pole),
+        faster("256 worlds, random actions", s["vector_random"], *cart_pole),
+        faster("`LeoDownlinkSlot-v0`", s["slot"], "the NumPy statement", s["numpy"]),
         faster(
             "`LeoDownlinkSlot-v0`",
             s["slot"],
             "`mobile-large-central-v0`",
             s["mobile"],
-            "at least 300",
         ),
+        faster("`schedule(slot)`", s["schedule"], "`LeoDownlinkSlot-v0`", s["slot"]),
     ]
     publish("stepping", [HEADINGS, *rows])

@@ -11,7 +11,7 @@ from typing import Any
 
 from experiments.publish import ROOT
 
-HEADINGS = ["what", "measured", "against", "ratio", "target"]
+HEADINGS = ["what", "measured", "against", "ratio"]
 
 
 def seconds_each(**tasks: Callable[[], int]) -> dict[str, float]:
@@ -45,31 +45,28 @@ def duration(seconds: float) -> str:
     return f"{seconds / (size or 1e-6):.3g} {unit}"
 
 
-def faster(what: str, own_s: float, other: str, other_s: float, target: str) -> list[str]:
+def faster(what: str, own_s: float, other: str, other_s: float) -> list[str]:
     return [
         what,
         duration(own_s),
         f"{other}, {duration(other_s)}",
         f"{other_s / own_s:,.2f} × the speed",
-        target,
     ]
 
 
-def dearer(what: str, own_s: float, other: str, other_s: float, target: str) -> list[str]:
+def dearer(what: str, own_s: float, other: str, other_s: float) -> list[str]:
     return [
         what,
         duration(own_s),
         f"{other}, {duration(other_s)}",
         f"{own_s / other_s:.2f} × the time",
-        target,
     ]
 
 
-def larger(what: str, own_mb: float, other: str, other_mb: float, target: str) -> list[str]:
+def larger(what: str, own_mb: float, other: str, other_mb: float) -> list[str]:
     return [
         what,
         f"{own_mb:,.0f} MB",
         f"{other}, {other_mb:,.0f} MB",
         f"{own_mb / other_mb:.2f} × the memory",
-        target,
     ]

@@ -98,6 +98,7 @@ class TrainConfig(RunSettings):
     ] = Reinforce()
     init: Text | None = None  # a checkpoint to start from
     mix: bool = False  # train on the random mix of worlds, not on the scenario
+    cell_share: float = Field(0, ge=0, le=1)  # of the mix's iterations, which hop over cells
     iterations: int = Field(40, ge=0)
     validation: Validation = Validation()
     device: str = "cpu"
@@ -106,6 +107,8 @@ class TrainConfig(RunSettings):
     def _ppo_has_one_size(self) -> Self:
         if self.mix and isinstance(self.agent, Ppo):
             raise ValueError("agent=ppo learns one size of satellite, so it cannot use mix=true")
+        if self.cell_share and (not self.mix or isinstance(self.agent, Attach)):
+            raise ValueError("cell_share needs mix=true, and an agent that schedules one satellite")
         return self
 
 

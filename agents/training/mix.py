@@ -10,10 +10,26 @@ from leo_env import Scenario, load_scenario
 SIZES = 5 * ((16, 8),) + ((12, 6), (20, 10), (10, 14), (22, 5), (26, 12))
 
 
-def draw_mix(rng: np.random.Generator, worlds: int) -> list[Scenario]:
+def draw_mix(rng: np.random.Generator, worlds: int, cell_share: float = 0) -> list[Scenario]:
     """Worlds of one size, each with its own terminals, load, rain and protected receivers."""
+    if cell_share and rng.random() < cell_share:
+        beams = int(rng.integers(3, 13))
+        return [_draw_cells(rng, beams) for _ in range(worlds)]
     beams, channels = SIZES[rng.integers(len(SIZES))]
     return [_draw_world(rng, beams, channels) for _ in range(worlds)]
+
+
+def _draw_cells(rng: np.random.Generator, beams: int) -> Scenario:
+    cells = int(beams * rng.uniform(3, 5.5))
+    settings = {
+        "beams": beams,
+        "power_budget_beams": beams,
+        "cells.count": cells,
+        "terminals.demand_sigma": rng.uniform(0.2, 0.8),
+        # Beams limit the load of few cells, and interference that of many.
+        "traffic.load_gbps": min(1.25 * beams, 0.28 * cells) * rng.uniform(0.8, 1.15),
+    }
+    return load_scenario("cells_19", settings)
 
 
 def _draw_world(rng: np.random.Generator, beams: int, channels: int) -> Scenario:

@@ -80,7 +80,7 @@ def _draw_worlds(config: TrainConfig, rng: np.random.Generator) -> list[Scenario
     if isinstance(config.agent, Attach):
         drawn = (draw_attach_world(rng) if config.mix else config.scenario for _ in range(worlds))
         return [under_another_sky(scenario, rng) for scenario in drawn]
-    return draw_mix(rng, worlds) if config.mix else [config.scenario] * worlds
+    return draw_mix(rng, worlds, config.cell_share) if config.mix else [config.scenario] * worlds
 
 
 def _make_learner(config: TrainConfig, ranks: Ranks) -> Any:

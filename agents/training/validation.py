@@ -22,7 +22,8 @@ class Validator:
     _load = staticmethod(load_agent)
 
     def __init__(self, config: TrainConfig) -> None:
-        scenarios = map(load_scenario, self._mix) if config.mix else [config.scenario]
+        mix = self._mix + (("cells_19", "cells_37") if config.cell_share else ())
+        scenarios = map(load_scenario, mix) if config.mix else [config.scenario]
         self._scenarios = [shortened(scenario, config.validation.slots) for scenario in scenarios]
         self._seeds = range(
             FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + config.validation.episodes

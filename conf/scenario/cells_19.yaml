@@ -5,4 +5,4 @@ power_budget_beams: 4
 time_to_live_slots: 40
 cells: {count: 19, radius_km: 9.24}
 terminals: {demand_sigma: 0.5}
-traffic: {load_gbps: 4}
+traffic: {load_gbps: 5}

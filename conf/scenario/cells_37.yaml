@@ -3,4 +3,4 @@ base: cells_19
 beams: 10
 power_budget_beams: 10
 cells: {count: 37}
-traffic: {load_gbps: 8}
+traffic: {load_gbps: 10}

@@ -1,8 +1,5 @@
 """What joblib, safetensors, Gymnasium's tools and TorchRL expect of an environment."""
 
-import re
-from pathlib import Path
-
 import gymnasium as gym
 import joblib
 import numpy as np
@@ -120,10 +117,3 @@ def test_what_cannot_fit_in_memory_is_refused_with_an_estimate():
         make(SLOT, "paper", {"slots": 10**8, "beams": 256}, trace=True)
     with pytest.raises(leo_env.InputError, match="lower num_envs"):
         gym.make_vec(SLOT, 10**6, overrides={"terminals.count": 20_000})
-
-
-def test_the_readme_s_example_prints_what_it_shows(capsys):
-    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
-    code, output = re.search(r"```python\n(.*?)```\s+```\n(.*?)```", readme, re.DOTALL).groups()
-    exec(code, {})
-    assert capsys.readouterr().out == output

@@ -1,8 +1,6 @@
-from pathlib import Path
-
 import pytest
 
-REAL_DATA = Path(__file__).parents[3] / "shared" / "data"
+from tests.conftest import REAL_DATA
 
 
 @pytest.fixture(scope="module")
@@ -39,5 +37,5 @@ def save_workbook(save):
 @pytest.fixture(scope="session")
 def real_data():
     if not REAL_DATA.is_dir():
-        pytest.skip("the real input files are not in ../shared/data")
+        pytest.skip("the real input files are not in the folder LEO_ENV_DATA")
     return REAL_DATA
