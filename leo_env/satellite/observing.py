@@ -115,7 +115,8 @@ def observe_beams(satellite: Satellite) -> None:
         )
         seen.beams[b, o.WEIGHT] = squash(a.weight[b])
         for m in range(len(seen.channels)):
-            seen.rain[b, m] = squash(links.attenuation_db[u, m] / o.RAIN_UNIT_DB)
+            fade_db = max(links.attenuation_db[u, m], 0.0)  # shadowing can be a gain
+            seen.rain[b, m] = squash(fade_db / o.RAIN_UNIT_DB)
             seen.path_loss[b, m] = min(max((links.path_loss_db[u, m] - 175.0) / 50.0, -1.0), 1.0)
             seen.snr[b, m] = squash(a.cap_w / a.floor_w[b, m] / o.SNR_UNIT)
             seen.neighbour[b, m] = squash(links.neighbour_w[u, m] / payload.noise_w)

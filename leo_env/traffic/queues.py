@@ -170,16 +170,17 @@ def serve(queues: Queues, u: int, bits: float) -> None:
     queues.average_bits[u] += (bits - left) / _AVERAGING_SLOTS
     queues.served_slot[u] = queues.slot
     if bits > 0.0:
-        _note_revisit(queues, queues.ledger, u)
+        _note_revisit(queues, queues.ledger, u, queues.ledger.lit_slot[u] >= 0)
         queues.ledger.lit_slot[u] = queues.slot
 
 
 @kernel
-def _note_revisit(queues: Queues, ledger: Ledger, u: int) -> None:
+def _note_revisit(queues: Queues, ledger: Ledger, u: int, whole: bool) -> None:
+    """A gap that the episode's start or end cuts short counts only for the longest."""
     if queues.slot >= queues.warm_up_slots:
         gap_slots = queues.slot - ledger.lit_slot[u]
-        ledger.revisits += 1
-        ledger.revisit_slots += gap_slots
+        ledger.revisits += whole
+        ledger.revisit_slots += whole * gap_slots
         ledger.longest_revisit_slots = max(ledger.longest_revisit_slots, gap_slots)
 
 
@@ -225,7 +226,7 @@ def settled_ledger(queues: Queues) -> Ledger:
 def _settle_waiting(queues: Queues, ledger: Ledger) -> None:
     for u, place in enumerate(queues.head):
         if place != NONE:  # or a cell that is never lit again would have no long gap
-            _note_revisit(queues, ledger, u)
+            _note_revisit(queues, ledger, u, False)
         while place != NONE:
             bits, charge = queues.bits_left[place], _charge(queues, place, queues.slot)
             settle(ledger, u, queues.serial[place], WAITING, queues.slot, charge, bits)

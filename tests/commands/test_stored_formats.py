@@ -1,4 +1,4 @@
-"""Files as format version 1 wrote them. They must keep opening, so never regenerate them."""
+"""Files as each version wrote them. They must keep opening, so never regenerate them."""
 
 import csv
 import shutil
@@ -32,6 +32,15 @@ def test_a_run_resumes(command, tmp_path):
     before, after = (read_tensors(f / "run/state.safetensors", "run") for f in (STORED, tmp_path))
     assert (before[1]["iteration"], after[1]["iteration"]) == (2, 3)
     assert after[0]["critic_adam/0/step"] == 1.5 * before[0]["critic_adam/0/step"]
+
+
+@pytest.mark.parametrize("kind", ["graph_paper", "graph_attach"])
+def test_a_network_s_run_loads_and_resumes(command, tmp_path, kind):
+    stored = STORED.parent / "v2" / kind
+    assert type(load_agent(str(stored))) is type(load_agent(f"{kind}_untrained"))
+    shutil.copytree(stored, tmp_path / "run")
+    command("train", "resume=run", "iterations=3")
+    assert read_tensors(tmp_path / "run/state.safetensors", "run")[1]["iteration"] == 3
 
 
 def test_results_merge(command, tmp_path):

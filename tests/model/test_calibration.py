@@ -27,7 +27,8 @@ def test_each_named_satellite_carries_traffic(name):
     env = gym.make("LeoDownlinkSlot-v0", scenario=name, overrides={"slots": 100})
     env.reset(seed=0)
     for _ in range(100):
-        info = env.step(np.ones(env.action_space.shape, np.float32))[-1]
+        observation, *_, info = env.step(np.ones(env.action_space.shape, np.float32))
+        assert observation in env.observation_space
     assert info["throughput_gbps"] > 0
 
 
