@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import gymnasium as gym
@@ -29,13 +30,13 @@ def make_env(agent: Any, scenario: Any = "paper", **options: Any) -> Any:
         A Gymnasium environment or, for an agent with `schedule`, a `leo_env.ScheduleEnv`.
     """
     agent = _as_agent(agent)
-    if is_scheduler(agent):
-        return leo_env.ScheduleEnv(scenario, **options)
     if getattr(agent, "env_id", None) == "LeoAttach-v0":
         return gym.make(
             agent.env_id, scenario=scenario, **getattr(agent, "env_options", {}) | options
         )
     env_id, own = env_spec(agent)
+    if is_scheduler(agent):
+        return leo_env.ScheduleEnv(scenario, **options)
     return gym.make(env_id, scenario=scenario, **own | options)
 
 
@@ -63,11 +64,12 @@ def evaluate(
     Returns:
         The rows of `episodes.csv`: a dict for each policy and episode.
     """
-    if not (isinstance(episodes, int) and isinstance(seed, int) and episodes > 0 and seed >= 0):
+    whole = isinstance(episodes, Integral) and isinstance(seed, Integral)
+    if not (whole and int(episodes) > 0 and int(seed) >= 0):
         raise InputError(
             f"episodes must be 1 or more and seed 0 or more, not {episodes!r} and {seed!r}"
         )
-    if attachments != "longest" and not constellation:
+    if attachments not in ("longest", ["longest"]) and not constellation:
         raise InputError("attachments choose among satellites, so they need constellation=True")
     world, results = leo_env.load_scenario(scenario, overrides), Results()
     agents = {

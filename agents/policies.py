@@ -118,6 +118,8 @@ def load_agent(policy: Policy) -> Any:
     built_in = SCRIPTED | _UNTRAINED
     if policy in built_in:
         return make_instance(policy, built_in[policy], arguments)
+    if policy == BOUND:
+        raise InputError("bound has no agent: evaluate it, or call leo_env.latency_bound")
     if arguments:
         return _import_agent(policy, arguments)
     path = policy_file(policy)

@@ -1,4 +1,4 @@
-# The defaults come from agents/evaluation/config.py and leo_env/scenario.py.
+# The defaults come from agents/evaluation/config.py and leo_env/scenario/schema.py.
 defaults:
   - evaluate_defaults
   - scenario: paper

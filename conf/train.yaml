@@ -1,4 +1,4 @@
-# The defaults come from agents/training/config.py and leo_env/scenario.py.
+# The defaults come from agents/training/config.py and leo_env/scenario/schema.py.
 defaults:
   - train_defaults
   - scenario: paper

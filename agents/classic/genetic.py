@@ -16,7 +16,7 @@ class Genetic:
     def __init__(
         self,
         exponent: float = -0.5,
-        mutation: float = 0.08,
+        mutation: float = 0.03,
         population: int = 12,
         generations: int = 12,
     ) -> None:

@@ -25,21 +25,27 @@ class RandomHopping:
 class PeriodicHopping:
     """A fixed plan: the cells are split into groups of B that lie far apart, and lit in turn.
 
-    A cell with nothing to send loses its turn. Without cells, terminals take turns by number.
+    A cell with nothing to send loses its turn. Without cells, those that wait take turns.
     """
 
     def __init__(self) -> None:
         self._groups: dict[tuple[int, int], np.ndarray] = {}
+        self.reset(0)
+
+    def reset(self, seed: int) -> None:
+        self._last = -1
 
     def schedule(self, slot: leo_env.Slot) -> tuple[np.ndarray, np.ndarray]:
         cells = slot.scenario.cells.count
-        period = math.ceil(
-            (cells or slot.scenario.terminals.drawn or slot.terminal.max() + 1) / slot.beams
-        )
-        if cells and (cells, period) not in self._groups:
-            self._groups[cells, period] = _groups_apart(cells, period, slot.beams)
-        group = self._groups[cells, period][slot.terminal] if cells else slot.terminal % period
-        rows = np.flatnonzero(group == slot.number % period)
+        if cells:
+            period = math.ceil(cells / slot.beams)
+            if (cells, slot.beams) not in self._groups:
+                self._groups[cells, slot.beams] = _groups_apart(cells, period, slot.beams)
+            group = self._groups[cells, slot.beams][slot.terminal]
+            rows = np.flatnonzero(group == slot.number % period)
+        else:
+            rows = np.lexsort((slot.terminal, slot.terminal <= self._last))[: slot.beams]
+            self._last = slot.terminal[rows[-1]]
         return rows, spread_budget(slot, np.ones(len(rows)))
 
 

@@ -30,7 +30,7 @@ class LongestQueue:
     A terminal that hears a chosen beam at more than `most_coupling` of its peak waits its turn.
     """
 
-    def __init__(self, exponent: float = 0.25, most_coupling: float = 0.1) -> None:
+    def __init__(self, exponent: float = 0.5, most_coupling: float = 0.1) -> None:
         self.exponent, self.most_coupling = exponent, most_coupling
 
     def schedule(self, slot: leo_env.Slot) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,7 @@ class Wmmse:
     A beam that carries more than its backlog has its weight lowered, so that little is wasted.
     """
 
-    def __init__(self, exponent: float = -0.5, avoidance: float = 3.0, rounds: int = 20) -> None:
+    def __init__(self, exponent: float = -0.5, avoidance: float = 3.0, rounds: int = 40) -> None:
         self.exponent, self.avoidance, self.rounds = exponent, avoidance, rounds
         self.reset(0)
 

@@ -76,9 +76,9 @@ def _noting(place: Callable[[], str]) -> Iterator[None]:
 
 
 def _make_world(agent: Any, scenario: Scenario, trace: bool) -> Any:
+    env_id, options = env_spec(agent)
     if is_scheduler(agent):
         return leo_env.ScheduleEnv(scenario, trace=trace)
-    env_id, options = env_spec(agent)
     return gym.make(env_id, scenario=scenario, **options | {"trace": trace}).unwrapped
 
 

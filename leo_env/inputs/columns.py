@@ -95,7 +95,8 @@ class Quantity:
             among = f" among {found}" if found else ""
             return f"columns gives {self.chosen!r} as the {self.title}, but there is none{among}"
         names = " or ".join(map(repr, self.names.replace("|", " ").split()[:2]))
-        advice = "" if self.title.startswith("OMM") else f"; name it with columns.{self.title}"
+        fixed = self.title.startswith(("OMM", "angle", "gain"))  # these files have no `columns`
+        advice = "" if fixed else f"; name it with columns.{self.title}"
         return f"no column for the {self.title}, such as {names}, among {found}{advice}"
 
     def resembles(self, cell: str) -> bool:

@@ -100,33 +100,37 @@ def _read(path: Path, derived: tuple[Path, ...] = ()) -> dict[str, Any]:
     fields = Scenario.model_fields.items()
     sections = {key for key, field in fields if isinstance(field.default, pydantic.BaseModel)}
     kept = {key: item for key, item in written.items() if item is not None or key not in sections}
-    settings = _nested(kept, str(path))
-    for section in settings.values():
-        for key, file in section.items() if isinstance(section, dict) else ():
-            if str(key).endswith("file") and file not in (None, ""):
-                section[key] = str(path.parent / Path(str(file)).expanduser())
-    settings["name"] = settings.get("name") or path.stem
-    base = settings.pop("base", None)
+    settings = _base_of(path, kept.pop("base", None), derived)
+    for key, value in _in_order(kept, str(path)):
+        if key.endswith("file") and key.count(".") == 1 and value not in (None, ""):
+            value = str(path.parent / Path(str(value)).expanduser())
+        settings = _set(settings, key, value)
+    return settings | {"name": kept.get("name") or path.stem}
+
+
+def _base_of(path: Path, base: Any, derived: tuple[Path, ...]) -> dict[str, Any]:
     if base is None:
-        return settings
+        return {}
     base_path = _locate(base if base in _names() else path.parent / str(base))
     if base_path.resolve() in (*derived, path.resolve()):
         raise InputError(f"{path}: its base leads back to itself")
-    merged = _read(base_path, (*derived, path.resolve()))
-    for key, value in _leaves(settings):
-        merged = _set(merged, key, value)
-    return merged
+    return _read(base_path, (*derived, path.resolve()))
+
+
+def _in_order(written: Mapping[Any, Any], origin: str) -> Iterator[tuple[str, Any]]:
+    """Each setting under its dotted key. A list comes before a key for one of its items."""
+    seen = set()
+    for key, value in sorted(_leaves(written), key=lambda leaf: leaf[0].count(".")):
+        if key in seen:
+            raise InputError(f"{origin}: the key {key!r} is given twice")
+        seen.add(key)
+        yield key, value
 
 
 def _nested(written: Mapping[Any, Any], origin: str) -> dict[str, Any]:
     """Settings in which a key may be dotted, as in `traffic.load_gbps`, put into sections."""
     settings: dict[str, Any] = {}
-    seen = set()
-    # A list comes before any key that changes one of its items.
-    for key, value in sorted(_leaves(written), key=lambda leaf: leaf[0].count(".")):
-        if key in seen:
-            raise InputError(f"{origin}: the key {key!r} is given twice")
-        seen.add(key)
+    for key, value in _in_order(written, origin):
         settings = _set(settings, key, value)
     return settings
 

@@ -22,7 +22,9 @@ File = Annotated[str, BeforeValidator(str)] | None
 Moment = Annotated[datetime, BeforeValidator(as_moment)]
 Column = Annotated[int | str, BeforeValidator(as_column)] | None  # a name, or a number from 1
 Function = Annotated[str | Callable[..., Any], PlainSerializer(name_of, when_used="json")] | None
-ReceivePattern = Literal["paper", "s465", "s1428", "ra1631", "bessel", "isotropic"]
+ProtectedPattern = Literal["paper", "s465", "s1428", "ra1631"]
+# These two need a peak gain, which only the terminals are given.
+ReceivePattern = Literal[ProtectedPattern, "bessel", "isotropic"]
 
 
 class Section(BaseModel):
@@ -188,7 +190,7 @@ class Receivers(Section):
 
 class Telescopes(Receivers):
     count: Whole = Field(1, ge=0, le=limits.MAX_PROTECTED)
-    pattern: ReceivePattern | None = None  # the terminals' antenna
+    pattern: ProtectedPattern | None = None  # the terminals' antenna
     diameter_m: Number = Field(25, ge=0.1, le=1000)
     limit_dbw_m2: Decibels = -160
     reference_bandwidth_mhz: Positive = 100
@@ -198,7 +200,7 @@ class Telescopes(Receivers):
 class Dishes(Receivers):
     """Earth stations that point at the geostationary arc."""
 
-    pattern: ReceivePattern = "s1428"
+    pattern: ProtectedPattern = "s1428"
     diameter_m: Number = Field(0.6, ge=0.1, le=1000)
     limit_dbw_m2: Decibels = -175.4  # the lowest level of the Article 22 mask for 60 cm
     reference_bandwidth_mhz: Positive = 0.04

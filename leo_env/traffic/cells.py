@@ -1,12 +1,13 @@
 """A ground of hexagonal cells, fixed to the Earth, each with one queue at its centre."""
 
 import math
+import warnings
 
 import numpy as np
 
 from leo_env.errors import InputError
 from leo_env.orbits import earth
-from leo_env.scenario.schema import Scenario
+from leo_env.scenario.schema import Region, Scenario
 from leo_env.traffic.ground import OpenGround, draw_demand, draw_in_region
 
 
@@ -59,6 +60,8 @@ class CellGround(OpenGround):
         ) / earth.MEAN_RADIUS_KM
 
     def populate_region(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        if self._fixed_km is None and self._region == Region():
+            warnings.warn("with no region, the cells lie anywhere, perhaps unserved", stacklevel=1)
         return self._populate(rng, draw_in_region(rng, self._region, 1)[0])
 
     def populate_footprint(
@@ -81,6 +84,7 @@ class CellGround(OpenGround):
 
     def newcomers(self, *_: object) -> tuple[np.ndarray, np.ndarray]:
         """A cell that sinks is gone, and none takes its place."""
+        warnings.warn("a cell has left the footprint; the others take its load", stacklevel=1)
         return np.zeros((0, 3)), np.zeros(0)
 
 

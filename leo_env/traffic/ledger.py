@@ -116,12 +116,17 @@ def cell_metrics(ledger: Ledger, slot_s: float) -> dict[str, Any]:
     served = np.divide(
         delivered_bits, offered_bits, np.ones_like(offered_bits), where=offered_bits > 0
     )
+    served = np.minimum(served, 1)  # what the warm-up left is delivered later
+    # With no whole gap yet, the longest unfinished one is the best that is known.
+    revisit_slots = (
+        ledger.revisit_slots / ledger.revisits if ledger.revisits else ledger.longest_revisit_slots
+    )
     asked, slot_ms = ledger.bursts > 0, 1e3 * slot_s
     latency_ms = slot_ms * ledger.charge_slots[asked] / ledger.bursts[asked]
     return {
         "cell_served_share": served,
         "least_served_share": float(served.min()),
         "cell_latency_spread_ms": float(latency_ms.std()) if asked.any() else 0.0,
-        "mean_revisit_ms": slot_ms * ledger.revisit_slots / max(ledger.revisits, 1),
+        "mean_revisit_ms": slot_ms * revisit_slots,
         "longest_revisit_ms": slot_ms * ledger.longest_revisit_slots,
     }

@@ -81,5 +81,8 @@ def test_a_scenario_builds_on_its_base_and_refuses_a_loop(tmp_path):
     b = load_scenario(tmp_path / "b.yaml")
     assert (b.name, b.beams, b.cells.count) == ("b", 3, 19)
     assert (b.traffic.load_gbps, b.traffic.mean_burst_mbit) == (1, 4)
+    (tmp_path / "c.yaml").write_text("base: starlink\nconstellation.shells.1.altitude_km: 600\n")
+    shells = load_scenario(tmp_path / "c.yaml").constellation.shells
+    assert (len(shells), shells[1].altitude_km) == (5, 600)
     with pytest.raises(InputError, match="leads back to itself"):
         load_scenario(tmp_path / "loop.yaml")

@@ -45,6 +45,13 @@ def test_periodic_hopping_lights_every_busy_cell_once_a_period():
     assert info["mean_revisit_ms"] == info["longest_revisit_ms"] == 5 * 2
 
 
+def test_without_cells_periodic_hopping_leaves_no_beam_idle():
+    env, _ = play("periodic_hopping", {"slots": 20, "traffic.load_gbps": 900}, "paper")
+    served = env.trace()["served"][6:]
+    assert (served >= 0).all()
+    assert len(np.unique(served)) == 100
+
+
 def test_sites_give_their_cells_the_demand_and_those_outside_are_reported(tmp_path):
     sites = tmp_path / "sites.csv"
     sites.write_text("lat,lon,demand\n45,7,300\n45,7.4,100\n45,12,0.001\n")
@@ -60,6 +67,7 @@ def test_sites_give_their_cells_the_demand_and_those_outside_are_reported(tmp_pa
     [
         ({"terminals.count": 5}, "take the place of terminals"),
         ({"cells.radius_km": 500}, "beyond the footprint"),
+        ({"telescopes.pattern": "bessel"}, "telescopes.pattern"),
         ({"atmosphere.shadowing_db": [1, 2]}, "one number, or nine"),
     ],
 )
