@@ -65,7 +65,8 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
     "random_hopping": RandomHopping,
     "periodic_hopping": PeriodicHopping,
 }
-SHIPPED = (*ENV_IDS, "graph_paper", "graph_attach")
+_KINDS = (*ENV_IDS, "graph_paper", "graph_attach")
+SHIPPED = (*_KINDS, "graph_cells")
 ATTACH_ENV_ID = "LeoAttach-v0"
 ATTACHMENT_RULES = ("longest", "highest", "random", "least_loaded", "balanced")
 
@@ -79,7 +80,7 @@ def _untrained(kind: str) -> Any:
     return rule.untrained() if kind == "graph_attach" else neural.untrained()
 
 
-_UNTRAINED = {f"{kind}_untrained": partial(_untrained, kind) for kind in SHIPPED}
+_UNTRAINED = {f"{kind}_untrained": partial(_untrained, kind) for kind in _KINDS}
 _BUILT_IN_NAMES = (*SHIPPED, *SCRIPTED, *_UNTRAINED, BOUND)
 
 

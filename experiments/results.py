@@ -77,7 +77,8 @@ def steady() -> None:
 
 def cells() -> None:
     for scenario in map(load_scenario, ("cells_19", "cells_37")):
-        results = results_of([*LEARNED, "graph_paper", *SCRIPTED, BOUND], scenario, _CELL_EPISODES)
+        policies = ["graph_cells", *LEARNED, "graph_paper", *SCRIPTED, BOUND]
+        results = results_of(policies, scenario, _CELL_EPISODES)
         publish(scenario.name, table_cells(summarise(results, "longest_queue")))
 
 

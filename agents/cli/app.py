@@ -69,9 +69,9 @@ def command_line() -> str:
     return os.environ.get("LEO_ENV_COMMAND", "")
 
 
-def _validate(model: type[Config], settings: Any, origin: str = "") -> Config:
+def _validate(model: type[Config], settings: Any, origin: str = "", context: str = "") -> Config:
     try:
-        return model.model_validate(settings)
+        return model.model_validate(settings, context=context)
     except pydantic.ValidationError as error:
         raise InputError(origin + describe_error(error, model)) from None
 
@@ -87,7 +87,7 @@ def read_config(model: type[Config], composed: DictConfig, may_change: set[str])
         for key, file in section.items() if isinstance(section, dict) else ():
             if str(key).endswith("file") and file:  # so that a run resumes from anywhere
                 section[key] = str(Path(str(file)).expanduser().resolve())
-    given = _validate(model, settings)
+    given = _validate(model, settings, context="changes" if settings.get("resume") else "")
     if not given.resume:
         return given
     path = Path(given.resume).expanduser() / "config.yaml"

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from agents.policies import policy_name
 from agents.runs.settings import RunSettings, Text
@@ -40,7 +40,9 @@ class EvaluateConfig(RunSettings):
     merge: Text | None = None  # report on all results below this folder, and play nothing
 
     @model_validator(mode="after")
-    def _knows_reference(self) -> Self:
+    def _knows_reference(self, info: ValidationInfo) -> Self:
+        if info.context == "changes":  # the run that is resumed has the other settings
+            return self
         if (
             self.reference
             and not self.merge

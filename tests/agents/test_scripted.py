@@ -8,7 +8,7 @@ from agents.policies import SCRIPTED, load_agent
 from agents.rollout.play import env_spec, mean_latency_ms, play
 from leo_env import InputError, latency_bound, load_scenario
 
-EVERY_POLICY = [*SCRIPTED, "graph", "graph_joint"]
+EVERY_POLICY = [*SCRIPTED, "graph", "graph_joint", "graph_cells"]
 COMPILED = [name for name in EVERY_POLICY if hasattr(load_agent(name), "choose")]
 SMALL = {"slots": 12, "beams": 6, "channels": 4, "terminals.count": 30, "traffic.load_gbps": 20}
 

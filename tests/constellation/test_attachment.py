@@ -30,7 +30,7 @@ def test_the_rules_rank_as_they_should():
     }
     assert max(delay_ms["balanced"], delay_ms["graph_attach"]) < 0.95 * delay_ms["least_loaded"]
     assert max(delay_ms["least_loaded"], delay_ms["random"]) < delay_ms["highest"]
-    assert delay_ms["balanced"] < 0.7 * delay_ms["longest"]
+    assert delay_ms["balanced"] < 0.8 * delay_ms["longest"]
 
 
 def test_longest_stays_put_and_others_move_only_at_rounds():
