@@ -130,7 +130,7 @@ def arc() -> None:
 def minute() -> None:
     rows = []
     for peak in _PEAKS:
-        for rule in ("longest", "balanced", "graph_attach"):
+        for rule in ("longest", "graph_attach"):
             flown = flight(rule, load_scenario(peak, {"slots": 30_000}), 0)
             rows.append(
                 [

@@ -51,8 +51,8 @@ def loaded(name: str, terminals: int = 100, rate: float = 1) -> Scenario:
     return load_scenario(name, overrides)
 
 
-def throughput_gbps(name: str, policy: str, **settings: Any) -> np.ndarray:
-    return metric(policy, full_buffers(name, **settings), "throughput_gbps", _EPISODES)
+def throughput_gbps(name: str, policy: str, count: int = _EPISODES, **settings: Any) -> np.ndarray:
+    return metric(policy, full_buffers(name, **settings), "throughput_gbps", count)
 
 
 def latency_ms(name: str, policy: str, terminals: int = 100, rate: float = 1) -> np.ndarray:
@@ -125,9 +125,10 @@ def claims(name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
             throughput_gbps(name, "graph_paper", telescopes=1),
             graph,
         ),
-        "the same, `full_reuse_even` | under 1": (
-            throughput_gbps(name, "full_reuse_even", telescopes=1),
-            reuse,
+        # A telescope seldom lies near a beam, so it takes many seeds to see its cost.
+        "the same, `full_reuse_even`, 128 seeds | under 1": (
+            throughput_gbps(name, "full_reuse_even", 128, telescopes=1),
+            throughput_gbps(name, "full_reuse_even", 128),
         ),
         "rise of latency from 100 to 150 terminals ÷ from 50 to 100 | 1, if linear": (
             many - some,

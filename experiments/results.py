@@ -23,7 +23,7 @@ _REALISTIC = [
     "full_reuse_even",
     "full_reuse",
 ]
-_STEADY = (BOUND, *LEARNED, "local_search", "shortest_first", "greedy", "all_edges", "full_reuse")
+_STEADY = (BOUND, *LEARNED, "shortest_first", "greedy", "all_edges", "full_reuse")
 _STEADY_EPISODES = _CELL_EPISODES = 32
 # Beams, channels, channels a beam, terminals. The training mix has none of these shapes.
 _UNSEEN = ((8, 4, 4, 50), (8, 16, 4, 100), (24, 4, 2, 200), (32, 8, 4, 400), (32, 16, 8, 400))

@@ -8,7 +8,9 @@ import sys
 
 from experiments.measure import SCENARIOS, metric, ratio
 from experiments.publish import ROOT, publish, run_sections
+from leo_env import load_scenario
 
+_EPISODES = 32
 _SHORT_RUN = ("agent=graph_joint", "mix=true", "iterations=40", "validation.every=20")
 _PAPER_RUN = ("scenario=hotspots", "agent=graph_paper")
 _PPO_RUN = (
@@ -41,10 +43,14 @@ def seeds() -> None:
 
 
 def _against_scripted(name: str, policies: dict[str, str]) -> None:
-    hotspots, against = SCENARIOS[1], ("all_edges", "greedy")
+    hotspots, against = load_scenario("hotspots", {"slots": 200}), ("all_edges", "greedy")
     rows = [
-        [label, f"{metric(p, hotspots).mean():.2f}", *(ratio(p, a, hotspots) for a in against)]
-        for label, p in policies.items()
+        [
+            label,
+            f"{metric(policy, hotspots, count=_EPISODES).mean():.2f}",
+            *(ratio(policy, other, hotspots, _EPISODES) for other in against),
+        ]
+        for label, policy in policies.items()
     ]
     publish(
         name, [["on `hotspots`", "mean latency, ms", *(f"÷ `{a}` [95%]" for a in against)], *rows]
