@@ -151,7 +151,7 @@ def _carried_gbps(rule: str, peak: Scenario) -> str:
 
     def excess(doublings: float) -> float:
         scenario = load_scenario(peak, {"traffic.load_gbps": peak.traffic.load_gbps * 2**doublings})
-        return math.log(_metric(rule, scenario, "p99_latency_ms", 2).mean() / _P99_MS)
+        return math.log(_metric(rule, scenario, "p99_latency_ms", 1).mean() / _P99_MS)
 
     low = high = 0.0
     while excess(low) > 0:
