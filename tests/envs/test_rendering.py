@@ -52,5 +52,5 @@ def test_the_constellation_has_a_map():
     env = leo_env.parallel_env("oneweb", render_mode="rgb_array")
     env.reset(seed=0)
     frame = env.render()
-    assert frame.shape == (544, 960, 3)
+    assert frame.shape == (608, 960, 3)
     assert (frame == (0x00, 0x72, 0xB2)).all(axis=2).sum() > 50  # the serving satellites
