@@ -53,4 +53,5 @@ def test_the_constellation_has_a_map():
     env.reset(seed=0)
     frame = env.render()
     assert frame.shape == (608, 960, 3)
-    assert (frame == (0x00, 0x72, 0xB2)).all(axis=2).sum() > 50  # the serving satellites
+    red, green, blue = frame[:520, :770].astype(int).T  # the map, without its legends
+    assert ((abs(red - 69) < 5) & (green < 50) & (blue > 80)).sum() > 50  # satellites, in violet
