@@ -10,7 +10,7 @@ import gymnasium as gym
 import leo_env
 from agents.evaluation.results import Results, as_columns
 from agents.evaluation.run import entries_of, episodes_of_entry
-from agents.policies import BOUND, load_agent, load_attachment, policy_name
+from agents.policies import ATTACH_ENV_ID, BOUND, load_agent, load_attachment, policy_name
 from agents.rollout.play import env_spec
 from leo_env import InputError
 from leo_env.fast import is_scheduler
@@ -30,7 +30,7 @@ def make_env(agent: Any, scenario: Any = "paper", **options: Any) -> Any:
         A Gymnasium environment or, for an agent with `schedule`, a `leo_env.ScheduleEnv`.
     """
     agent = _as_agent(agent)
-    if getattr(agent, "env_id", None) == "LeoAttach-v0":
+    if getattr(agent, "env_id", None) == ATTACH_ENV_ID:
         return gym.make(
             agent.env_id, scenario=scenario, **getattr(agent, "env_options", {}) | options
         )

@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 import leo_env
+from agents.policies import ATTACH_ENV_ID
 from leo_env import InputError, Scenario
 from leo_env.fast import (
     STEP_INFO_KEYS,
@@ -38,7 +39,7 @@ def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
         raise InputError(
             f"{type(agent).__name__} chooses terminals and watts, so takes no env_options"
         )
-    if env_id == "LeoAttach-v0":
+    if env_id == ATTACH_ENV_ID:
         raise InputError(
             f"{type(agent).__name__} chooses satellites: give it in attachments, "
             "with constellation=true"
