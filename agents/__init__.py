@@ -9,7 +9,7 @@ _PUBLIC = {
     "evaluate": "agents.api",
     "load_agent": "agents.policies",
     "make_env": "agents.api",
-    "observation_graph": "agents.neural.graph_view",
+    "observation_graph": "agents.networks.paper.graph_view",
 }
 __all__ = list(_PUBLIC)
 

@@ -8,10 +8,10 @@ from typing import Any
 import gymnasium as gym
 
 import leo_env
+from agents.evaluation.play import env_spec
 from agents.evaluation.results import Results, as_columns
 from agents.evaluation.run import entries_of, episodes_of_entry
 from agents.policies import ATTACH_ENV_ID, BOUND, load_agent, load_attachment, policy_name
-from agents.rollout.play import env_spec
 from leo_env import InputError
 from leo_env.fast import is_scheduler
 

@@ -8,21 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from agents.classic.genetic import Genetic
-from agents.classic.hopping import PeriodicHopping, RandomHopping
-from agents.classic.longest_queue import LongestQueue
-from agents.classic.wmmse import Wmmse
-from agents.graph import checkpoint
-from agents.graph.agent import ENV_IDS
+from agents.baselines import plans
+from agents.baselines.chance import Random
+from agents.baselines.genetic import Genetic
+from agents.baselines.greedy import Greedy
+from agents.baselines.hopping import PeriodicHopping, RandomHopping
+from agents.baselines.local_search import LocalSearch
+from agents.baselines.longest_queue import LongestQueue
+from agents.baselines.plans import Planned
+from agents.baselines.wmmse import Wmmse
+from agents.networks.compiled import checkpoint
+from agents.networks.compiled.agent import ENV_IDS
 from agents.runs.classes import find_class, make_instance
 from agents.runs.tensor_file import read_tensors
 from agents.sb3 import load_sb3
 from agents.sb3.statistics import statistics_file
-from agents.scripted import plans
-from agents.scripted.chance import Random
-from agents.scripted.greedy import Greedy
-from agents.scripted.local_search import LocalSearch
-from agents.scripted.plans import Planned
 from leo_env import InputError
 
 BOUND = "bound"
@@ -74,8 +74,8 @@ ATTACHMENT_RULES = ("longest", "highest", "random", "least_loaded", "balanced")
 def _untrained(kind: str) -> Any:
     if kind in ENV_IDS:
         return checkpoint.untrained(kind)
-    from agents.attach import rule  # PyTorch is slow to import
-    from agents.neural import checkpoint as neural
+    from agents.networks.attach import rule  # PyTorch is slow to import
+    from agents.networks.paper import checkpoint as neural
 
     return rule.untrained() if kind == "graph_attach" else neural.untrained()
 
@@ -170,12 +170,12 @@ def _load_checkpoint(path: Path) -> Any:
     tensors, header = read_tensors(path, "policy")
     kind = str(header.get("agent"))
     if kind == "graph_attach":
-        from agents.attach.rule import load_rule  # PyTorch is slow to import
+        from agents.networks.attach.rule import load_rule  # PyTorch is slow to import
 
         return load_rule(path, tensors)
     if kind != "graph_paper" and "." not in kind:
         return checkpoint.load_policy(path)
-    from agents.neural.checkpoint import load_network  # PyTorch is slow to import
+    from agents.networks.paper.checkpoint import load_network  # PyTorch is slow to import
 
     return load_network(path, tensors, header)
 

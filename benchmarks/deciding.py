@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.graph.checkpoint import SHIPPED
-from agents.graph.eager import EagerAgent
+from agents.evaluation.play import play
+from agents.networks.compiled.checkpoint import SHIPPED
 from agents.policies import load_agent
-from agents.rollout.play import play
+from benchmarks.eager import EagerAgent
 from benchmarks.timing import HEADINGS, dearer, faster
 from experiments.publish import publish
 from leo_env import load_scenario

@@ -3,8 +3,8 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from agents.evaluation.play import env_spec
 from agents.policies import load_agent
-from agents.rollout.play import env_spec
 from experiments.publish import ROOT
 from leo_env import load_scenario
 from leo_env.constellation.coverage import Coverage

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from agents.evaluation.fly import fly
 from agents.evaluation.results import Results
 from agents.evaluation.statistics import ratio_interval, summarise
 from agents.evaluation.table import table_cells, with_interval
 from agents.policies import ATTACHMENT_RULES, load_agent
-from agents.rollout.fly import fly
 from experiments.measure import catalogue, flight
 from experiments.publish import publish, run_sections
 from leo_env import Scenario, load_scenario

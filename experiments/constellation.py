@@ -4,11 +4,11 @@ import sys
 
 import numpy as np
 
+from agents.evaluation.fly import fly
 from agents.evaluation.results import Results
 from agents.evaluation.statistics import summarise
 from agents.evaluation.table import table_cells
 from agents.policies import load_agent
-from agents.rollout.fly import fly
 from experiments.measure import metric
 from experiments.publish import publish, run_sections
 from leo_env import load_scenario

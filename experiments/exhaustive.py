@@ -10,10 +10,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from agents.common.edge_value import burst_nats, rows_in_use
-from agents.graph.weight_options import bursts_done
+from agents.baselines import search_model as model
+from agents.kernels.edge_value import burst_nats, rows_in_use
+from agents.networks.compiled.weight_options import bursts_done
 from agents.policies import SCRIPTED
-from agents.scripted import model
 from experiments.measure import metric
 from experiments.publish import publish
 from leo_env import load_scenario

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from agents.baselines.greedy import Greedy
+from agents.baselines.local_search import LocalSearch
+from agents.baselines.plans import FOUR_COLOURS, Planned
+from agents.evaluation.play import mean_latency_ms
 from agents.policies import SCRIPTED
-from agents.rollout.play import mean_latency_ms
-from agents.scripted.greedy import Greedy
-from agents.scripted.local_search import LocalSearch
-from agents.scripted.plans import FOUR_COLOURS, Planned
 from leo_env import PRIORITY_RULES, PriorityRule, load_scenario
 
 _SEEDS = range(1_500_000, 1_500_032)

@@ -11,8 +11,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 import leo_env
+from agents.evaluation.fly import fly
 from agents.policies import load_agent
-from agents.rollout.fly import fly
 from leo_env.constellation.attachment.delay_model import DelayModel
 
 _FIRST_SEED, _SLOTS = 1_500_000, 200

@@ -10,9 +10,9 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
-from agents.neural.agent import likeliest_actions
-from agents.neural.baseline import Baseline
-from agents.neural.paper_network import PaperNetwork
+from agents.networks.paper.agent import likeliest_actions
+from agents.networks.paper.baseline import Baseline
+from agents.networks.paper.network import PaperNetwork
 
 
 class _LogitsAndValue(BaseFeaturesExtractor):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from agents.common.checked import fault_of
+from agents.kernels.checked import fault_of
 from agents.sb3.agent import import_sb3
 from leo_env import InputError
 from leo_env.fast import Observation, Shape

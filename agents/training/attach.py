@@ -15,14 +15,14 @@ import torch
 from torch import nn
 
 import leo_env
-from agents.attach.network import AttachNetwork
-from agents.attach.rule import ENV_ID, KIND, GraphAttach
-from agents.neural.checkpoint import put_weights, save_network
+from agents.evaluation.fly import fly
+from agents.networks.attach.network import AttachNetwork
+from agents.networks.attach.rule import ENV_ID, KIND, GraphAttach
+from agents.networks.paper.checkpoint import put_weights, save_network
 from agents.policies import load_agent
-from agents.rollout.fly import fly
 from agents.runs.tensor_file import read_tensors
 from agents.training.config import FIRST_TRAINING_SEED, Attach
-from agents.training.descent import descend
+from agents.training.learner import descend
 
 _LIGHT_KM_S = 299_792.458
 _MOST_SPREADS = 4.0  # a credit is cut off here, or one overloaded satellite would drown the rest

@@ -19,14 +19,14 @@ from agents.runs.console import progress_bar
 from agents.runs.files import write_atomically
 from agents.training.attach import AttachLearner
 from agents.training.attach_mix import draw_attach_world, under_another_sky
+from agents.training.compiled import Learner
 from agents.training.config import Attach, Neural, Ppo, TrainConfig, shortened
-from agents.training.mix import draw_mix
 from agents.training.monitor import Monitor
-from agents.training.neural import NeuralLearner
+from agents.training.paper import NeuralLearner
 from agents.training.ppo import PpoLearner
 from agents.training.ranks import Ranks
-from agents.training.reinforce import Learner
 from agents.training.state import Progress, load_state
+from agents.training.worlds import draw_mix
 from leo_env import InputError, Scenario
 
 

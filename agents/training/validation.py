@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from agents.evaluation.fly import fly
+from agents.evaluation.play import play
 from agents.evaluation.results import Results
 from agents.policies import load_agent, load_attachment
-from agents.rollout.fly import fly
-from agents.rollout.play import play
 from agents.training.attach_mix import under_another_sky
 from agents.training.config import FIRST_VALIDATION_SEED, Attach, TrainConfig, shortened
 from leo_env import load_scenario

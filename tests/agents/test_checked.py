@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from agents.common.checked import fault_of
+from agents.kernels.checked import fault_of
 from agents.policies import load_agent
 from leo_env import InputError
 from leo_env.fast import Observation, Shape

@@ -6,13 +6,13 @@ import pytest
 import safetensors.numpy
 import torch
 
-from agents.common.rng import make_rng
-from agents.graph.checkpoint import SHIPPED, load_policy, save_policy
-from agents.graph.eager import EagerAgent
-from agents.graph.network import PolicyNetwork, log_probabilities
+from agents.evaluation.play import mean_latency_ms
+from agents.kernels.rng import make_rng
+from agents.networks.compiled.checkpoint import SHIPPED, load_policy, save_policy
+from agents.networks.compiled.network import PolicyNetwork, log_probabilities
 from agents.policies import load_agent
-from agents.rollout.play import mean_latency_ms
 from agents.runs.tensor_file import read_tensors
+from benchmarks.eager import EagerAgent
 from leo_env import InputError, load_scenario
 
 

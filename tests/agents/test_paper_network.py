@@ -6,10 +6,10 @@ import torch
 
 import agents
 import leo_env
-from agents.neural.agent import as_tensors, likeliest_actions
-from agents.neural.graph_view import BEAM_FEATURES
+from agents.evaluation.play import mean_latency_ms
+from agents.networks.paper.agent import as_tensors, likeliest_actions
+from agents.networks.paper.graph_view import BEAM_FEATURES
 from agents.policies import load_agent
-from agents.rollout.play import mean_latency_ms
 from tests.model.episodes import EDGE, play
 
 SIZES = [{"beams": 4, "channels": 2}, {"beams": 7, "channels": 5, "max_channels_per_beam": 2}]

@@ -8,8 +8,8 @@ import stable_baselines3 as sb3
 from gymnasium.wrappers import FlattenObservation, FrameStackObservation, NormalizeObservation
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from agents.evaluation.play import fresh_copy, play
 from agents.policies import fingerprint, load_agent
-from agents.rollout.play import fresh_copy, play
 from leo_env import InputError, load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(chose actions|does not record)")

@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from agents.evaluation.play import env_spec, mean_latency_ms, play
 from agents.policies import SCRIPTED, load_agent
-from agents.rollout.play import env_spec, mean_latency_ms, play
 from leo_env import InputError, latency_bound, load_scenario
 
 EVERY_POLICY = [*SCRIPTED, "graph", "graph_joint", "graph_cells"]

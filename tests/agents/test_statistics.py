@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from agents.evaluation.merge import merge
+from agents.evaluation.play import play
 from agents.evaluation.report import write_report
 from agents.evaluation.results import Results
 from agents.evaluation.statistics import ratio_interval, summarise
 from agents.policies import load_agent
-from agents.rollout.play import play
 from leo_env import InputError, load_scenario
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from agents.training import queue_features as q
 from agents.training.critic import Critic, td_lambda_targets
-from agents.training.mix import SIZES, draw_mix
+from agents.training.worlds import SIZES, draw_mix
 from leo_env import load_scenario
 
 VALUES, COSTS = np.array([[9.0, 4.0, 8.0]]), np.array([[100.0, 1.0, 2.0]])

@@ -12,10 +12,10 @@ import pytest
 import yaml
 
 from agents.cli.arguments import prepare
-from agents.graph.checkpoint import SHIPPED
+from agents.evaluation import play as rollout
+from agents.networks.compiled.checkpoint import SHIPPED
 from agents.policies import load_agent
-from agents.rollout import play as rollout
-from agents.training.reinforce import Learner
+from agents.training.compiled import Learner
 from leo_env import load_scenario
 from tests.commands.test_evaluate import rows
 from tests.commands.test_train import QUICK, scalars, state

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from agents.evaluation.play import play
 from agents.policies import load_agent
-from agents.rollout.play import play
 from agents.runs.tensor_file import read_tensors
 from leo_env import load_scenario
 

@@ -10,8 +10,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from agents.cli.terminal import StopRequest
 from agents.runs.tensor_file import read_tensors
-from agents.training.mix import SIZES
-from agents.training.reinforce import Learner
+from agents.training.compiled import Learner
+from agents.training.worlds import SIZES
 
 QUICK = ("scenario=tiny", "scenario.slots=12", "agent.worlds=2", "validation.episodes=2")
 

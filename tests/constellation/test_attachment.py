@@ -10,8 +10,8 @@ from gymnasium.utils.env_checker import check_env
 from numpy.testing import assert_allclose, assert_equal
 
 import leo_env
+from agents.evaluation.fly import fly
 from agents.policies import load_agent
-from agents.rollout.fly import fly
 from agents.training.attach import local_credit_s
 from tests import reference
 

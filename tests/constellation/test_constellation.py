@@ -6,8 +6,8 @@ import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import leo_env
+from agents.evaluation.play import env_spec
 from agents.policies import SCRIPTED, load_agent
-from agents.rollout.play import env_spec
 from leo_env.constellation.centre import max_min_shares
 from leo_env.episode.sources import sky_of
 from leo_env.fast import fresh_copy

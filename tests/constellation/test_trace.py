@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import leo_env
+from agents.evaluation.fly import fly
 from agents.policies import load_agent
-from agents.rollout.fly import fly
 from tests import reference
 from tests.reference import angle_deg, ratio, s1428_gain_dbi, s1528_gain_dbi, unit
 

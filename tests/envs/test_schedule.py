@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_equal
 
 import agents
 import leo_env
-from agents.classic.wmmse import Wmmse
-from agents.rollout.play import play
+from agents.baselines.wmmse import Wmmse
+from agents.evaluation.play import play
 from leo_env.fast import squash, unsquash
 from tests import reference
 

@@ -8,8 +8,8 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
+from agents.evaluation.play import play
 from agents.policies import load_agent
-from agents.rollout.play import play
 from leo_env import load_scenario
 
 IDS = ["LeoDownlink-v0", "LeoDownlinkJoint-v0", "LeoDownlinkSlot-v0"]

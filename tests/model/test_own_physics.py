@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 import leo_env
+from agents.evaluation.fly import fly
 from agents.policies import load_agent
-from agents.rollout.fly import fly
 from leo_env.episode.setup import Setup
 from leo_env.radio.antennas import gains
 from tests import reference

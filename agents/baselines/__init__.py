@@ -1,0 +1,1 @@
+"""The scripted schedulers: kernels, or plain NumPy on `schedule(slot)`."""

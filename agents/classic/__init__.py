@@ -1,1 +1,0 @@
-"""The baselines that papers compare with, in plain NumPy on `schedule(slot)`."""

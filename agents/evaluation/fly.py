@@ -1,0 +1,29 @@
+"""Playing any agent on every satellite of a constellation."""
+
+from typing import Any
+
+from rich.progress import Progress
+
+import leo_env
+from agents.evaluation.play import Played, env_spec
+from agents.runs.console import progress_bar
+from leo_env.fast import fresh_copy
+
+
+def fly(
+    agent: Any, scenario: leo_env.Scenario, seed: int, bar: Progress | None = None, **options: Any
+) -> Played:
+    """`options` are those of `leo_env.fly`."""
+    shown = bar or progress_bar(visible=False)
+    task = shown.add_task("  slots", total=scenario.slots)
+    metrics = leo_env.fly(
+        lambda row: fresh_copy(agent, seed + row, scenario),
+        scenario,
+        seed,
+        *env_spec(agent),
+        lambda: shown.advance(task),
+        **options,
+    )
+    shown.remove_task(task)
+    trace = metrics.pop("trace", None)
+    return Played(seed, metrics, trace)

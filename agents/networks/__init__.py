@@ -1,0 +1,1 @@
+"""The learned policies. Each kind has a module with `load` and `untrained`."""

@@ -1,0 +1,1 @@
+"""`graph` and `graph_joint`: trained in PyTorch, and played as kernels."""

@@ -1,1 +1,0 @@
-"""Playing an agent through episodes, on one satellite or on all."""

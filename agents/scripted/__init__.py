@@ -1,1 +1,0 @@
-"""Schedulers that follow fixed rules."""

@@ -1,0 +1,47 @@
+"""A graph policy decided by PyTorch itself: slow, but the reference for testing the kernels."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from agents.networks.compiled.agent import list_options
+from agents.networks.compiled.batch import gather
+from agents.networks.compiled.checkpoint import load_policy
+from agents.networks.compiled.network import PolicyNetwork
+from agents.runs.tensor_file import read_tensors
+from leo_env.fast import Observation, Shape
+from leo_env.fast import columns as o
+
+
+class EagerAgent:
+    """Its features come from the same kernels, and it too encodes once a slot."""
+
+    def __init__(self, path: Path) -> None:
+        self._compiled = load_policy(path)
+        self.env_id = self._compiled.env_id
+        tensors = read_tensors(path, "policy")[0]
+        self._network = PolicyNetwork(len(tensors["embed.bias"]))
+        self._network.load_state_dict(
+            {name: torch.tensor(value) for name, value in tensors.items()}
+        )
+        self._seen: Observation | None = None
+
+    @torch.inference_mode()
+    def scores(self, observation: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The actions on offer, and their scores."""
+        seen = self._seen = self._seen or Observation(Shape.of(observation))
+        seen.load(observation)
+        state = self._compiled.memory(seen.shape)
+        self._compiled.check_observation(seen)
+        list_options(seen, state)
+        graphs, rows, _, _ = gather([state], torch.device("cpu"), current=True)
+        if seen.status[o.NEW_SLOT]:
+            self._encoded = self._network.encode(graphs)
+        return state.options.action[: state.options.end], self._network.score(
+            self._encoded, rows
+        ).numpy()
+
+    def act(self, observation: dict[str, np.ndarray]) -> int:
+        actions, scores = self.scores(observation)
+        return int(actions[-1 if scores[-1] == scores.max() else scores.argmax()])
