@@ -7,7 +7,7 @@ RUN := outputs/demo/$(shell date +%Y-%m-%d_%H-%M-%S)
 run: .venv/installed
 	$(VENV)/python train.py scenario=hotspots agent=graph_paper output=$(RUN)/train
 	$(VENV)/python evaluate.py scenario=hotspots scenario.slots=200 episodes=16 output=$(RUN)/evaluate \
-		'policies=[$(RUN)/train,graph_paper_untrained,graph_joint,greedy,all_edges,full_reuse,single_channel]'
+		'policies=[$(RUN)/train,greedy,all_edges,full_reuse]'
 
 test: .venv/installed
 	$(VENV)/python -m pytest --numprocesses=2

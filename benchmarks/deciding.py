@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import torch
 
+from agents.checkpoints import SHIPPED
 from agents.evaluation.play import play
-from agents.networks.compiled.checkpoint import SHIPPED
 from agents.policies import load_agent
 from benchmarks.eager import EagerAgent
 from benchmarks.timing import HEADINGS, dearer, faster

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from agents.checkpoints import load_checkpoint, read_checkpoint
 from agents.networks.compiled.agent import list_options
 from agents.networks.compiled.batch import gather
-from agents.networks.compiled.checkpoint import load_policy
 from agents.networks.compiled.network import PolicyNetwork
-from agents.runs.tensor_file import read_tensors
+from agents.networks.tensors import with_weights
 from leo_env.fast import Observation, Shape
 from leo_env.fast import columns as o
 
@@ -18,13 +18,10 @@ class EagerAgent:
     """Its features come from the same kernels, and it too encodes once a slot."""
 
     def __init__(self, path: Path) -> None:
-        self._compiled = load_policy(path)
+        self._compiled = load_checkpoint(path)
         self.env_id = self._compiled.env_id
-        tensors = read_tensors(path, "policy")[0]
-        self._network = PolicyNetwork(len(tensors["embed.bias"]))
-        self._network.load_state_dict(
-            {name: torch.tensor(value) for name, value in tensors.items()}
-        )
+        tensors = read_checkpoint(path)[1]
+        self._network = with_weights(PolicyNetwork(len(tensors["embed.bias"])), tensors)
         self._seen: Observation | None = None
 
     @torch.inference_mode()

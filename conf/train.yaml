@@ -9,7 +9,8 @@ defaults:
 hydra:
   help:
     template: |
-      Train a scheduler. Settings are KEY=VALUE, as in:
+      Train a scheduler. With no settings, that is scenario=hotspots agent=graph_paper.
+      Settings are KEY=VALUE, as in:
 
         scenario=hotspots agent=graph_paper output=outputs/mine
         scenario=metro agent=my_network.MyNetwork iterations=40

@@ -30,6 +30,7 @@ Config = TypeVar("Config", bound=RunSettings)
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+SCENARIOS = sorted(path.stem for path in _CONF.glob("scenario/*.yaml"))
 
 
 def launch(
@@ -44,9 +45,8 @@ def launch(
     `agent`, with the default first.
     """
     ConfigStore.instance().store(f"{name}_defaults", defaults)
-    os.environ["LEO_ENV_COMMAND"] = _command_line()  # a launcher's workers have their own argv
-    scenarios = sorted(path.stem for path in _CONF.glob("scenario/*.yaml"))
-    names = {"scenarios": scenarios, "policies": POLICY_NAMES, "attachments": ATTACHMENT_NAMES}
+    os.environ["LEO_ENV_COMMAND"] = typed_command()  # a launcher's workers have their own argv
+    names = {"scenarios": SCENARIOS, "policies": POLICY_NAMES, "attachments": ATTACHMENT_NAMES}
     OmegaConf.register_new_resolver("names", lambda kind: _listed(names[kind]), replace=True)
     with plain_errors():
         agents = choose_agents(arguments := sys.argv[1:])
@@ -59,7 +59,7 @@ def _listed(names: Collection[str]) -> str:
     return textwrap.fill(", ".join(names), 96, initial_indent="  ", subsequent_indent="  ")
 
 
-def _command_line() -> str:
+def typed_command() -> str:
     script = Path(sys.argv[0]).name
     program = ["python", script] if script.endswith(".py") else [script]
     return shlex.join([*program, *sys.argv[1:]])

@@ -1,28 +1,31 @@
 """`leo-train`."""
 
 import os
+import shlex
+import sys
 from collections.abc import Collection
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
 
 import gymnasium as gym
+import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
+from agents.checkpoints import network_in
 from agents.cli import app, terminal, values
-from agents.training.config import (
-    ATTACH_RUN,
-    LEARNERS,
-    NEURAL_RUN,
-    Attach,
-    Neural,
-    Ppo,
-    Reinforce,
-    TrainConfig,
-)
-from agents.training.start import fitted_to_start, network_in
+from agents.policies import ATTACH_ENV_ID
+from agents.runs.console import console
+from agents.runs.files import as_typed, write_atomically
+from agents.training.config import LEARNERS, Neural, TrainConfig
+from leo_env import load_scenario
+
+_BARE_COMMAND = ["scenario=hotspots", "agent=graph_paper"]
+
+
+def _is_leader() -> bool:
+    return int(os.environ.get("RANK", "0")) == 0
 
 
 def _job(composed: DictConfig) -> None:
@@ -30,49 +33,74 @@ def _job(composed: DictConfig) -> None:
     with terminal.plain_errors(), terminal.on_stop_signals(stop):
         config = app.read_config(TrainConfig, composed, may_change={"iterations", "device"})
         given = {each.partition("=")[0] for each in HydraConfig.get().overrides.task}
-        config = fitted_to_start(config, given)
+        config = config.fitted_to_start(given)
         # So that bad files fail before a folder is made.
-        attaching = isinstance(config.agent, Attach)
-        gym.make("LeoAttach-v0" if attaching else "LeoDownlink-v0", scenario=config.scenario)
+        env_id = ATTACH_ENV_ID if config.agent.attaches else "LeoDownlink-v0"
+        gym.make(env_id, scenario=config.scenario)
         if config.device != "cpu":
             from agents.training.ranks import usable_device
 
             usable_device(config.device)
-        leader = int(os.environ.get("RANK", "0")) == 0
-        with app.run_folder(config, "train") if leader else nullcontext(Path()) as folder:
+        if _is_leader() and not given & {"agent", "agent.name", "resume"}:
+            console.print(
+                "No agent is named, so this trains graph, which starts from greedy's scores. "
+                "To train from random weights, add agent=graph_paper."
+            )
+        with app.run_folder(config, "train") if _is_leader() else nullcontext(Path()) as folder:
             from agents.training.run import train  # PyTorch is slow to import
 
             train(config, folder, app.command_line(), stop.made)
+            if _is_leader():
+                _say_what_follows(config, folder)
         if stop.made():
             raise terminal.Interrupted(stop.number)
 
 
+def _say_what_follows(config: TrainConfig, folder: Path) -> None:
+    scenario = config.scenario.name
+    if scenario not in app.SCENARIOS or load_scenario(scenario) != config.scenario:
+        scenario = str(folder / "scenario.yaml")
+        settings = config.scenario.model_dump(mode="json")
+        write_atomically(Path(scenario), yaml.safe_dump(settings, sort_keys=False))
+    entries = [f"policies=[{folder},greedy,all_edges]"]
+    if scheduler := getattr(config.agent, "scheduler", None):
+        entries = [
+            "constellation=true",
+            f"policies={scheduler}",
+            f"attachments=[{folder},balanced]",
+        ]
+    program = shlex.split(app.command_line())[0]
+    script = Path(sys.argv[0]).with_name("evaluate.py")
+    evaluate = ["python", str(script)] if program == "python" else ["leo-evaluate"]
+    console.print(
+        "To evaluate it:\n ", as_typed(*evaluate, f"scenario={scenario}", *entries, "episodes=8")
+    )
+    console.print(
+        "To see its curves:\n ",
+        as_typed("tensorboard", "--logdir", str(folder), "--host", "127.0.0.1"),
+    )
+
+
 def _choose_agents(arguments: list[str]) -> dict[str, Collection[str]]:
-    """Take the agent from `init`, and give Hydra an option for each class of the user's."""
+    """Take the agent from `init`, and give Hydra an option for each learner and user's class."""
     given = {key: value for key, _, value in (each.partition("=") for each in arguments)}
     if given.get("init", "null") != "null" and not given.keys() & {"agent", "resume"}:
         sweeping = bool({"-m", "--multirun"} & given.keys())
         first = values.split(given["init"], os.path.exists)[0] if sweeping else given["init"]
         given["agent"] = network_in(first.strip("'\""))["name"]
         arguments.insert(0, f"agent={given['agent']}")
-    store, learners = ConfigStore.instance(), dict(LEARNERS)
-    for name, settings in {"reinforce": Reinforce(), "ppo": Ppo()}.items():
-        store.store(f"{name}_defaults", settings.model_dump(), group="agent")
-    store.store("neural_defaults", _neural_run(Neural().name), "agent", "_global_")
-    store.store(
-        "attach_defaults", {"agent": Attach().model_dump(), **ATTACH_RUN}, "agent", "_global_"
-    )
-    for name in given.get("agent", "").split(","):
-        if "." in name:
-            learners[name] = Neural
-            store.store(name, _neural_run(name), "agent", "_global_")
+    own = [name for name in given.get("agent", "").split(",") if "." in name]
+    learners = LEARNERS | dict.fromkeys(own, Neural)
+    for name, settings in learners.items():
+        option = {"agent": settings(name=name).model_dump(), **settings.run_defaults}
+        ConfigStore.instance().store(name, option, "agent", "_global_")
     return {name: settings.model_fields for name, settings in learners.items()}
 
 
-def _neural_run(name: str) -> dict[str, Any]:
-    return {"agent": Neural(name=name).model_dump(), **NEURAL_RUN}
-
-
 def main() -> None:
+    if not sys.argv[1:]:
+        sys.argv[1:] = _BARE_COMMAND
+        if _is_leader():
+            console.print("With no settings, this stands for:\n ", app.typed_command())
     defaults = TrainConfig().model_dump(mode="json", exclude={"agent"})
     app.launch("train", defaults, _job, _choose_agents)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-from agents.policies import checkpoint_path
+from agents.checkpoints import policy_file
 
 
 def quoted(path: str) -> str:
@@ -59,7 +59,7 @@ def _each_policy(value: str) -> str:
 
 def _is_checkpoint(text: str) -> bool:
     try:
-        return bool(text) and checkpoint_path(text).is_file()
+        return bool(text) and policy_file(text).is_file()
     except (OSError, RuntimeError):  # too long for a name, or an unknown user's home
         return False
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from agents.checkpoints import policy_file
 from agents.evaluation import charts
 from agents.evaluation.results import Results, Row, entry_of
 from agents.evaluation.sweep import SweepChart
 from agents.evaluation.table import by_scenario, table_cells, table_notes
-from agents.policies import policy_file
 from agents.runs.files import write_atomically
 from agents.runs.tensor_file import STATE_FILE, read_tensors
 from leo_env import InputError

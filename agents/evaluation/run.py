@@ -10,10 +10,11 @@ import numpy as np
 from rich.progress import Progress
 
 from agents.evaluation.config import EvaluateConfig
+from agents.evaluation.fingerprint import fingerprint
 from agents.evaluation.fly import fly
 from agents.evaluation.play import Played, play
 from agents.evaluation.results import FINGERPRINT, STORE, Results, entry_name
-from agents.policies import BOUND, Policy, fingerprint, load_agent, load_attachment, policy_name
+from agents.policies import BOUND, Policy, load_agent, load_attachment, policy_name
 from agents.runs.console import progress_bar
 from agents.runs.failures import causes, describe_failure, lack_of_room
 from agents.runs.files import replacing

@@ -5,6 +5,7 @@ import csv
 import io
 import os
 import shlex
+import subprocess
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
@@ -76,10 +77,14 @@ def make_folder(output: str | None, kind: str) -> Path:
     return folder
 
 
+def as_typed(*words: str) -> str:
+    """A command line that this system's shell reads as these words."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
 def resume_setting(folder: Path) -> str:
     """What to type to carry a run on."""
-    setting = f"resume={folder}"
-    return setting if os.name == "nt" else shlex.quote(setting)
+    return as_typed(f"resume={folder}")
 
 
 def contents(folder: Path) -> list[Path]:

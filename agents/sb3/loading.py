@@ -89,3 +89,17 @@ def _build_policy(path: Path, data: dict[str, Any], weights: dict[str, Any]) -> 
             f"{sb3.__version__}: {error}"
         ) from None
     return policy
+
+
+def ppo_network(path: Path) -> str:
+    """The `agent.network` of a file that `agent=ppo` could go on from."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            module = json.loads(archive.read("data"))["policy_class"]["__module__"]
+    except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"init: {path} is not a whole Stable-Baselines3 file: {error}") from None
+    if not module.startswith(("agents.", "sb3_contrib.common.maskable")):
+        raise InputError(
+            f"init: {path} is not MaskablePPO's, the one such learner that trains here"
+        )
+    return "shared" if module.startswith("agents.") else "stock"

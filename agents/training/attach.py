@@ -6,23 +6,18 @@ terminal, its two choices are judged by the delay on those two satellites alone.
 """
 
 import itertools
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
-from torch import nn
 
 import leo_env
 from agents.evaluation.fly import fly
 from agents.networks.attach.network import AttachNetwork
-from agents.networks.attach.rule import ENV_ID, KIND, GraphAttach
-from agents.networks.paper.checkpoint import put_weights, save_network
+from agents.networks.attach.rule import GraphAttach
 from agents.policies import load_agent
-from agents.runs.tensor_file import read_tensors
-from agents.training.config import FIRST_TRAINING_SEED, Attach
-from agents.training.learner import descend
+from agents.training.config import FIRST_TRAINING_SEED, Attach, TrainConfig
+from agents.training.learner import Learner
+from agents.training.ranks import Ranks
 
 _LIGHT_KM_S = 299_792.458
 _MOST_SPREADS = 4.0  # a credit is cut off here, or one overloaded satellite would drown the rest
@@ -76,38 +71,34 @@ def local_credit_s(satellite: np.ndarray, delay_s: np.ndarray) -> np.ndarray:
     return np.asarray(by_satellite_s)[satellite].sum(0) * (satellite[0] != satellite[1])
 
 
-class AttachLearner:
-    policy_file = "policy.safetensors"
+class AttachLearner(Learner):
+    def __init__(self, config: TrainConfig, ranks: Ranks) -> None:
+        super().__init__(config, ranks)
+        self._scheduler = load_agent(self.settings.scheduler)
+        self.policy = AttachNetwork(self.settings.hidden).to(self.device)
+        self.optimise(policy=self.policy)
 
-    def __init__(
-        self, settings: Attach, device: torch.device, synchronise: Callable[[nn.Module], None]
-    ) -> None:
-        self._settings, self._synchronise = settings, synchronise
-        self._scheduler = load_agent(settings.scheduler)
-        self.policy = AttachNetwork(settings.hidden).to(device)
-        self.modules = {"policy": self.policy}
-        self.optimisers = {"policy": torch.optim.Adam(self.policy.parameters(), betas=(0.9, 0.99))}
+    def agent(self) -> GraphAttach:
+        return GraphAttach(self.policy)
 
     def iterate(
         self, scenarios: list[leo_env.Scenario], rng: np.random.Generator, progress: float
     ) -> dict[str, float]:
         """One update, from twin flights of each scenario."""
         torch.manual_seed(rng.integers(2**62))
-        self.optimisers["policy"].param_groups[0]["lr"] = self._settings.learning_rate * (
-            1.02 - progress
-        )
+        self.set_learning_rate(self.settings.learning_rate * (1.02 - progress))
         losses, logs = zip(*(self._fly_twins(scenario, rng) for scenario in scenarios), strict=True)
-        norm = descend(self.modules, self.optimisers, losses, self._synchronise)["policy"]
+        norm = self.descend(losses)
         log = {name: float(np.mean([each[name] for each in logs])) for name in logs[0]}
-        slots = self._settings.twins * sum(scenario.slots for scenario in scenarios)
+        slots = self.settings.twins * sum(scenario.slots for scenario in scenarios)
         return log | {"gradient_norm": norm, "slots": slots}
 
     def _fly_twins(
         self, scenario: leo_env.Scenario, rng: np.random.Generator
     ) -> tuple[torch.Tensor, dict[str, float]]:
-        twins, flights = _Twins(self.agent(), self._settings, rng), []
+        twins, flights = _Twins(self.agent(), self.settings, rng), []
         seed = int(rng.integers(FIRST_TRAINING_SEED, 2**62))
-        for number in range(self._settings.twins):
+        for number in range(self.settings.twins):
             twins.playing = number
             flights.append(
                 fly(self._scheduler, scenario, seed, attachment=twins, by_terminal=True).metrics
@@ -133,12 +124,3 @@ class AttachLearner:
             [twins.log_p[first] - twins.log_p[second] for first, second in pairs]
         )
         return (credit * likelier).mean(), log | {"entropy": twins.entropy.item()}
-
-    def agent(self) -> GraphAttach:
-        return GraphAttach(self.policy)
-
-    def start_from(self, path: Path) -> None:
-        put_weights(self.policy, read_tensors(path, "policy")[0], path)
-
-    def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
-        save_network(path, KIND, self.policy, {"env_id": ENV_ID, **provenance})

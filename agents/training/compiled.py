@@ -6,8 +6,6 @@ the queues left. The attempts' mean is the baseline.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,15 +16,14 @@ from agents.kernels.rng import make_rng
 from agents.networks.compiled import options
 from agents.networks.compiled.agent import GraphAgent, PolicyState
 from agents.networks.compiled.batch import gather
-from agents.networks.compiled.checkpoint import save_policy
 from agents.networks.compiled.decoder import Weights, set_weights
 from agents.networks.compiled.network import PolicyNetwork, log_probabilities
-from agents.networks.paper.checkpoint import put_weights
-from agents.runs.tensor_file import read_tensors
-from agents.training.config import FIRST_TRAINING_SEED, Reinforce
+from agents.networks.tensors import weights_of
+from agents.training.config import FIRST_TRAINING_SEED, TrainConfig
 from agents.training.critic import Critic
-from agents.training.learner import descend
+from agents.training.learner import Learner
 from agents.training.queue_features import WorldConstants, bursts_left, describe, world_constants
+from agents.training.ranks import Ranks
 from leo_env import Scenario
 from leo_env.fast import Shape
 
@@ -40,52 +37,26 @@ _KEPT_DECISIONS = 32  # in one attempt, on average
 _CRITIC_WORLDS, _CRITIC_PASSES = 4, 3  # worlds in one of its updates; passes over an iteration
 
 
-class Learner:
-    """`synchronise` averages a module's gradients over the processes of a run."""
-
-    policy_file = "policy.safetensors"
-
-    def __init__(
-        self,
-        settings: Reinforce,
-        device: torch.device,
-        synchronise: Callable[[torch.nn.Module], None],
-    ) -> None:
-        self.kind, self._settings, self._device = settings.name, settings, device
-        self._synchronise = synchronise
-        self.policy = PolicyNetwork(settings.hidden).to(device)
-        self.critic = Critic().to(device)
-        self.modules = {"policy": self.policy, "critic": self.critic}
-        self.optimisers = {
-            name: torch.optim.Adam(module.parameters(), betas=(0.9, 0.99))
-            for name, module in self.modules.items()
-        }
+class CompiledLearner(Learner):
+    def __init__(self, config: TrainConfig, ranks: Ranks) -> None:
+        super().__init__(config, ranks)
+        self.policy = PolicyNetwork(self.settings.hidden).to(self.device)
+        self.critic = Critic().to(self.device)
+        self.optimise(policy=self.policy, critic=self.critic)
         self._weights = Weights()
-
-    def tensors(self) -> dict[str, np.ndarray]:
-        return {
-            name: value.cpu().numpy().copy() for name, value in self.policy.state_dict().items()
-        }
-
-    def start_from(self, path: Path) -> None:
-        """A checkpoint holds no critic, so that starts afresh."""
-        put_weights(self.policy, read_tensors(path, "policy")[0], path)
-
-    def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
-        save_policy(path, self.kind, self.tensors(), provenance)
 
     def agent(self, kept_decisions: int = 0) -> GraphAgent:
         """A compiled agent. All of them share one copy of the weights, brought up to date here."""
-        return GraphAgent(self.kind, set_weights(self._weights, self.tensors()), kept_decisions)
+        weights = set_weights(self._weights, weights_of(self.policy))
+        return GraphAgent(self.settings.name, weights, kept_decisions)
 
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
     ) -> dict[str, float]:
-        """Learn from twin episodes of each scenario. `progress` runs from 0 to 1 over a run."""
-        settings = self._settings
-        rates = {"policy": settings.learning_rate, "critic": settings.critic_learning_rate}
-        for name, rate in rates.items():
-            self.optimisers[name].param_groups[0]["lr"] = rate * (1 - 0.97 * progress)
+        """Learn from twin episodes of each scenario."""
+        settings, decay = self.settings, 1 - 0.97 * progress
+        self.set_learning_rate(settings.learning_rate * decay, "policy")
+        self.set_learning_rate(settings.critic_learning_rate * decay, "critic")
         seeds = np.repeat(rng.integers(FIRST_TRAINING_SEED, 2**62, len(scenarios)), 2).tolist()
         scenarios = [scenario for scenario in scenarios for _twin in range(2)]
         agents = [self.agent(_KEPT_DECISIONS * settings.attempts) for _ in scenarios]
@@ -131,13 +102,15 @@ class Learner:
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each attempt's advantage, and the option rows that it kept: both (attempts, worlds)."""
-        heads = rng.choice(list(_EXPLORATION), len(policy_states), p=_HEAD_CHANCES[self.kind])
+        heads = rng.choice(
+            list(_EXPLORATION), len(policy_states), p=_HEAD_CHANCES[self.settings.name]
+        )
         for state, head in zip(policy_states, heads, strict=True):
             state.options.start, state.exploration[:] = 0, 0
             state.exploration[head] = _EXPLORATION[head]
         queue_states: list[np.ndarray] = []
         costs, ends = [], []
-        for _ in range(self._settings.attempts):
+        for _ in range(self.settings.attempts):
             backlogs = worlds.rehearse(agents)
             queue_states += map(describe, constants, backlogs)
             costs.append(list(map(bursts_left, backlogs)))
@@ -151,17 +124,17 @@ class Learner:
     def _update_policy(
         self, policy_states: list[PolicyState], advantage: np.ndarray, row_counts: np.ndarray
     ) -> dict[str, float]:
-        graphs, rows, decision, chosen = gather(policy_states, self._device)
+        graphs, rows, decision, chosen = gather(policy_states, self.device)
         row_advantage = torch.from_numpy(np.repeat(advantage.T.ravel(), row_counts.T.ravel()))
-        loss = entropy = torch.zeros((), device=self._device)
+        loss = entropy = torch.zeros((), device=self.device)
         if len(decision):
             log_p = log_probabilities(
-                self.policy.score(self.policy.encode(graphs), rows) / self._settings.temperature,
+                self.policy.score(self.policy.encode(graphs), rows) / self.settings.temperature,
                 decision,
             )
             loss = -(row_advantage.to(log_p) * log_p)[chosen].sum() / advantage.size
             entropy = -(log_p.exp() * log_p).sum() / chosen.sum()
-        norm = self._step("policy", loss - self._settings.entropy_bonus * entropy)
+        norm = self.descend([loss - self.settings.entropy_bonus * entropy], "policy")
         return {"loss": loss.item(), "entropy": entropy.item(), "gradient_norm": norm}
 
     def _update_critic(
@@ -171,9 +144,6 @@ class Learner:
         for first in _CRITIC_PASSES * list(range(0, len(queue_states), _CRITIC_WORLDS)):
             worlds = slice(first, first + _CRITIC_WORLDS)
             loss = self.critic.loss(queue_states[worlds], costs[worlds])
-            self._step("critic", loss)
+            self.descend([loss], "critic")
             losses.append(loss.item())
         return losses
-
-    def _step(self, name: str, loss: torch.Tensor) -> float:
-        return descend({name: self.modules[name]}, self.optimisers, [loss], self._synchronise)[name]

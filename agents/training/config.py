@@ -1,16 +1,25 @@
 """The settings of a training run, typed and validated. Their defaults are written here only."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from agents.checkpoints import network_in
 from agents.runs.settings import RunSettings, Settings, Text
-from leo_env import Scenario
+from leo_env import InputError, Scenario
 
 FIRST_VALIDATION_SEED, FIRST_TRAINING_SEED = 1_000_000, 2_000_000  # lower ones are for evaluation
 
 
-class Reinforce(Settings):
+class AgentSettings(Settings):
+    learner: ClassVar[str]  # its class, which is imported late because PyTorch is slow to import
+    attaches: ClassVar[bool] = False  # it chooses satellites, and does not schedule one
+    run_defaults: ClassVar[dict[str, Any]] = {}  # of the settings outside `agent`
+    name: str
+
+
+class Reinforce(AgentSettings):
+    learner = "agents.training.compiled.CompiledLearner"
     name: Literal["graph", "graph_joint"] = "graph"
     hidden: int = Field(48, ge=2, le=256, multiple_of=2)
     learning_rate: float = Field(1e-3, gt=0, le=1)
@@ -23,7 +32,10 @@ class Reinforce(Settings):
     update_every: int = Field(8, ge=1)  # slots
 
 
-class Neural(Settings):
+class Neural(AgentSettings):
+    learner = "agents.training.paper.PaperLearner"
+    # A network that runs at every step is slow to validate, and quick to learn.
+    run_defaults: ClassVar = {"iterations": 20, "validation": {"every": 3, "slots": 50}}
     name: str = "graph_paper"  # or module.Class
     hidden: int = Field(32, ge=2, le=1024)  # the width of graph_paper
     learning_rate: float = Field(6e-3, gt=0, le=1)
@@ -35,7 +47,9 @@ class Neural(Settings):
     latency_learning_rate: float = Field(1e-4, gt=0, le=1)
 
 
-class Attach(Settings):
+class Attach(AgentSettings):
+    learner, attaches = "agents.training.attach.AttachLearner", True
+    run_defaults: ClassVar = {"validation": {"episodes": 4}}
     name: Literal["graph_attach"] = "graph_attach"
     hidden: int = Field(32, ge=2, le=1024, multiple_of=2)
     learning_rate: float = Field(3e-3, gt=0, le=1)
@@ -47,7 +61,8 @@ class Attach(Settings):
     temperature: float = Field(0.1, gt=0)  # a candidate this much dearer is e times less likely
 
 
-class Ppo(Settings):
+class Ppo(AgentSettings):
+    learner = "agents.training.ppo.PpoLearner"
     name: Literal["ppo"] = "ppo"
     learning_rate: float = Field(3e-4, gt=0, le=1)
     worlds: int = Field(8, ge=1, le=4096)
@@ -71,16 +86,14 @@ class Validation(Settings):
     slots: int = Field(250, ge=1)  # at most
 
 
-LEARNERS: dict[str, type[Settings]] = {
+# The values of `agent`, with the default first. A user's `module.Class` is `Neural`.
+LEARNERS: dict[str, type[AgentSettings]] = {
     "graph": Reinforce,
     "graph_joint": Reinforce,
     "graph_paper": Neural,
     "graph_attach": Attach,
     "ppo": Ppo,
 }
-# A network that runs at every step is slow to validate, and quick to learn.
-NEURAL_RUN = {"iterations": 20, "validation": {"every": 3, "slots": 50}}
-ATTACH_RUN = {"validation": {"episodes": 4}}
 
 
 def _settings_of_its_learner(agent: Any) -> Any:
@@ -107,9 +120,20 @@ class TrainConfig(RunSettings):
     def _ppo_has_one_size(self) -> Self:
         if self.mix and isinstance(self.agent, Ppo):
             raise ValueError("agent=ppo learns one size of satellite, so it cannot use mix=true")
-        if self.cell_share and (not self.mix or isinstance(self.agent, Attach)):
+        if self.cell_share and (not self.mix or self.agent.attaches):
             raise ValueError("cell_share needs mix=true, and an agent that schedules one satellite")
         return self
+
+    def fitted_to_start(self, given: set[str]) -> Self:
+        """The settings with the network of `init`. `given` are the keys that the user set."""
+        if not self.init or self.resume:
+            return self
+        network = network_in(self.init)
+        for key, value in network.items():
+            asked = getattr(self.agent, key, None)
+            if asked != value and (key == "name" or f"agent.{key}" in given):
+                raise InputError(f"agent.{key} is {asked!r}, but init={self.init} has {value!r}")
+        return self.model_copy(update={"agent": self.agent.model_copy(update=network)})
 
 
 def shortened(scenario: Scenario, slots: int) -> Scenario:

@@ -1,28 +1,77 @@
-"""One step of gradient descent, in one process or in many."""
+"""What the learners share: optimisers, a step of descent, and their policy's file."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from agents.checkpoints import read_checkpoint
+from agents.networks.tensors import weights_of, with_weights
+from agents.runs.tensor_file import write_tensors
+from agents.training.config import TrainConfig
+from agents.training.ranks import Ranks
+from leo_env import InputError, Scenario
 
-def descend(
-    modules: Mapping[str, nn.Module],
-    optimisers: Mapping[str, torch.optim.Optimizer],
-    losses: Iterable[Tensor],
-    synchronise: Callable[[nn.Module], None],
-) -> dict[str, float]:
-    """Step each module on the sum of the losses. Returns its gradient's norm before clipping."""
-    for module in modules.values():
-        for parameter in module.parameters():
-            if parameter.requires_grad:  # every process steps every parameter
-                parameter.grad = torch.zeros_like(parameter)
-    for loss in losses:
-        if loss.requires_grad:
-            loss.backward()
-    norms = {}
-    for name, module in modules.items():
-        synchronise(module)
-        norms[name] = float(nn.utils.clip_grad_norm_(module.parameters(), 1.0))
-        optimisers[name].step()
-    return norms
+
+class Learner:
+    """A subclass hands its modules to `optimise`, and writes `agent` and `iterate`."""
+
+    policy_file = "policy.safetensors"
+
+    def __init__(self, config: TrainConfig, ranks: Ranks) -> None:
+        self.settings: Any = config.agent
+        self.device, self._ranks = ranks.device, ranks
+        self.modules: dict[str, nn.Module] = {}
+        self.optimisers: dict[str, torch.optim.Optimizer] = {}
+
+    def agent(self) -> Any:
+        """The policy as it stands, played without sampling."""
+        raise NotImplementedError
+
+    def iterate(
+        self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
+    ) -> dict[str, float]:
+        """Learn from fresh worlds, and return what to log. `progress` runs from 0 to 1."""
+        raise NotImplementedError
+
+    def optimise(self, **modules: nn.Module) -> None:
+        """Give each module an optimiser, and save both with the run. One is named `policy`."""
+        for name, module in modules.items():
+            self.modules[name] = module
+            self.optimisers[name] = torch.optim.Adam(module.parameters(), betas=(0.9, 0.99))
+
+    def set_learning_rate(self, rate: float, *names: str) -> None:
+        for name in names or self.modules:
+            self.optimisers[name].param_groups[0]["lr"] = rate
+
+    def descend(self, losses: Iterable[Tensor], *names: str) -> float:
+        """Step these modules, or all, on the summed losses. Returns the first's gradient norm."""
+        modules = {name: self.modules[name] for name in names or self.modules}
+        for module in modules.values():
+            for parameter in module.parameters():
+                if parameter.requires_grad:  # every process steps every parameter
+                    parameter.grad = torch.zeros_like(parameter)
+        for loss in losses:
+            if loss.requires_grad:
+                loss.backward()
+        norms = []
+        for name, module in modules.items():
+            self._ranks.average_gradients(module)
+            norms.append(float(nn.utils.clip_grad_norm_(module.parameters(), 1.0)))
+            self.optimisers[name].step()
+        return norms[0]
+
+    def start_from(self, path: Path) -> None:
+        """A checkpoint holds the policy alone, so the other modules start afresh."""
+        tensors = read_checkpoint(path)[1]
+        try:
+            with_weights(self.modules["policy"], tensors)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
+        header = {"agent": self.settings.name, "env_id": self.agent().env_id, **provenance}
+        write_tensors(path, "policy", weights_of(self.modules["policy"]), header)

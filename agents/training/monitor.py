@@ -10,6 +10,12 @@ from agents.training.config import TrainConfig
 from agents.training.state import Progress, save_state
 from agents.training.validation import make_validator, means_ms, score_ms
 
+_NOTHING_IMPROVED = (
+    "\nNothing improved, so the saved policy has the starting weights. Try more iterations, a "
+    "lower agent.learning_rate, or a scenario where decisions matter more, such as hotspots. "
+    "A scripted start leaves little to learn: agent=graph_paper starts from random weights."
+)
+
 
 class Monitor:
     def __init__(
@@ -52,9 +58,9 @@ class Monitor:
         start = f"Validation latency started at {curve[0]:.3f} ms. " if 0 in curve else ""
         when = next((f" at iteration {done}" for done, ms in curve.items() if ms == best_ms), "")
         outcome = f"{start}Best validation latency {best_ms:.3f} ms{when}, saved in {self._folder}"
-        if curve.get(0) == best_ms:
-            outcome += "\nNothing improved, so the saved policy has the starting weights."
-        return outcome
+        rival = self._validator.baselines[-1]
+        outcome += f"\nOn the same worlds, {rival} has {self._progress.baselines_ms[rival]:.3f} ms."
+        return outcome + _NOTHING_IMPROVED * (curve.get(0) == best_ms)
 
     def _validate(self, learner: Any) -> None:
         """Play the policy without sampling, and keep the weights if they are the best so far."""

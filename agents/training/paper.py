@@ -5,27 +5,25 @@ It ends on the latency that the simulator measured, which is the true aim but fa
 """
 
 from collections import defaultdict
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from agents.evaluation.play import make_worlds
 from agents.networks.paper.agent import (
     NeuralAgent,
-    as_tensors,
     likeliest_actions,
     log_probabilities,
 )
 from agents.networks.paper.baseline import Baseline
-from agents.networks.paper.checkpoint import make_network, put_weights, save_network
+from agents.networks.paper.checkpoint import make_network
+from agents.networks.tensors import as_tensors
 from agents.policies import load_agent
-from agents.runs.tensor_file import read_tensors
-from agents.training.config import FIRST_TRAINING_SEED, Neural
-from agents.training.learner import descend
+from agents.training.config import FIRST_TRAINING_SEED, TrainConfig
+from agents.training.learner import Learner
+from agents.training.ranks import Ranks
 from leo_env import InputError, Scenario
 from leo_env.fast import columns as o
 
@@ -49,41 +47,33 @@ def _doubt(log_p: Tensor, seen: dict[str, Tensor]) -> Tensor:
     return ((log_p[:, move_on] + others) * open_choice).mean() / 2
 
 
-class NeuralLearner:
-    policy_file = "policy.safetensors"
-
-    def __init__(
-        self,
-        settings: Neural,
-        scenario: Scenario,
-        device: torch.device,
-        synchronise: Callable[[nn.Module], None],
-    ) -> None:
-        self._settings, self._device, self._synchronise = settings, device, synchronise
-        self.policy = make_network(settings.name, settings.hidden).to(device)
-        self.baseline = Baseline().to(device)
-        observations, _ = make_worlds(self.agent(), [scenario] * 2).reset(seed=FIRST_TRAINING_SEED)
+class PaperLearner(Learner):
+    def __init__(self, config: TrainConfig, ranks: Ranks) -> None:
+        super().__init__(config, ranks)
+        name = self.settings.name
+        self.policy = make_network(name, self.settings.hidden).to(self.device)
+        self.baseline = Baseline().to(self.device)
+        worlds = make_worlds(self.agent(), [config.scenario] * 2)
+        observations, _ = worlds.reset(seed=FIRST_TRAINING_SEED)
         if "action_mask" not in observations:
-            raise InputError(f"{settings.name} must play in an environment with discrete actions")
+            raise InputError(f"{name} must play in an environment with discrete actions")
         self.agent().act_batch(observations)  # reports a bad network, and sizes any lazy layer
-        self.modules = {"policy": self.policy, "baseline": self.baseline}
-        self.optimisers = {
-            name: torch.optim.Adam(module.parameters(), betas=(0.9, 0.99))
-            for name, module in self.modules.items()
-        }
+        self.optimise(policy=self.policy, baseline=self.baseline)
+
+    def agent(self) -> NeuralAgent:
+        return NeuralAgent(self.policy)
 
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
     ) -> dict[str, float]:
-        """Learn from fresh worlds. `progress` runs from 0 to 1 over a run."""
-        settings, edge_share = self._settings, 1 - self._settings.latency_share
+        settings, edge_share = self.settings, 1 - self.settings.latency_share
         torch.manual_seed(rng.integers(2**62))
         self.policy.train()
         if progress < edge_share - 1e-9:
             left = 1.02 - progress / edge_share
-            self._set_learning_rate(settings.learning_rate * left)
+            self.set_learning_rate(settings.learning_rate * left)
             return self._learn_from_edges(scenarios, rng, settings.entropy_bonus * (left + 0.08))
-        self._set_learning_rate(settings.latency_learning_rate)
+        self.set_learning_rate(settings.latency_learning_rate)
         return self._learn_from_latency(scenarios, rng)
 
     def _learn_from_edges(
@@ -92,9 +82,9 @@ class NeuralLearner:
         """Each decision is judged by its own reward, against the baseline of its state."""
         seeds = rng.integers(FIRST_TRAINING_SEED, 2**62, len(scenarios))
         worlds, observations = self._busy_worlds(scenarios, seeds, rng, "per_edge")
-        log, slots, loss = defaultdict(list), 0.0, torch.zeros((), device=self._device)
-        for step in range(1, self._settings.steps + 1):
-            seen = as_tensors(observations, self._device)
+        log, slots, loss = defaultdict(list), 0.0, torch.zeros((), device=self.device)
+        for step in range(1, self.settings.steps + 1):
+            seen = as_tensors(observations, self.device)
             log_p = log_probabilities(self.policy, seen)
             actions = torch.multinomial(log_p.exp(), 1)
             observations, rewards, _, _, _ = worlds.step(actions[:, 0].cpu().numpy())
@@ -107,7 +97,7 @@ class NeuralLearner:
             loss = loss + reinforce - exploration + advantage.pow(2).mean() / 2
             if step % _STEPS_AN_UPDATE == 0:
                 log["loss"].append(loss.item())
-                log["gradient_norm"].append(self._descend([loss]))
+                log["gradient_norm"].append(self.descend([loss]))
                 loss = torch.zeros_like(loss)
 
             log["edge_reward"].append(rewards.mean())
@@ -125,7 +115,7 @@ class NeuralLearner:
         worlds, observations = self._busy_worlds(scenarios, seeds, rng, "latency")
         sampled, latency_s, slots = [], np.zeros(len(seeds)), np.zeros(len(seeds))
         while (playing := slots < _MEASURED_SLOTS).any():
-            seen, sampling = as_tensors(observations, self._device), slots < _SAMPLED_SLOTS
+            seen, sampling = as_tensors(observations, self.device), slots < _SAMPLED_SLOTS
             with torch.no_grad():
                 log_p = log_probabilities(self.policy, seen)
             actions = likeliest_actions(log_p, scenarios[0].beams)
@@ -148,7 +138,7 @@ class NeuralLearner:
             for rows, seen, taken in sampled
         )
         return {
-            "gradient_norm": self._descend(losses),
+            "gradient_norm": self.descend(losses),
             "measured_latency_s": float(latency_s.mean()),
             "slots": len(seeds) * _MEASURED_SLOTS,
         }
@@ -165,20 +155,3 @@ class NeuralLearner:
             filler.env_id = agent.env_id
         worlds.play(fillers, slots=int(rng.uniform(0.08, 0.67) * scenarios[0].slots))
         return worlds, worlds.reset(options={"reset_mask": np.zeros(len(seeds), bool)})[0]
-
-    def _descend(self, losses: Any) -> float:
-        return descend(self.modules, self.optimisers, losses, self._synchronise)["policy"]
-
-    def _set_learning_rate(self, rate: float) -> None:
-        for optimiser in self.optimisers.values():
-            optimiser.param_groups[0]["lr"] = rate
-
-    def agent(self) -> NeuralAgent:
-        return NeuralAgent(self.policy)
-
-    def start_from(self, path: Path) -> None:
-        put_weights(self.policy, read_tensors(path, "policy")[0], path)
-
-    def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
-        header = {"env_id": self.agent().env_id, **provenance}
-        save_network(path, self._settings.name, self.policy, header)

@@ -1,4 +1,4 @@
-"""MaskablePPO behind the interface of `reinforce.Learner`, so that it shares the run loop."""
+"""MaskablePPO behind the interface of `Learner`, so that it shares the run loop."""
 
 import io
 from pathlib import Path
@@ -10,17 +10,22 @@ import torch
 
 from agents.runs.files import write_atomically
 from agents.sb3 import Sb3Agent, import_sb3
-from agents.training.config import FIRST_TRAINING_SEED, Ppo
+from agents.training.config import FIRST_TRAINING_SEED, TrainConfig, shortened
+from agents.training.learner import Learner
+from agents.training.ranks import Ranks
 from leo_env import InputError, Scenario
 from leo_env.fast import columns
 
 
-class PpoLearner:
+class PpoLearner(Learner):
     policy_file = "policy.zip"
 
-    def __init__(self, settings: Ppo, scenario: Scenario, device: torch.device) -> None:
+    def __init__(self, config: TrainConfig, ranks: Ranks) -> None:
+        super().__init__(config, ranks)
+        if ranks.count > 1:
+            raise InputError("agent=ppo trains in one process, not under torchrun")
         sb3, contrib = import_sb3()
-        self._settings = settings
+        settings, scenario = self.settings, shortened(config.scenario, config.agent.slots)
         worlds = [
             lambda: gym.make("LeoDownlink-v0", scenario=scenario, reward=settings.reward)
         ] * settings.worlds
@@ -38,7 +43,7 @@ class PpoLearner:
             n_epochs=4,
             gamma=settings.gamma,
             gae_lambda=0.99,
-            device=device,
+            device=self.device,
         )
         self._model.env_options = {}  # saved with it, so that no options need be assumed
         self._model.set_logger(sb3.common.logger.Logger(None, []))
@@ -74,7 +79,7 @@ class PpoLearner:
             episodes.extend(info for info in scope["infos"] if "mean_latency_ms" in info)
             return True
 
-        self._model.learn(self._settings.steps * self._settings.worlds, callback=collect)
+        self._model.learn(self.settings.steps * self.settings.worlds, callback=collect)
         values = self._model.logger.name_to_value
         gradients = [p.grad for p in self._model.policy.parameters() if p.grad is not None]
         log = {

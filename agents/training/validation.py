@@ -9,15 +9,20 @@ from agents.evaluation.fly import fly
 from agents.evaluation.play import play
 from agents.evaluation.results import Results
 from agents.policies import load_agent, load_attachment
-from agents.training.attach_mix import under_another_sky
 from agents.training.config import FIRST_VALIDATION_SEED, Attach, TrainConfig, shortened
+from agents.training.worlds import under_another_sky
 from leo_env import load_scenario
 
 
 class Validator:
     """For a satellite's scheduler."""
 
-    baselines: tuple[str, ...] = ("full_reuse", "single_channel", "all_edges", "greedy")
+    baselines: tuple[str, ...] = (
+        "full_reuse",
+        "single_channel",
+        "all_edges",
+        "greedy",
+    )  # the best last
     _mix: tuple[str, ...] = ("paper", "hotspots", "metro")
     _load = staticmethod(load_agent)
 
@@ -59,7 +64,7 @@ class AttachValidator(Validator):
 
 
 def make_validator(config: TrainConfig) -> Validator:
-    return (AttachValidator if isinstance(config.agent, Attach) else Validator)(config)
+    return (AttachValidator if config.agent.attaches else Validator)(config)
 
 
 def means_ms(results: Results, name: str) -> dict[str, float]:

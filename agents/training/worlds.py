@@ -1,13 +1,36 @@
-"""The random mix of worlds that the shipped policies are trained on."""
+"""The worlds of an iteration: the scenario, or the random mixes that the shipped policies met."""
 
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
+from agents.training.config import TrainConfig, shortened
 from leo_env import Scenario, load_scenario
 
 # Beams and channels. The sizes on which generalisation is measured are left out.
 SIZES = 5 * ((16, 8),) + ((12, 6), (20, 10), (10, 14), (22, 5), (26, 12))
+# South, north, west, east, and terminals. South Asia is left out, to measure generalisation on.
+REGIONS = {
+    "starlink_peak": (
+        (36, 46, -90, -67, 1900),
+        (25, 37, -106, -75, 1400),
+        (31, 49, -125, -104, 1400),
+        (43, 57, -6, 20, 2000),
+        (-35, -15, -60, -38, 900),
+    ),
+    "oneweb_peak": ((36, 60, -10, 30, 2000), (36, 60, -10, 30, 1600), (25, 49, -125, -67, 1800)),
+}
+
+
+def draw_worlds(config: TrainConfig, rng: np.random.Generator) -> list[Scenario]:
+    count, worlds = config.agent.worlds, [config.scenario] * config.agent.worlds
+    if config.agent.attaches:
+        drawn = (_draw_region(rng) if config.mix else world for world in worlds)
+        worlds = [under_another_sky(scenario, rng) for scenario in drawn]
+    elif config.mix:
+        worlds = draw_mix(rng, count, config.cell_share)
+    return [shortened(scenario, config.agent.slots) for scenario in worlds]
 
 
 def draw_mix(rng: np.random.Generator, worlds: int, cell_share: float = 0) -> list[Scenario]:
@@ -55,4 +78,29 @@ def _draw_world(rng: np.random.Generator, beams: int, channels: int) -> Scenario
         settings["terminals.spread_km"] = rng.uniform(12, 28)
         load_gbps = min(10.5 * clusters / share * channels / 8, 55 * capacity)
     settings["traffic.load_gbps"] = load_gbps * rng.uniform(0.7, 1.15)
+    return load_scenario(base, settings)
+
+
+def under_another_sky(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+    """A constellation's episode always starts at `constellation.start`, whatever its seed."""
+    if scenario.constellation.file or scenario.constellation.start:
+        return scenario
+    start = datetime(2025, 1, 3, tzinfo=UTC) + timedelta(days=rng.uniform(0, 30))
+    return load_scenario(scenario, {"constellation.start": start})
+
+
+def _draw_region(rng: np.random.Generator) -> Scenario:
+    """One constellation over one region, with its own load, demand, rain and receivers."""
+    name = "starlink_peak" if rng.random() < 0.55 else "oneweb_peak"
+    base, (south, north, west, east, count) = load_scenario(name), rng.choice(REGIONS[name])
+    each_gbps = base.traffic.load_gbps / (base.terminals.count or 1) * rng.uniform(0.8, 1.2)
+    settings = {
+        "region": {"south_deg": south, "north_deg": north, "west_deg": west, "east_deg": east},
+        "terminals.count": count,
+        "terminals.demand_sigma": rng.choice([0, 0, 0.4, 0.8]),
+        "traffic.load_gbps": each_gbps * count,
+        "rain.mu": rng.uniform(-6, -4.2),
+        "rain.by_elevation": rng.random() < 0.5,
+        "dishes.count": rng.choice([1, 4, 4, 12]),
+    }
     return load_scenario(base, settings)

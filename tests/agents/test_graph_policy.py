@@ -6,14 +6,19 @@ import pytest
 import safetensors.numpy
 import torch
 
+from agents.checkpoints import SHIPPED, load_checkpoint
 from agents.evaluation.play import mean_latency_ms
 from agents.kernels.rng import make_rng
-from agents.networks.compiled.checkpoint import SHIPPED, load_policy, save_policy
+from agents.networks.compiled.agent import ENV_IDS
 from agents.networks.compiled.network import PolicyNetwork, log_probabilities
 from agents.policies import load_agent
-from agents.runs.tensor_file import read_tensors
+from agents.runs.tensor_file import read_tensors, write_tensors
 from benchmarks.eager import EagerAgent
 from leo_env import InputError, load_scenario
+
+
+def save_policy(path, kind, tensors):
+    write_tensors(path, "policy", tensors, {"agent": kind, "env_id": ENV_IDS[kind]})
 
 
 def random_checkpoint(folder, kind):
@@ -22,9 +27,7 @@ def random_checkpoint(folder, kind):
     for parameter in network.parameters():
         torch.nn.init.normal_(parameter, std=0.3)
     path = folder / f"{kind}.safetensors"
-    save_policy(
-        path, kind, {name: value.numpy() for name, value in network.state_dict().items()}, {}
-    )
+    save_policy(path, kind, {name: value.numpy() for name, value in network.state_dict().items()})
     return path
 
 
@@ -38,7 +41,7 @@ def probabilities(scores):
 @pytest.mark.parametrize("shipped", [True, False])
 def test_the_kernels_score_as_pytorch_does(tmp_path, kind, shipped):
     path = SHIPPED / f"{kind}.safetensors" if shipped else random_checkpoint(tmp_path, kind)
-    compiled, eager = load_policy(path), EagerAgent(path)
+    compiled, eager = load_checkpoint(path), EagerAgent(path)
     env = gym.make(compiled.env_id, scenario="hotspots", overrides={"beams": 5, "channels": 3})
     observation, heads = env.reset(seed=1)[0], set()
     for _ in range(300):
@@ -83,7 +86,7 @@ def test_one_softmax_is_the_papers_two_heads():
 
 
 def test_the_kernel_samples_with_the_probabilities_that_training_assumes(tmp_path):
-    agent = load_policy(random_checkpoint(tmp_path, "graph"))
+    agent = load_checkpoint(random_checkpoint(tmp_path, "graph"))
     agent.kept_decisions = 1
     observation, _ = gym.make(
         "LeoDownlink-v0", scenario="tiny", overrides={"traffic.load_gbps": 30}
@@ -135,7 +138,7 @@ def rewrite(path, **metadata):
         (lambda path: rewrite(path, format_version="2"), "version is 2, newer"),
         (lambda path: rewrite(path, env_id='"LeoDownlink-v9"'), "LeoDownlink-v9"),
         (lambda path: rewrite(path, format="pt"), "not a leo-env policy"),
-        (lambda path: save_policy(path, "graph", {"x": np.ones(3)}, {}), "do not fit"),
+        (lambda path: save_policy(path, "graph", {"x": np.ones(3)}), "do not fit"),
     ],
 )
 def test_a_bad_checkpoint_is_refused_with_the_reason(tmp_path, damage, cause):

@@ -7,8 +7,9 @@ import torch
 import agents
 import leo_env
 from agents.evaluation.play import mean_latency_ms
-from agents.networks.paper.agent import as_tensors, likeliest_actions
+from agents.networks.paper.agent import likeliest_actions
 from agents.networks.paper.graph_view import BEAM_FEATURES
+from agents.networks.tensors import as_tensors
 from agents.policies import load_agent
 from tests.model.episodes import EDGE, play
 

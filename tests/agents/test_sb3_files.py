@@ -8,8 +8,9 @@ import stable_baselines3 as sb3
 from gymnasium.wrappers import FlattenObservation, FrameStackObservation, NormalizeObservation
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from agents.evaluation.fingerprint import fingerprint
 from agents.evaluation.play import fresh_copy, play
-from agents.policies import fingerprint, load_agent
+from agents.policies import load_agent
 from leo_env import InputError, load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(chose actions|does not record)")

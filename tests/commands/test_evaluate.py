@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agents.networks.compiled.checkpoint import SHIPPED
+from agents.checkpoints import SHIPPED
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 import yaml
 
+from agents.checkpoints import SHIPPED
 from agents.cli.arguments import prepare
 from agents.evaluation import play as rollout
-from agents.networks.compiled.checkpoint import SHIPPED
 from agents.policies import load_agent
-from agents.training.compiled import Learner
+from agents.training.compiled import CompiledLearner
 from leo_env import load_scenario
 from tests.commands.test_evaluate import rows
 from tests.commands.test_train import QUICK, scalars, state
@@ -103,7 +103,7 @@ def test_interrupted_training_says_so_in_its_status(command, tmp_path, monkeypat
         signal.raise_signal(number)
         return {"slots": 1}
 
-    monkeypatch.setattr(Learner, "iterate", iterate)
+    monkeypatch.setattr(CompiledLearner, "iterate", iterate)
     with pytest.raises(SystemExit) as stop:
         command("train", *QUICK, "output=run")
     assert (stop.value.code, state(tmp_path / "run")[1]["iteration"]) == (status, 1)

@@ -1,6 +1,8 @@
 """Training PyTorch modules, starting from checkpoints, and what a run shows."""
 
 import csv
+import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -8,7 +10,8 @@ import numpy as np
 import pytest
 import yaml
 
-from agents.policies import load_agent, policy_file
+from agents.checkpoints import policy_file
+from agents.policies import load_agent
 from agents.runs.tensor_file import read_tensors
 from tests.commands.test_train import assert_same_state, scalars, state
 
@@ -39,7 +42,9 @@ def test_a_run_that_gains_nothing_says_so_and_starts_as_the_untrained_policy(
     command, tmp_path, capsys
 ):
     command("train", "agent=graph_paper", *QUICK, "iterations=0", "output=run")
-    assert "Nothing improved" in capsys.readouterr().out
+    assert "Nothing improved, so the saved policy has the starting weights. Try" in (
+        capsys.readouterr().out
+    )
     saved = read_tensors(tmp_path / "run/policy.safetensors", "policy")[0]
     for name, value in load_agent("graph_paper_untrained").network.state_dict().items():
         np.testing.assert_array_equal(saved[name], value)
@@ -99,3 +104,30 @@ def test_maskable_ppo_shares_its_weights_across_beams_and_starts_from_its_file(c
     assert (narrow.action_space.n, wide.action_space.n) == (5, 7)
     for ours, theirs in zip(narrow.parameters(), wide.parameters(), strict=True):
         assert ours.equal(theirs)
+
+
+def test_the_bare_command_stands_for_the_paper_s_network_on_hotspots(command, monkeypatch, capsys):
+    runs = []
+    monkeypatch.setattr("agents.training.run.train", lambda *given: runs.append(given))
+    command("train")
+    (config, _, line, _), said = runs[0], capsys.readouterr().out
+    assert (config.scenario.name, config.agent.name) == ("hotspots", "graph_paper")
+    assert line == "python train.py scenario=hotspots agent=graph_paper"
+    assert said.splitlines()[1].strip() == line
+    assert "python evaluate.py scenario=hotspots " in said
+    assert "No agent is named" not in said
+
+    command("train", "seed=1")
+    assert (runs[1][0].scenario.name, runs[1][0].agent.name) == ("paper", "graph")
+    assert "trains graph, which starts from greedy's scores" in capsys.readouterr().out
+
+
+def test_a_run_ends_with_the_command_that_evaluates_it_in_its_own_world(command, tmp_path, capsys):
+    command("train", *TINY, "scenario.beams=3", "iterations=0", "output=my run")
+    said = capsys.readouterr().out
+    greedy_ms = state(tmp_path / "my run")[1]["baselines_ms"]["greedy"]
+    assert f"greedy has {greedy_ms:.3f} ms" in said
+    assert "tensorboard --logdir 'my run' --host 127.0.0.1" in said
+    command("evaluate", *shlex.split(re.search("python evaluate.py (.*)", said)[1]), "output=table")
+    played = yaml.safe_load((tmp_path / "table/config.yaml").read_text())
+    assert (played["scenario"]["beams"], played["policies"][0]) == (3, "my run")

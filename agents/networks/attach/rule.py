@@ -1,6 +1,5 @@
 """The network as an attachment rule, and its checkpoints."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,9 @@ from torch import Tensor
 
 import leo_env
 from agents.networks.attach.network import AttachNetwork
-from agents.networks.paper.agent import as_tensors
-from agents.networks.paper.checkpoint import put_weights
+from agents.networks.tensors import as_tensors, seeded, with_weights
 from agents.runs.tensor_file import Tensors
 
-KIND, ENV_ID = "graph_attach", "LeoAttach-v0"
 _CANDIDATES = 8  # the cheapest by `balanced`'s estimate
 _PASSES, _BATCHES_A_PASS = 4, 16
 
@@ -21,7 +18,7 @@ _PASSES, _BATCHES_A_PASS = 4, 16
 class GraphAttach:
     """Starts from `balanced`'s graph, and then moves each terminal to the network's choice."""
 
-    env_id = ENV_ID
+    env_id = "LeoAttach-v0"
 
     def __init__(self, network: AttachNetwork) -> None:
         self.network = network
@@ -64,13 +61,10 @@ class GraphAttach:
         return int(self.network(seen).argmin())
 
 
-def untrained(hidden: int = 32) -> GraphAttach:
-    with torch.random.fork_rng([]):
-        torch.manual_seed(0)
-        return GraphAttach(AttachNetwork(hidden))
+def load(kind: str, tensors: Tensors, header: dict[str, Any]) -> GraphAttach:
+    hidden = len(tensors.get("embed.bias", range(32)))
+    return GraphAttach(with_weights(seeded(AttachNetwork, hidden), tensors))
 
 
-def load_rule(path: Path, tensors: Tensors) -> GraphAttach:
-    rule = untrained(len(tensors.get("embed.bias", range(32))))
-    put_weights(rule.network, tensors, path)
-    return rule
+def untrained(kind: str) -> GraphAttach:
+    return GraphAttach(seeded(AttachNetwork))

@@ -1,17 +1,13 @@
 """Playing any PyTorch module that maps a batch of observations to logits."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from agents.networks.tensors import as_tensors
 from leo_env import InputError
-
-
-def as_tensors(observations: Mapping[str, Any], device: Any = None) -> dict[str, Tensor]:
-    return {key: torch.as_tensor(value, device=device) for key, value in observations.items()}
 
 
 def log_probabilities(network: nn.Module, seen: dict[str, Tensor]) -> Tensor:

@@ -1,0 +1,73 @@
+"""Checkpoints: where they lie, what they hold, and the agent that plays one."""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+from agents.runs.tensor_file import Tensors, read_tensors
+from agents.sb3.loading import load_sb3, ppo_network
+from leo_env import InputError
+
+_PACKAGE = Path(__file__).parent
+SHIPPED = next(
+    at / "checkpoints" for at in (_PACKAGE, _PACKAGE.parent) if (at / "checkpoints").is_dir()
+)
+# The module of each kind has `load(kind, tensors, header)` and `untrained(kind)`. It is imported on
+# first use, because PyTorch is slow to import.
+KINDS = {
+    "graph": "agents.networks.compiled.checkpoint",
+    "graph_joint": "agents.networks.compiled.checkpoint",
+    "graph_paper": "agents.networks.paper.checkpoint",
+    "graph_attach": "agents.networks.attach.rule",
+}
+
+
+def policy_file(policy: str) -> Path:
+    """The file that a policy names, if it is shipped, a checkpoint or a run's folder."""
+    if policy in (path.stem for path in SHIPPED.glob("*.safetensors")):
+        return SHIPPED / f"{policy}.safetensors"
+    path = Path(policy).expanduser()
+    if not path.is_dir():
+        return path
+    return path / ("policy.zip" if (path / "policy.zip").exists() else "policy.safetensors")
+
+
+def read_checkpoint(path: Path) -> tuple[str, Tensors, dict[str, Any]]:
+    """Its kind, which for a user's network is `module.Class`, its weights and its header."""
+    tensors, header = read_tensors(path, "policy")
+    return str(header.get("agent")), tensors, header
+
+
+def load_checkpoint(path: Path) -> Any:
+    if path.suffix == ".zip":
+        return load_sb3(path)
+    kind, tensors, header = read_checkpoint(path)
+    try:
+        return _module_of(kind).load(kind, tensors, header)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
+
+
+def untrained(kind: str) -> Any:
+    return _module_of(kind).untrained(kind)
+
+
+def _module_of(kind: str) -> Any:
+    if kind not in KINDS and "." not in kind:
+        raise InputError(f"it holds the agent {kind!r}, but this leo-env plays {', '.join(KINDS)}")
+    return importlib.import_module(KINDS.get(kind, KINDS["graph_paper"]))
+
+
+def network_in(policy: str) -> dict[str, Any]:
+    """For `init=`: the settings of `agent` that a checkpoint fixes, its kind and its size."""
+    path = policy_file(policy)
+    if not path.is_file():
+        raise InputError(
+            f"init: {policy!r} is not a checkpoint, a run's folder or a shipped policy"
+        )
+    if path.suffix == ".zip":
+        return {"name": "ppo", "network": ppo_network(path)}
+    kind, tensors, header = read_checkpoint(path)
+    hidden = header.get("config", {}).get("agent", {}).get("hidden")
+    hidden = hidden or len(tensors.get("embed.bias", ()))
+    return {"name": kind} | ({"hidden": hidden} if hidden else {})
