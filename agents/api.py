@@ -11,6 +11,7 @@ import leo_env
 from agents.evaluation.play import env_spec
 from agents.evaluation.results import Results, as_columns
 from agents.evaluation.run import entries_of, episodes_of_entry
+from agents.evaluation.statistics import warn_of_cuts
 from agents.policies import ATTACH_ENV_ID, BOUND, load_agent, load_attachment, policy_name
 from leo_env import InputError
 from leo_env.fast import is_scheduler
@@ -83,6 +84,7 @@ def evaluate(
         own = {"attachment": entry.attachment} if entry.attachment else {}
         for played in episodes_of_entry(entry, world, list(range(seed, seed + episodes))):
             results.add(world, entry.policy, played.seed, own | played.metrics)
+    warn_of_cuts(results)
     return [as_columns(row) for rows in results.groups().values() for row in rows]
 
 

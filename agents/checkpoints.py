@@ -34,8 +34,20 @@ def policy_file(policy: str) -> Path:
 
 def read_checkpoint(path: Path) -> tuple[str, Tensors, dict[str, Any]]:
     """Its kind, which for a user's network is `module.Class`, its weights and its header."""
+    if path.suffix != ".safetensors" and path.is_file() and _is_from_torch(path):
+        raise InputError(
+            f"{path}: it is a PyTorch or pickle file, which does not say how to play it. Give "
+            "module.Class of an agent that loads it, or the policy.safetensors that train.py leaves"
+        )
     tensors, header = read_tensors(path, "policy")
     return str(header.get("agent")), tensors, header
+
+
+def _is_from_torch(path: Path) -> bool:
+    """`torch.save` writes a zip or, in its old format, a pickle. A safetensors header is JSON."""
+    with path.open("rb") as file:
+        start = file.read(9)
+    return start.startswith((b"PK", b"\x80")) and start[8:] != b"{"
 
 
 def load_checkpoint(path: Path) -> Any:

@@ -130,6 +130,10 @@ def _load(role: str, name: str, arguments: dict[str, Any], known: tuple[str, ...
         raise InputError(f"{role} {name!r}: name the class in it, as in {path.stem}.MyAgent")
     if path.suffix in (".safetensors", ".zip") or path.exists() or len(path.parts) > 1:
         return load_checkpoint(path)
+    if name in (*POLICY_NAMES, *ATTACHMENT_NAMES):
+        other = "an attachment: give it in attachments, with constellation=true"
+        other = other if role == "policy" else "a satellite's scheduler: give it as a policy"
+        raise InputError(f"{role} {name!r}: that is {other}")
     if not is_dotted:
         raise InputError(
             f"unknown {role} {name!r}: give a checkpoint's path, module.Class, or one of "

@@ -15,6 +15,7 @@ from leo_env.scenario.schema import Scenario
 from leo_env.single.bound import latency_bound
 from leo_env.traffic.cells import hexagon_centres
 
+__version__ = "0.2.0"
 __all__ = [
     "PRIORITY_RULES",
     "CoverageMap",

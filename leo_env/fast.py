@@ -27,6 +27,8 @@ from leo_env.satellite import observation as columns
 from leo_env.satellite.actions import warn_of_masked
 from leo_env.satellite.compiled_agent import CompiledAgent, is_compiled
 from leo_env.satellite.observation import Observation, Shape, squash, unsquash
+from leo_env.scenario.unused import mark_as_set as mark_as_set  # for `agents`, and not public
+from leo_env.scenario.unused import set_by_user as set_by_user
 
 __all__ = [
     "STEP_INFO_KEYS",

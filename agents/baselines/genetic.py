@@ -36,8 +36,8 @@ class Genetic:
 
         def express(genome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             lit = np.flatnonzero(genome.any(1))[: slot.beams]
-            power = (genome * share)[lit]
-            return lit, power * (slot.budget_w / (power.sum() or 1))
+            power = _within_limit(genome[lit], slot.max_channels) * share[lit]
+            return lit, np.minimum(power * (slot.budget_w / (power.sum() or 1)), slot.cap_w)
 
         def fitness(genome: np.ndarray) -> float:
             lit, power_w = express(genome)
@@ -67,3 +67,14 @@ class Genetic:
         for row in range(len(rows)):
             lit[:, row] = lit @ coupling[row] <= most
         return np.repeat(lit[..., None], slot.channels, axis=2)
+
+
+def _within_limit(genes: np.ndarray, most: int) -> np.ndarray:
+    """Each beam keeps its first `most` channels, counted from where the last beam's would end."""
+    beams, channels = genes.shape
+    if most == channels:
+        return genes
+    order = (np.arange(channels) + most * np.arange(beams)[:, None]) % channels
+    in_order, kept = np.take_along_axis(genes, order, 1), np.empty_like(genes)
+    np.put_along_axis(kept, order, in_order & (in_order.cumsum(1) <= most), 1)
+    return kept

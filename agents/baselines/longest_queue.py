@@ -21,7 +21,8 @@ def spread_budget(slot: leo_env.Slot, share: np.ndarray) -> np.ndarray:
     """Split the budget by `share`, and each beam's part evenly over the channels it may hold."""
     turn = np.arange(slot.channels) - slot.max_channels * np.arange(len(share))[:, None]
     held = turn % slot.channels < slot.max_channels
-    return held * (slot.budget_w * share / share.sum() / slot.max_channels)[:, None]
+    each_w = slot.budget_w * share / share.sum() / slot.max_channels
+    return held * np.minimum(each_w, slot.cap_w)[:, None]
 
 
 class LongestQueue:

@@ -32,17 +32,26 @@ class Wmmse:
             slot.coupling[np.ix_(rows, rows)],
             slot.noise_w[rows] / slot.gain[rows] / slot.cap_w,
         )
-        need_nats = 1.03 * np.log(2) * slot.backlog_bits[rows] / (slot.channel_hz * slot.slot_s)
+        backlog_nats = 1.03 * slot.nats_per_bit * slot.backlog_bits[rows]
         limits = _limits(slot, rows)
         prices, weight, wanted = np.zeros(len(limits)), priority[rows], np.ones(len(rows))
 
         # An uneven start lets two beams that drown each other part onto different channels.
         power = self._rng.random(floor.shape) ** 2
         power *= min(1 / (limits[0] * power).sum(), 1)
-        for _ in range(self.rounds):
+        for done in range(self.rounds):
+            # The weakest channels go one by one, so that the beams have time to part.
+            held = (
+                slot.channels - 2 * (done + 1) * (slot.channels - slot.max_channels) // self.rounds
+            )
+            if slot.max_channels < slot.channels:
+                weakest = power.argsort(1)[:, : slot.channels - max(held, slot.max_channels)]
+                np.put_along_axis(power, weakest, 0.0, 1)
             noise = floor + coupling @ power
             sinr = power / noise
-            wanted = np.minimum(wanted * need_nats / (np.log1p(sinr).sum(1) + 1e-12), 1).clip(1e-9)
+            nats = np.log1p(sinr)
+            useful_nats = np.maximum(nats - slot.overhead_nats, 0).sum(1)
+            wanted = np.minimum(wanted * backlog_nats / (useful_nats + 1e-12), 1).clip(1e-9)
             # With the receiver u = v / (v² + noise) and the weight w = 1 + SINR: α u w, and α u² w.
             pull = (weight * wanted)[:, None] * np.sqrt(power) / noise
             push = pull * np.sqrt(power) / (noise + power)

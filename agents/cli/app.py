@@ -18,13 +18,14 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from agents.cli.arguments import prepare
+from agents.cli.arguments import SET_IN_FILE, prepare
 from agents.cli.terminal import plain_errors
 from agents.policies import ATTACHMENT_NAMES, POLICY_NAMES
 from agents.runs.failures import lack_of_room
 from agents.runs.files import contents, holding, make_folder, resume_setting, write_atomically
 from agents.runs.settings import RunSettings, flatten
 from leo_env import InputError, describe_error
+from leo_env.fast import mark_as_set
 
 Config = TypeVar("Config", bound=RunSettings)
 
@@ -83,12 +84,16 @@ def read_config(model: type[Config], composed: DictConfig, may_change: set[str])
     except OmegaConfBaseException as error:
         raise InputError(str(error).splitlines()[0]) from None
     scenario = settings.get("scenario")
+    own = scenario.pop(SET_IN_FILE, []) if isinstance(scenario, dict) else []
+    typed = [each.partition("=")[0].lstrip("+~") for each in HydraConfig.get().overrides.task]
+    own += [key.removeprefix("scenario.") for key in typed if key.startswith("scenario.")]
     for section in scenario.values() if isinstance(scenario, dict) else ():
         for key, file in section.items() if isinstance(section, dict) else ():
             if str(key).endswith("file") and file:  # so that a run resumes from anywhere
                 section[key] = str(Path(str(file)).expanduser().resolve())
     given = _validate(model, settings, context="changes" if settings.get("resume") else "")
     if not given.resume:
+        mark_as_set(given.scenario, own)
         return given
     path = Path(given.resume).expanduser() / "config.yaml"
     if given.output and Path(given.output).resolve() != path.parent.resolve():
@@ -104,8 +109,7 @@ def read_config(model: type[Config], composed: DictConfig, may_change: set[str])
     stored = _validate(model, stored, f"{path}: ").model_dump(mode="json")
     asked = given.model_dump(mode="json")
     old, new = flatten(stored), flatten(asked)
-    for override in HydraConfig.get().overrides.task:
-        key = override.partition("=")[0].lstrip("+~")
+    for key in typed:
         # A group, such as scenario=metro, is known by its name.
         below = f"{key}.name" if f"{key}.name" in new else key
         compared = [k for k in new if f"{k}.".startswith(f"{below}.") or below.startswith(f"{k}.")]
@@ -116,7 +120,9 @@ def read_config(model: type[Config], composed: DictConfig, may_change: set[str])
                 raise InputError(
                     f"{changed} cannot change on resume: the run has {old.get(changed)!r}"
                 )
-    return _validate(model, stored | {"resume": str(path.parent)})
+    config = _validate(model, stored | {"resume": str(path.parent)})
+    mark_as_set(config.scenario, ())  # the run was warned as it began
+    return config
 
 
 @contextlib.contextmanager

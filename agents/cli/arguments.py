@@ -11,7 +11,9 @@ from hydra.core.config_store import ConfigStore
 
 from agents.cli import values
 from leo_env import InputError, load_scenario
+from leo_env.fast import set_by_user
 
+SET_IN_FILE = "set_in_file"  # carries a scenario file's own keys through Hydra, to each job
 _PATH_KEYS = ("output", "resume", "merge", "reference", "init")
 
 
@@ -80,6 +82,9 @@ def _as_option(index: int, scenario: str) -> str:
     if not is_file and re.fullmatch(r"\w+\(.*\)", scenario):  # one of Hydra's sweep functions
         return scenario
     source = scenario if is_file else scenario.strip("'\" ")
-    settings = load_scenario(source).model_dump(mode="json")
+    world = load_scenario(source)
+    settings = world.model_dump(mode="json")
+    if keys := set_by_user(world):
+        settings[SET_IN_FILE] = sorted(keys)
     ConfigStore.instance().store(f"file_{index}", settings, group="scenario")
     return f"file_{index}"

@@ -3,6 +3,7 @@
 import os
 import shlex
 import sys
+import warnings
 from collections.abc import Collection
 from contextlib import nullcontext
 from pathlib import Path
@@ -46,6 +47,8 @@ def _job(composed: DictConfig) -> None:
                 "No agent is named, so this trains graph, which starts from greedy's scores. "
                 "To train from random weights, add agent=graph_paper."
             )
+        if config.mix and any(key.startswith("scenario") for key in given):
+            warnings.warn("scenario has no effect, because mix=true draws the worlds", stacklevel=1)
         with app.run_folder(config, "train") if _is_leader() else nullcontext(Path()) as folder:
             from agents.training.run import train  # PyTorch is slow to import
 

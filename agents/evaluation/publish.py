@@ -8,7 +8,7 @@ import numpy as np
 from rich.table import Table
 
 from agents.evaluation.results import Results, Row
-from agents.evaluation.statistics import summarise
+from agents.evaluation.statistics import summarise, warn_of_cuts
 from agents.evaluation.table import by_scenario, table_cells, table_notes
 from agents.runs.console import console
 from agents.runs.files import replacing, write_csv
@@ -24,6 +24,7 @@ def publish(
     from agents.evaluation.report import write_report  # Matplotlib is slow to import
     from agents.evaluation.sweep import sweep_charts
 
+    warn_of_cuts(results)
     summary = summarise(results, reference)
     write_csv(folder / "summary.csv", summary)
     sweeps = sweep_charts(results, summary)

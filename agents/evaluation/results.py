@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from agents.runs.files import write_atomically, write_csv
+from agents.runs.inputs import Inputs
 from agents.runs.settings import flatten
-from leo_env import InputError, Scenario, load_scenario
+from leo_env import InputError, Scenario, __version__, load_scenario
 
 FORMAT_VERSION = 2
 STORE = "episodes.json"
 FINGERPRINT = "policy_file_hash"  # only in the rows of a user's checkpoint or class
+VERSION = "leo_env_version"
 Row = dict[str, Any]
 
 
@@ -52,6 +55,8 @@ class Results:
     def __init__(self) -> None:
         self.scenarios: dict[str, dict[str, Any]] = {}
         self.failed: set[str] = set()  # policies whose last attempt ended in an error
+        # The files that were read: for each label, under "" the scenario's, and then each entry's.
+        self.inputs: dict[str, dict[str, Inputs]] = {}
         self._rows: dict[tuple[str, str, int], Row] = {}
 
     def __len__(self) -> int:
@@ -63,14 +68,24 @@ class Results:
     def copy(self) -> "Results":
         copied = Results()
         copied.scenarios, copied._rows = dict(self.scenarios), dict(self._rows)
-        copied.failed = set(self.failed)
+        copied.failed, copied.inputs = set(self.failed), dict(self.inputs)
         return copied
 
     def add(self, scenario: Scenario, policy: str, seed: int, metrics: Mapping[str, Any]) -> None:
         if scenario.name not in self.scenarios:
             self.scenarios[scenario.name] = scenario.model_dump(mode="json")
         plain = {name: np.asarray(value).tolist() for name, value in metrics.items()}
-        self.put({"scenario": scenario.name, "policy": policy, "seed": seed, **plain})
+        if plain.get("bursts") == 0:  # the simulator's zeros would look like the best of scores
+            plain |= {name: math.nan for name in plain if name.endswith(("latency_ms", "delay_ms"))}
+        self.put(
+            {
+                "scenario": scenario.name,
+                "policy": policy,
+                "seed": seed,
+                **plain,
+                VERSION: __version__,
+            }
+        )
 
     def put(self, row: Row) -> None:
         self._rows[row["scenario"], entry_of(row), row["seed"]] = row
@@ -93,8 +108,11 @@ class Results:
         return groups
 
     def common_seeds(self, scenario: str) -> set[int]:
+        """Those that are ranked: every entry played them, and they counted a burst."""
         groups = (rows for (label, _), rows in self.groups().items() if label == scenario)
-        return set.intersection(*({row["seed"] for row in rows} for rows in groups))
+        return set.intersection(
+            *({row["seed"] for row in rows if row.get("bursts") != 0} for rows in groups)
+        )
 
     def swept(self) -> dict[str, dict[str, Any]]:
         """For each label, its values of the keys that differ among scenarios of one name."""
@@ -110,7 +128,10 @@ class Results:
     def save(self, folder: Path) -> None:
         rows = list(self._rows.values())
         store = {"format_version": FORMAT_VERSION, "scenarios": self.scenarios, "episodes": rows}
-        write_atomically(folder / STORE, json.dumps(store | {"failed": sorted(self.failed)}))
+        write_atomically(
+            folder / STORE,
+            json.dumps(store | {"failed": sorted(self.failed), "inputs": self.inputs}),
+        )
         swept = self.swept()
         write_csv(
             folder / "episodes.csv", [as_columns(row) | swept[row["scenario"]] for row in rows]
@@ -129,6 +150,7 @@ class Results:
                 for label, settings in dict(store["scenarios"]).items()
             }
             results.failed = set(store.get("failed", ()))
+            results.inputs = dict(store.get("inputs", {}))
             for row in store["episodes"]:
                 results.put(_from_version_1(row) if store["format_version"] == 1 else row)
         except InputError as error:

@@ -2,7 +2,8 @@
 
 import re
 import time
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from rich.progress import Progress
 
 from agents.evaluation.config import EvaluateConfig
-from agents.evaluation.fingerprint import fingerprint
+from agents.evaluation.fingerprint import files_of, fingerprint, sources_of
 from agents.evaluation.fly import fly
 from agents.evaluation.play import Played, play
 from agents.evaluation.results import FINGERPRINT, STORE, Results, entry_name
@@ -18,6 +19,7 @@ from agents.policies import BOUND, Policy, load_agent, load_attachment, policy_n
 from agents.runs.console import progress_bar
 from agents.runs.failures import causes, describe_failure, lack_of_room
 from agents.runs.files import replacing
+from agents.runs.inputs import Inputs, changed_file, files_read_by, hashed, scenario_inputs
 from leo_env import InputError, Scenario, latency_bound
 
 _SAVE_EVERY_S = 1.0
@@ -30,6 +32,8 @@ class Entry(NamedTuple):
     agent: Any
     attachment: str | None = None
     rule: Any = None
+    sources: Collection[str] = ()  # the user's modules behind them
+    files: Collection[str] = ()  # what loading them read
 
 
 def entries_of(agents: dict[str, Any], rules: dict[str, Any] | None) -> dict[str, Entry]:
@@ -53,12 +57,23 @@ def _by_name(policies: Sequence[Policy]) -> dict[str, Policy]:
 
 
 def load_entries(config: EvaluateConfig) -> dict[str, Entry]:
-    agents = {
-        name: None if each == BOUND else load_agent(each)
-        for name, each in _by_name(config.policies).items()
-    }
-    rules = {name: load_attachment(each) for name, each in _by_name(config.attachments).items()}
-    return entries_of(agents, rules if config.constellation else None)
+    policies, attachments = _by_name(config.policies), _by_name(config.attachments)
+    origins: dict[tuple[Any, str], tuple[set[str], set[str]]] = {}
+
+    def watched(load: Any, name: str, policy: Policy) -> Any:
+        with files_read_by(sources := sources_of(policy)) as read:
+            loaded = None if policy == BOUND and load is load_agent else load(policy)
+        origins[load, name] = sources, {*read, *map(str, files_of(policy))}
+        return loaded
+
+    agents = {name: watched(load_agent, name, each) for name, each in policies.items()}
+    rules = {name: watched(load_attachment, name, each) for name, each in attachments.items()}
+    entries = entries_of(agents, rules if config.constellation else None)
+    for name, entry in entries.items():
+        sources, files = origins[load_agent, entry.policy]
+        more = origins.get((load_attachment, entry.attachment or ""), (set(), set()))
+        entries[name] = entry._replace(sources=sources | more[0], files=files | more[1])
+    return entries
 
 
 def episodes_of_entry(
@@ -94,6 +109,8 @@ def evaluate(
     scenario, stems = config.scenario, _file_stems(tuple(entries))
     results = Results.load(folder / STORE) if (folder / STORE).exists() else Results()
     wanted = range(config.seed, config.seed + config.episodes)
+    _record_inputs(results, scenario, entries, folder)
+    inputs = results.inputs[scenario.name]
     columns = {
         name: _own_columns(entry, config, results, folder) for name, entry in entries.items()
     }
@@ -108,7 +125,9 @@ def evaluate(
                 episodes = episodes_of_entry(entry, scenario, seeds, config.trace, bar)
                 saved_s = -np.inf
                 results.failed.discard(name)
-                for played in _until_failure(episodes, name, failures):
+                for played in _until_failure(
+                    _noting_reads(episodes, entry, inputs[name]), name, failures
+                ):
                     if played.trace:
                         _save_trace(
                             folder / "traces" / f"{stems[name]}_{played.seed}.npz", played.trace
@@ -125,6 +144,36 @@ def evaluate(
         if len(results):
             results.save(folder)
     return results.only(entries.keys() - failures.keys(), wanted), list(failures.values())
+
+
+def _record_inputs(
+    results: Results, scenario: Scenario, entries: dict[str, Entry], folder: Path
+) -> None:
+    """Note the files that are read now, which must be those of the earlier episodes."""
+    now = {name: hashed([*entry.sources, *entry.files]) for name, entry in entries.items()}
+    now[""] = scenario_inputs(scenario)
+    if len(results) and not results.inputs and any(now.values()):
+        unknown = "do not record the files that they read, so a change in one would go unnoticed"
+        warnings.warn(f"the episodes in {folder} {unknown}", stacklevel=1)
+    before = results.inputs.setdefault(scenario.name, {})
+    for name, inputs in now.items():
+        if path := changed_file(before.get(name, {}), inputs):
+            if name not in results.failed:
+                remedy = "evaluate in a new folder" + f", or leave {name} out" * bool(name)
+                raise InputError(
+                    f"{path} has changed since it played the episodes in {folder}: {remedy}"
+                )
+            results.discard(name)  # it has been mended, so it starts again
+            del before[name]
+        before[name] = before.get(name, {}) | inputs
+
+
+def _noting_reads(episodes: Iterator[Played], entry: Entry, inputs: Inputs) -> Iterator[Played]:
+    """Add to `inputs` the files that the user's code reads as it plays."""
+    with files_read_by(entry.sources) as read:
+        for played in episodes:
+            inputs |= hashed(read - inputs.keys())
+            yield played
 
 
 def _until_failure(

@@ -1,16 +1,15 @@
-"""Means over seeds with 95% bootstrap intervals. Ratios are paired by seed."""
+"""Means over seeds with 95% intervals, by Student's t. Ratios are paired by seed."""
 
 import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.evaluation.results import FINGERPRINT, Results, Row
+from agents.evaluation.results import FINGERPRINT, VERSION, Results, Row
 from leo_env import InputError
 
-_RESAMPLES = 10_000
-_FEW = 4  # episodes, under which an interval says little
-_NOT_AVERAGED = ("scenario", "policy", "attachment", "seed", FINGERPRINT)
+_FEW = 4  # episodes, under which no interval is given
+_NOT_AVERAGED = ("scenario", "policy", "attachment", "seed", FINGERPRINT, VERSION)
 
 
 class Interval(NamedTuple):
@@ -24,14 +23,24 @@ def mean_interval(values: np.ndarray) -> Interval:
 
 
 def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
-    """The ratio of two means, with the percentile interval from resampling seeds."""
-    count = len(numerator)
-    resamples = min(_RESAMPLES, max(1000, 10**7 // count))
-    draws = np.random.default_rng(0).integers(count, size=(resamples, count))
+    """The ratio of two paired means, with Fieller's interval, which is exact for normal data.
+
+    It holds each r for which the mean of numerator − r × denominator could be zero.
+    """
+    from scipy.special import stdtrit  # slow to import
+
+    count, scale = len(numerator), np.mean(denominator)
     with np.errstate(invalid="ignore", divide="ignore"):
-        ratios = numerator[draws].sum(1) / denominator[draws].sum(1)
-        low, high = np.percentile(ratios, [2.5, 97.5]) if count > 1 else (np.nan, np.nan)
-        return Interval(float(numerator.sum() / denominator.sum()), float(low), float(high))
+        ratio = float(np.mean(numerator) / scale)
+    if count < _FEW or not np.isfinite(ratio):
+        return Interval(ratio, np.nan, np.nan)
+    spread = np.cov(numerator - ratio * denominator, denominator) / (count * scale**2)
+    (residual, shared), (_, doubt) = stdtrit(count - 1, 0.975) ** 2 * spread
+    if doubt >= 1:  # the denominator's mean could be zero
+        return Interval(ratio, -np.inf, np.inf)
+    half = np.sqrt(shared**2 + (1 - doubt) * residual)
+    low, high = (ratio + (-shared + side * half) / (1 - doubt) for side in (-1, 1))
+    return Interval(ratio, float(low), float(high))
 
 
 def summarise(results: Results, reference: str | None = None) -> list[Row]:
@@ -44,6 +53,10 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
     for scenario in results.scenarios:
         played = {policy: rows for (label, policy), rows in groups.items() if label == scenario}
         played = _on_common_seeds(scenario, played)
+        versions = {row.get(VERSION, "0.1.0") for rows in played.values() for row in rows}
+        if len(versions) > 1:
+            mixed = f"leo-env {' and '.join(sorted(versions))} played these episodes"
+            warnings.warn(f"{scenario}: {mixed}, and built-in policies may differ", stacklevel=1)
         against = next(
             rows
             for name in (reference, "full_reuse", *played)
@@ -59,6 +72,21 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
     return summary
 
 
+def warn_of_cuts(results: Results) -> None:
+    """A policy that asks for the impossible is judged on what enforcement made of that."""
+    for (_, name), rows in results.groups().items():
+        cut_w, sent_w = (
+            np.mean([row.get(key, 0) for row in rows]) for key in ("mean_cut_w", "power_w")
+        )
+        if cut_w > sent_w:
+            warnings.warn(
+                f"{name} asked for {cut_w + sent_w:.4g} W a slot, and enforcement cut "
+                f"{cut_w / (cut_w + sent_w):.1%} of that. Powers are in watts, and must fit the "
+                "cap, the budget, max_channels_per_beam and the EPFD limits",
+                stacklevel=1,
+            )
+
+
 def attachments_differ(summary: list[Row]) -> bool:
     return len({row.get("attachment") for row in summary}) > 1
 
@@ -69,10 +97,20 @@ def _on_common_seeds(scenario: str, played: dict[str, list[Row]]) -> dict[str, l
     common = set.intersection(*seeds)
     if not common:
         raise InputError(f"{scenario}: the policies have no seed in common, so none can be ranked")
+    empty = {row["seed"] for rows in played.values() for row in rows if row.get("bursts") == 0}
+    if common <= empty:
+        raise InputError(
+            f"{scenario}: no burst was counted in any episode, so nothing can be ranked. Check the "
+            "load or the recording, and warm_up_slots"
+        )
     if any(own != common for own in seeds):
         warnings.warn(
             f"{scenario}: ranking on the {len(common)} seeds that all played", stacklevel=2
         )
+    if common & empty:
+        left_out = f"{len(common & empty)} of {len(common)} seeds counted no burst"
+        warnings.warn(f"{scenario}: {left_out}, and are left out", stacklevel=2)
+    common -= empty
     return {name: [row for row in rows if row["seed"] in common] for name, rows in played.items()}
 
 

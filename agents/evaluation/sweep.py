@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from agents.evaluation.charts import add_legend, as_text
 from agents.evaluation.curves import draw_curves
 from agents.evaluation.results import Results, Row, entry_of
-from agents.evaluation.statistics import mean_interval
+from agents.evaluation.statistics import attachments_differ, mean_interval
 
 # The metric, its axis, its factor, and whether the axis may be logarithmic.
 _PANELS = (
@@ -19,6 +19,7 @@ _PANELS = (
     ("throughput_gbps", "throughput, Gbit/s", 1, False),
     ("drop_rate", "bursts dropped, %", 100, False),
 )
+_DELAY = ("delay_ms", "delay, ms", 1, True)
 _UNITS = {
     "gbps": "Gbit/s",
     "mbit": "Mbit",
@@ -55,7 +56,7 @@ def sweep_charts(results: Results, summary: list[Row]) -> list[SweepChart]:
         keys, key=lambda key: (len({str(own.get(key)) for own in swept.values()}), "load" in key)
     )
     families: dict[str, list[Row]] = defaultdict(list)
-    for row in (row for row in summary if _is_number(row.get(x_key))):
+    for row in summary:
         others = (f"{key}={value}" for key, value in swept[row["scenario"]].items() if key != x_key)
         families[" ".join([results.scenarios[row["scenario"]]["name"], *others])].append(row)
     for number, (title, rows) in enumerate(families.items(), 1):
@@ -68,24 +69,44 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+def _plain(value: Any) -> Any:
+    return str(value) if isinstance(value, list) else value
+
+
 def _draw(results: Results, rows: list[Row], x_key: str, title: str) -> Figure:
     figure, groups = Figure(figsize=(10, 6.6), layout="constrained"), results.groups()
     seeds = {row["scenario"]: results.common_seeds(row["scenario"]) for row in rows}
+    panels = (_DELAY, *_PANELS[1:]) if attachments_differ(rows) else _PANELS
+    # A value that is no number, such as null, has no place on a scale: all are then spaced evenly.
+    swept = sorted(
+        {_plain(row.get(x_key)) for row in rows},
+        key=lambda x: (0, x) if _is_number(x) else (1, str(x)),
+    )
+    to_scale = all(map(_is_number, swept))
+    x_of = {value: value if to_scale else place for place, value in enumerate(swept)}
     for axes, (metric, label, factor, may_be_log) in zip(
-        figure.subplots(2, 2).flat, _PANELS, strict=True
+        figure.subplots(2, 2).flat, panels, strict=True
     ):
         curves: dict[str, list[Any]] = {entry_of(row): [] for row in rows}
         growing = []
         for row in (row for row in rows if metric in row):
             played = groups[row["scenario"], entry_of(row)]
             values = [each[metric] for each in played if each["seed"] in seeds[row["scenario"]]]
-            curves[entry_of(row)].append((row[x_key], mean_interval(factor * np.array(values))))
-            growing += [(row[x_key], factor * row[metric])] * bool(row.get("queues_growing"))
+            curves[entry_of(row)].append(
+                (x_of[_plain(row.get(x_key))], mean_interval(factor * np.array(values)))
+            )
+            growing += [(x_of[_plain(row.get(x_key))], factor * row[metric])] * bool(
+                row.get("queues_growing")
+            )
         lines, names = draw_curves(axes, curves, may_be_log), list(curves)
         if growing and may_be_log:
             mark = axes.plot(*np.transpose(growing), "k+", ms=6)
             figure.legend(
                 mark, ["queues still growing"], loc="outside right lower", frameon=False, fontsize=9
+            )
+        if not to_scale:
+            axes.set_xticks(
+                range(len(swept)), ["null" if x is None else as_text(str(x)) for x in swept]
             )
         axes.set(xlabel=_axis_label(x_key), ylabel=label)
     add_legend(figure, lines, names)

@@ -35,7 +35,7 @@ _GROWING = " ↑"
 def with_interval(value: float, low: float, high: float, digits: int = 3) -> str:
     if math.isnan(value):
         return "–"
-    bounds = "" if math.isnan(low) else f" [{low:.{digits}f}, {high:.{digits}f}]"
+    bounds = "" if not math.isfinite(low) else f" [{low:.{digits}f}, {high:.{digits}f}]"
     return f"{value:.{digits}f}{bounds}"
 
 

@@ -11,10 +11,14 @@ from agents.runs.failures import describe_failure
 from leo_env import InputError
 
 
-def find_class(name: str) -> Callable[..., Any]:
-    module_name, _, class_name = name.rpartition(".")
+def look_in_current_folder() -> None:
     if str(Path.cwd()) not in sys.path:
         sys.path.insert(0, str(Path.cwd()))
+
+
+def find_class(name: str) -> Callable[..., Any]:
+    module_name, _, class_name = name.rpartition(".")
+    look_in_current_folder()
     try:
         module = importlib.import_module(module_name)
     except (ImportError, SyntaxError) as error:

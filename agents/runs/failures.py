@@ -37,10 +37,10 @@ def describe_failure(error: BaseException) -> str:
     if not isinstance(error, leo_env.InputError):
         cause = f"{type(error).__name__}: {cause}".removesuffix(": ")
     parts = [cause, *getattr(error, "__notes__", ())]
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if not _is_in(f, *_PACKAGES)]
-    libraries = map(Path, (sysconfig.get_path("stdlib"), *site.getsitepackages()))
-    folders = (*libraries, Path(site.getusersitepackages()))
-    own = [frame for frame in frames if frame.line and not _is_in(frame, *folders)]
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not _is_in(f.filename, *_PACKAGES)
+    ]
+    own = [frame for frame in frames if frame.line and not is_library(frame.filename)]
     if not own and not isinstance(error, leo_env.InputError):  # an installed agent, perhaps
         own = frames
     if own:
@@ -48,5 +48,11 @@ def describe_failure(error: BaseException) -> str:
     return ", ".join(parts)
 
 
-def _is_in(frame: traceback.FrameSummary, *folders: Path) -> bool:
-    return any(Path(frame.filename).is_relative_to(folder) for folder in folders)
+def is_library(file: str) -> bool:
+    """Whether a file is leo-env's, Python's or an installed package's, and so not the user's."""
+    installed = sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
+    return _is_in(file, *_PACKAGES, *map(Path, installed))
+
+
+def _is_in(file: str, *folders: Path) -> bool:
+    return any(Path(file).is_relative_to(folder) for folder in folders)

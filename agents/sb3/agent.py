@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.sb3.spaces import ENV_IDS, as_model_input, shape_of
+from agents.sb3.spaces import ENV_IDS, as_model_input, attach_arrays, shape_of
 from leo_env import InputError
 
 
@@ -25,8 +25,8 @@ class Sb3Agent:
         self._policy, self._name = getattr(model, "policy", model), name
         self._statistics = statistics
         self.env_options: dict[str, Any] = {}
-        if "candidates" in getattr(model.observation_space, "spaces", ()):
-            self._arrays = {key: box.shape for key, box in model.observation_space.items()}
+        if arrays := attach_arrays(model.observation_space, model.action_space):
+            self._arrays = arrays
             self.env_id, candidates = "LeoAttach-v0", int(model.action_space.n)
         else:
             shape = shape_of(model.observation_space, model.action_space, name)
@@ -49,9 +49,13 @@ class Sb3Agent:
 
     def act_batch(self, observations: dict[str, np.ndarray]) -> np.ndarray:
         if {key: value.shape[1:] for key, value in observations.items()} != self._arrays:
+            sizes = "other arrays"
+            if "power" in self._arrays.keys() & observations.keys():
+                own, met = self._arrays["power"], observations["power"].shape[1:]
+                sizes = f"(beams, channels) {own}, not {met}"
             raise InputError(
-                f"{self._name} was trained for another environment: it takes {self.env_id} with "
-                f"(beams, channels) {self._arrays['power']}, not {observations['power'].shape[1:]}"
+                f"{self._name} was trained for another environment: it takes {self.env_id} "
+                f"with {sizes}"
             )
         masks = {"action_masks": observations["action_mask"] > 0} if self._masked else {}
         seen = as_model_input(observations, self._policy.observation_space)

@@ -1,13 +1,15 @@
 """From a Stable-Baselines3 file to an agent."""
 
+import contextlib
 import json
+import re
 import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
 from agents.sb3.agent import Sb3Agent, import_sb3
-from agents.sb3.spaces import shape_of
+from agents.sb3.spaces import attach_arrays, shape_of
 from agents.sb3.statistics import load_statistics
 from leo_env import InputError
 
@@ -22,7 +24,7 @@ _DEFAULT_OPTIONS = {
 
 def load_sb3(path: Path) -> Sb3Agent:
     data, weights = _read(path)
-    if "candidates" in getattr(data["observation_space"], "spaces", ()):
+    if attach_arrays(data["observation_space"], data["action_space"]):
         statistics, _ = load_statistics(path, data, None)
         return Sb3Agent(_build_policy(path, data, weights), str(path), statistics)
     shape = shape_of(data["observation_space"], data["action_space"], str(path))
@@ -103,3 +105,20 @@ def ppo_network(path: Path) -> str:
             f"init: {path} is not MaskablePPO's, the one such learner that trains here"
         )
     return "shared" if module.startswith("agents.") else "stock"
+
+
+def own_modules(path: Path) -> list[str]:
+    """The user's modules whose classes a file names, for its policy or its extractor."""
+    with (
+        contextlib.suppress(OSError, KeyError, ValueError, zipfile.BadZipFile),
+        zipfile.ZipFile(path) as archive,
+    ):
+        data = json.loads(archive.read("data"))
+        names = re.findall(r"<class '([\w.]+)\.\w+'>", str(data["policy_kwargs"]))
+        names.append(data["policy_class"].get("__module__", ""))
+        return [
+            name
+            for name in names
+            if not name.startswith(("stable_baselines3", "sb3_contrib", "torch", "__main__"))
+        ]
+    return []

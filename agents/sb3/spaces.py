@@ -7,11 +7,22 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+import leo_env
 from leo_env import InputError
 from leo_env.fast import Shape
 from leo_env.fast import columns as o
 
 ENV_IDS = {o.EDGE: "LeoDownlink-v0", o.JOINT: "LeoDownlinkJoint-v0", o.SLOT: "LeoDownlinkSlot-v0"}
+
+
+def attach_arrays(observation_space: Any, action_space: Any) -> dict[str, tuple[int, ...]] | None:
+    """The arrays of `LeoAttach-v0`, if these are its spaces."""
+    if not isinstance(action_space, spaces.Discrete):
+        return None
+    rows, (columns, own) = int(action_space.n), map(len, leo_env.Round.OBSERVED_FIELDS)
+    arrays = {"action_mask": (rows,), "candidates": (rows, columns), "terminal": (own,)}
+    whole = spaces.Dict({key: spaces.Box(0.0, 1.0, size) for key, size in arrays.items()})
+    return arrays if observation_space in (whole, spaces.flatten_space(whole)) else None
 
 
 def shape_of(observation_space: Any, action_space: Any, name: str) -> Shape:

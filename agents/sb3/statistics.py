@@ -74,7 +74,8 @@ def _are_raw(observations: Any, space: Any, shape: Shape | None) -> bool:
     keyed = isinstance(space, spaces.Dict)
     first = {key: rows[0] for key, rows in observations.items()} if keyed else observations[0]
     if shape is None:  # LeoAttach-v0, all of whose numbers lie from 0 to 1
-        return all(0 <= each.min() <= each.max() <= 1 for each in observations.values())
+        arrays = observations.values() if keyed else [observations]
+        return all(0 <= each.min() <= each.max() <= 1 for each in arrays)
     seen = Observation(shape)
     bounds: Any = spaces.flatten_space(space)
     seen.flat[:] = spaces.flatten(space, first)

@@ -20,7 +20,7 @@ from agents.networks.paper.agent import (
 from agents.networks.paper.baseline import Baseline
 from agents.networks.paper.checkpoint import make_network
 from agents.networks.tensors import as_tensors
-from agents.policies import load_agent
+from agents.policies import ATTACH_ENV_ID, load_agent
 from agents.training.config import FIRST_TRAINING_SEED, TrainConfig
 from agents.training.learner import Learner
 from agents.training.ranks import Ranks
@@ -53,6 +53,12 @@ class PaperLearner(Learner):
         name = self.settings.name
         self.policy = make_network(name, self.settings.hidden).to(self.device)
         self.baseline = Baseline().to(self.device)
+        if self.agent().env_id == ATTACH_ENV_ID:
+            raise InputError(
+                f"{name} plays in {ATTACH_ENV_ID}, but train.py trains a network of your own on "
+                "one satellite only. Train it on that environment with a learner of your own, or "
+                "Stable-Baselines3's"
+            )
         worlds = make_worlds(self.agent(), [config.scenario] * 2)
         observations, _ = worlds.reset(seed=FIRST_TRAINING_SEED)
         if "action_mask" not in observations:

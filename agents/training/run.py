@@ -17,12 +17,14 @@ import torch
 from agents.checkpoints import policy_file
 from agents.runs.console import progress_bar
 from agents.runs.files import write_atomically
+from agents.runs.inputs import changed_file, hashed, scenario_inputs, source_files
 from agents.training.config import TrainConfig
 from agents.training.learner import Learner
 from agents.training.monitor import Monitor
 from agents.training.ranks import Ranks
 from agents.training.state import Progress, load_state
 from agents.training.worlds import draw_worlds
+from leo_env import InputError
 
 
 def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[], bool]) -> None:
@@ -37,6 +39,14 @@ def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[]
     if saved is None and config.init:
         learner.start_from(policy_file(config.init))
     progress = saved or Progress()
+    inputs = scenario_inputs(config.scenario)
+    inputs |= hashed(source_files(filter(None, [config.agent.name.rpartition(".")[0]])))
+    if path := changed_file(progress.inputs, inputs):
+        raise InputError(
+            f"{path} has changed since the run in {folder} began: "
+            "start a new run, from this one's weights with init="
+        )
+    progress.inputs = inputs
     if progress.commands[-1:] != [command]:
         progress.commands.append(command)
     ranks.gather(None)  # all have read the state before it changes

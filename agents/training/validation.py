@@ -70,7 +70,9 @@ def make_validator(config: TrainConfig) -> Validator:
 def means_ms(results: Results, name: str) -> dict[str, float]:
     """A policy's mean latency on each scenario, or an attachment's mean delay."""
     return {
-        scenario: fmean(row.get("delay_ms") or row["mean_latency_ms"] for row in rows)
+        scenario: fmean(
+            [row.get("delay_ms", row["mean_latency_ms"]) for row in rows if row["bursts"]] or [0]
+        )
         for (scenario, _), rows in results.groups().items()
         if rows[0].get("attachment", rows[0]["policy"]) == name
     }

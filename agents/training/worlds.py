@@ -1,12 +1,13 @@
 """The worlds of an iteration: the scenario, or the random mixes that the shipped policies met."""
 
+import functools
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from agents.training.config import TrainConfig, shortened
-from leo_env import Scenario, load_scenario
+from leo_env import Scenario, load_scenario, read_elements
 
 # Beams and channels. The sizes on which generalisation is measured are left out.
 SIZES = 5 * ((16, 8),) + ((12, 6), (20, 10), (10, 14), (22, 5), (26, 12))
@@ -82,11 +83,18 @@ def _draw_world(rng: np.random.Generator, beams: int, channels: int) -> Scenario
 
 
 def under_another_sky(scenario: Scenario, rng: np.random.Generator) -> Scenario:
-    """A constellation's episode always starts at `constellation.start`, whatever its seed."""
-    if scenario.constellation.file or scenario.constellation.start:
-        return scenario
-    start = datetime(2025, 1, 3, tzinfo=UTC) + timedelta(days=rng.uniform(0, 30))
-    return load_scenario(scenario, {"constellation.start": start})
+    """The scenario at a later time than any of its evaluations begins."""
+    sky = scenario.constellation
+    if sky.file:  # real elements age, so this stays within a day
+        start, days = sky.start or _epoch_of(sky.file), rng.uniform(0.1, 0.6)
+    else:
+        start, days = sky.start or datetime(2025, 1, 1, tzinfo=UTC), 2 + rng.uniform(0, 30)
+    return load_scenario(scenario, {"constellation.start": start + timedelta(days=days)})
+
+
+@functools.cache
+def _epoch_of(file: str) -> datetime:
+    return read_elements(file).epoch
 
 
 def _draw_region(rng: np.random.Generator) -> Scenario:

@@ -19,7 +19,7 @@ antennas:
   receive_gain_dbi: 39.7
 atmosphere:
   gas_zenith_db: 0.26
-  scintillation_db: 0.12
+  scintillation_db: [1.08, 0.48, 0.30, 0.22, 0.17, 0.13, 0.12, 0.12, 0.12]  # TR 38.811, at 20 GHz
   shadowing_db: [1.9, 1.6, 1.9, 2.3, 2.7, 3.1, 3.0, 3.6, 0.4]
 traffic: {load_gbps: 12, mean_burst_mbit: 4, burst_sigma: 0}  # Poisson arrivals of 0.5 MB files
 rain: {enabled: false}

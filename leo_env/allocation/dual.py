@@ -130,7 +130,7 @@ def _update_noise_and_cost(a: Allocation, b: int, repricing: bool) -> None:
 @kernel
 def _water_fill(a: Allocation, b: int, worth: float) -> float:
     """Set the beam's powers. Returns roughly the share by which its rate moved."""
-    shift, size = 0.0, 0.01 * a.need_nats[b]
+    shift, size = 0.0, 0.01 * max(a.need_nats[b], 1e-300)
     for m in range(a.edges.shape[1]):
         power_w = min(max(worth / a.cost[b, m] - a.noise_w[b, m], 0.0), a.ceiling_w[b, m])
         nats_per_w = 1.0 / (a.noise_w[b, m] + power_w)
@@ -142,7 +142,7 @@ def _water_fill(a: Allocation, b: int, worth: float) -> float:
 
 @kernel
 def _planned_nats(a: Allocation, b: int) -> float:
-    return BACKLOG_MARGIN * a.need_nats[b] + a.edge_overhead_nats * edge_count(a, b)
+    return BACKLOG_MARGIN * max(a.need_nats[b], 1e-300) + a.edge_overhead_nats * edge_count(a, b)
 
 
 @kernel
@@ -179,7 +179,13 @@ def _trim_to_backlogs(a: Allocation) -> None:
 def _charge(a: Allocation, use: np.ndarray, channels: np.ndarray, price: float) -> None:
     for b in range(a.used):
         for m in range(len(channels)):
-            a.cost[b, m] += price * use[b] * channels[m]
+            a.cost[b, m] = _moved_cost(a, b, m, price * use[b] * channels[m])
+
+
+@kernel
+def _moved_cost(a: Allocation, b: int, m: int, change: float) -> float:
+    """When a huge price falls away, rounding could leave less than the budget's least price."""
+    return max(a.cost[b, m] + change, 0.5 * a.least_price)
 
 
 @kernel
@@ -258,7 +264,7 @@ def _clear(
         for b in range(a.used):
             for m in range(len(channels)):
                 if channels[m]:
-                    cheapness = 1.0 / (a.cost[b, m] + (price - old) * use[b])
+                    cheapness = 1.0 / _moved_cost(a, b, m, (price - old) * use[b])
                     power_w = worth[b] * cheapness - a.noise_w[b, m]
                     demand += use[b] * min(max(power_w, 0.0), a.ceiling_w[b, m])
                     if 0.0 < power_w < a.ceiling_w[b, m]:

@@ -11,6 +11,7 @@ from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
 from leo_env.orbits import earth
 from leo_env.orbits.sky import MAX_DRIFT_RAD_S
+from leo_env.scenario.unused import warn_of_unused
 
 _SURVEY_S = 10.0
 _EARTH_MU_KM3_S2 = 398_600.4418
@@ -38,6 +39,7 @@ class Coverage:
     def __init__(self, setup: Setup) -> None:
         scenario, self._sky = setup.scenario, setup.sky
         self._elevation_deg = scenario.constellation.min_elevation_deg
+        warn_of_unused(scenario, whole_constellation=True)
         self._require_memory(setup)
         outline_km, slack_rad = setup.ground.outline()
         tree, seen = KDTree(earth.unit(outline_km)), np.zeros(len(self._sky.elements), bool)

@@ -1,5 +1,6 @@
 """An episode of a whole constellation."""
 
+import functools
 import math
 import time
 from typing import Any
@@ -14,9 +15,10 @@ from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.trace import ConstellationTrace, trace_bytes
 from leo_env.constellation.transmissions import Node
 from leo_env.constellation.visibility import find_usable, make_horizon
-from leo_env.episode.accounts import Accounts
+from leo_env.episode.accounts import Accounts, checked
 from leo_env.episode.memory import require_memory
 from leo_env.episode.setup import Setup, random_streams
+from leo_env.errors import NotFiniteError
 from leo_env.radio.epfd import log_loads
 from leo_env.radio.links import aim, set_floors
 from leo_env.satellite import stages
@@ -24,6 +26,10 @@ from leo_env.satellite.rules import Rules
 from leo_env.satellite.state import make_satellite, set_members, unplug
 from leo_env.satellite.user_rules import apply_user_rule
 from leo_env.traffic.queues import admit, close_slot, make_queues, schedule
+
+
+def _same_rules(rules: Rules | None, row: int) -> Rules | None:
+    return rules
 
 
 class ConstellationEpisode:
@@ -34,11 +40,19 @@ class ConstellationEpisode:
     """
 
     def __init__(
-        self, setup: Setup, rules: Rules, coverage: Coverage, seed: int, attachment: Any = "longest"
+        self,
+        setup: Setup,
+        rules: Rules | None,
+        coverage: Coverage,
+        seed: int,
+        attachment: Any = "longest",
     ) -> None:
-        """With no `attachment`, the caller places the rows of each `next_round`."""
+        """With no `rules`, the caller sets `rules_of_row`. With no `attachment`, the caller places
+        the rows of each `next_round`."""
         scenario = self.scenario = setup.scenario
-        self._rules, self._coverage, self._payload = rules, coverage, setup.payload
+        self._coverage, self._payload = coverage, setup.payload
+        self._rules: dict[int, Rules] = {}
+        self.rules_of_row: Any = functools.partial(_same_rules, rules)
         ground_rng, *streams, attachment_rng = random_streams(seed, 5)
         position_km, self._demand = setup.ground.populate_region(ground_rng)
         terminals, self.outage = len(position_km), len(coverage.satellites)
@@ -96,17 +110,32 @@ class ConstellationEpisode:
         self.links.rain_db[:] = self._rain.attenuation_db()
         centre.report_interference(self.sending, self.links)
 
-        terminals, kept = np.arange(len(self._demand)), np.empty(len(self._demand), bool)
-        find_usable(self._centre.horizon, terminals, self.queues.holder, satellite_km, kept)
-        self._kept = np.where(kept, self.queues.holder, -1)
+        terminals = np.arange(len(self._demand))
+        self._kept = self._still_attached(satellite_km)
         periods = int(time_s / (scenario.constellation.reassign_s or math.inf) + 1e-9)
-        due = terminals if periods > self._periods else terminals[~kept]
-        self._periods, backlog_bits = periods, self.queues.backlog_bits.copy()
+        due = terminals if periods > self._periods else terminals[self._kept < 0]
+        self._periods = periods
         if len(due):
-            self.round = (
-                Round(self._centre, time_s, satellite_km, self._kept, backlog_bits, due) or None
-            )
+            self.round = self._make_round(time_s, satellite_km, self._kept, due)
         return self.round
+
+    def round_at_the_end(self) -> Round | None:
+        """Every terminal as the finished episode leaves it, for learners that bootstrap."""
+        time_s = self.queues.slot * self.scenario.slot_s
+        satellite_km, everyone = self._coverage.positions_km(time_s), np.arange(len(self._demand))
+        return self._make_round(time_s, satellite_km, self._still_attached(satellite_km), everyone)
+
+    def _still_attached(self, satellite_km: np.ndarray) -> np.ndarray:
+        """Each terminal's satellite if it is still usable, or −1."""
+        holder, kept = self.queues.holder, np.empty(len(self._demand), bool)
+        find_usable(self._centre.horizon, np.arange(len(holder)), holder, satellite_km, kept)
+        return np.where(kept, holder, -1)
+
+    def _make_round(
+        self, time_s: float, satellite_km: np.ndarray, current: np.ndarray, due: np.ndarray
+    ) -> Round | None:
+        backlog_bits = self.queues.backlog_bits.copy()
+        return Round(self._centre, time_s, satellite_km, current, backlog_bits, due) or None
 
     def open_slot(self) -> None:
         """Take in the arrivals."""
@@ -116,14 +145,14 @@ class ConstellationEpisode:
 
     def decide(self) -> None:
         """Bring every node to an action that Python must take, or to a finished allocation."""
-        while stages.AWAITS_USER_RULE[self.group.run(transmissions.decide)].any():
-            for node in self.nodes.values():
-                apply_user_rule(node.satellite, self._rules)
+        while stages.AWAITS_USER_RULE[self._run(transmissions.decide)].any():
+            for row, node in self.nodes.items():
+                apply_user_rule(node.satellite, self._rules[row])
 
     def close_slot(self) -> np.ndarray:
         """Transmit every node's allocation. Returns the slots of latency that each row ran up."""
-        self.group.run(transmissions.radiate)
-        self.group.run(transmissions.receive)
+        self._run(transmissions.radiate)
+        self._run(transmissions.receive)
         self.sending.receiver_load[:] = 0.0
         self.group.run(transmissions.deliver, in_turn=True)
         log_loads(self._accounts.epfd, self.sending.receiver_load)
@@ -137,6 +166,12 @@ class ConstellationEpisode:
         if self.queues.slot == self.scenario.slots:
             self._finish()
         return charge_slots
+
+    def _run(self, task: Any) -> np.ndarray:
+        try:
+            return self.group.run(task)
+        except NotFiniteError:
+            raise NotFiniteError.in_slot(self.queues.slot) from None
 
     def _open_block(self) -> None:
         scenario, links, slot = self.scenario, self.links, self.queues.slot
@@ -204,7 +239,8 @@ class ConstellationEpisode:
 
     def _make_node(self, row: int) -> Node:
         scenario = self.scenario
-        satellite = make_satellite(scenario, self._rules, self._payload, self.links, self.queues)
+        rules = self._rules[row] = self.rules_of_row(row)
+        satellite = make_satellite(scenario, rules, self._payload, self.links, self.queues)
         satellite.rules.skips_idle_slots = True
         satellite.neighbour_w = np.zeros((scenario.beams, scenario.channels))
         return Node(
@@ -224,7 +260,7 @@ class ConstellationEpisode:
         }
 
     def _finish(self) -> None:
-        self.metrics = self.metrics_so_far()
+        self.metrics = checked(self.metrics_so_far(), self.scenario)
         totals = self._accounts.totals_with(node.satellite for node in self.nodes.values())
         self.decision_us = totals["decision_ns"] / max(totals["satellite_slots"], 1) / 1e3
         for node in self.nodes.values():

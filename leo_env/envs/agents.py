@@ -8,7 +8,7 @@ from typing import Any
 from numba import types
 
 from leo_env.compiled.calls import compile_for
-from leo_env.errors import InputError
+from leo_env.errors import InputError, NotFiniteError
 from leo_env.satellite.actions import discrete_action, outside_space
 from leo_env.satellite.compiled_agent import CompiledAgent
 from leo_env.satellite.decision import ActionOutsideSpaceError
@@ -45,6 +45,8 @@ def located(error: Exception, satellite: Satellite, seed: int) -> Exception:
     """An agent's error as `step` would have given it, with a note of when it happened."""
     if isinstance(error, ActionOutsideSpaceError):
         error = outside_space(satellite.policy_action, satellite.observation.shape.actions)
+    elif isinstance(error, NotFiniteError):
+        error = NotFiniteError.in_slot(satellite.queues.slot)
     error.add_note(f"in slot {satellite.queues.slot} of the episode with seed {seed}")
     return error
 

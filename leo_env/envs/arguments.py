@@ -10,7 +10,12 @@ from leo_env.single import loop
 
 def episode_seed(seed: int | None, rng: np.random.Generator) -> int:
     """The seed given, or one drawn from above the seeds that are kept for evaluation."""
-    return int(rng.integers(1_000_000, 2**62)) if seed is None else seed
+    return int(rng.integers(1_000_000, 2**62)) if seed is None else int(seed)
+
+
+def plain_seed(seed: Any) -> Any:
+    """Gymnasium refuses NumPy's whole numbers."""
+    return int(seed) if isinstance(seed, np.integer) else seed
 
 
 def check_render_mode(render_mode: str | None) -> str | None:

@@ -12,13 +12,14 @@ from leo_env.constellation.attachment.rules import SHOWN_CANDIDATES
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.envs.agents import fresh_copy
-from leo_env.envs.arguments import check_render_mode, episode_seed
+from leo_env.envs.arguments import check_render_mode, episode_seed, plain_seed
 from leo_env.envs.named import scheduler_of
 from leo_env.envs.on_board import OnBoardAgents, rules_of
 from leo_env.envs.single import Arrays, Step
 from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action
+from leo_env.satellite.rules import candidate_count
 from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.scenario.schema import Scenario
 
@@ -35,7 +36,8 @@ class AttachEnv(gym.Env):
     Reward: after a round, minus the seconds of delay run up until the next, propagation included.
     With `reward="per_edge"`, at once: how much less than the median candidate this one is
     estimated to cost, in ms, on a logarithmic scale.
-    Episode end: a truncation after `scenario.slots` slots, with the metrics in `info`.
+    Episode end: a truncation after `scenario.slots` slots, with the metrics in `info`. The last
+    observation is the first terminal's offer at that time.
 
     Args:
         scenario: A name, a YAML file's path or a `Scenario`.
@@ -59,8 +61,7 @@ class AttachEnv(gym.Env):
     ) -> None:
         if reward not in ("latency", "per_edge"):
             raise InputError(f"reward is {reward!r}, but must be 'latency' or 'per_edge'")
-        if not (isinstance(candidates, int) and 1 <= candidates <= 1024):
-            raise InputError(f"candidates is {candidates!r}, but must be from 1 to 1024")
+        candidates = candidate_count(candidates)
         self.scenario = load_scenario(scenario, overrides)
         self.render_mode = check_render_mode(render_mode)
         self._scheduler, self._candidates, self._dense = (
@@ -68,11 +69,7 @@ class AttachEnv(gym.Env):
             candidates,
             reward == "per_edge",
         )
-        self._rules = rules_of(
-            getattr(self._scheduler, "env_id", "LeoDownlink-v0"),
-            self.scenario,
-            getattr(self._scheduler, "env_options", None) or {},
-        )
+        rules_of(self._scheduler, self.scenario)  # so that bad options fail now
         self._setup = Setup(self.scenario)
         self._coverage = Coverage(self._setup)
         self._shapes = {
@@ -90,9 +87,9 @@ class AttachEnv(gym.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Arrays, dict[str, Any]]:
-        super().reset(seed=seed)
+        super().reset(seed=plain_seed(seed))
         seed = episode_seed(seed, self.np_random)
-        self._episode = ConstellationEpisode(self._setup, self._rules, self._coverage, seed, None)
+        self._episode = ConstellationEpisode(self._setup, None, self._coverage, seed, None)
         make_agent = functools.partial(_copy_for, self._scheduler, self.scenario, seed)
         self._on_board = OnBoardAgents(make_agent, self._episode, seed)
         self._running, self._delay_s = True, 0.0
@@ -122,6 +119,8 @@ class AttachEnv(gym.Env):
 
     def action_masks(self) -> np.ndarray:
         """Which actions are allowed now."""
+        if self._episode is None:
+            raise gym.error.ResetNeeded("no action is allowed yet: call reset first")
         return self._mask > 0
 
     def _fly_to_next_round(self, episode: ConstellationEpisode) -> None:
@@ -130,7 +129,7 @@ class AttachEnv(gym.Env):
             self._on_board.play_slot()
         if episode.metrics:
             self._on_board.check_masks()
-        self._round, self._row = episode.round, 0
+        self._round, self._row = episode.round_at_the_end() if episode.metrics else episode.round, 0
 
     def _observe(self) -> Arrays:
         if self._round:

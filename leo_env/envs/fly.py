@@ -6,7 +6,7 @@ from typing import Any
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.envs.named import attachment_of
-from leo_env.envs.on_board import OnBoardAgents, rules_of
+from leo_env.envs.on_board import OnBoardAgents
 from leo_env.episode.setup import Setup
 from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.traffic.queues import settled_ledger
@@ -16,7 +16,7 @@ def fly(
     make_agent: Callable[[int], Any],
     scenario: ScenarioSource,
     seed: int = 0,
-    env_id: str = "LeoDownlink-v0",
+    env_id: str | None = None,
     env_options: Mapping[str, Any] | None = None,
     on_slot: Callable[[], Any] = lambda: None,
     attachment: Any = "longest",
@@ -30,20 +30,20 @@ def fly(
             `schedule(slot)` or `act(observation)`, and is not asked in a slot when nobody waits.
         scenario: A name, a YAML file's path or a `Scenario`.
         seed: The episode's.
-        env_id: The environment that an agent with `act` sees.
-        env_options: That environment's options.
+        env_id: The environment that an agent with `act` sees. By default it is the agent's own.
+        env_options: That environment's options. By default they are the agent's own.
         on_slot: Called after each slot.
         attachment: It chooses each terminal's satellite: a rule's name, a checkpoint or an object.
         trace: Whether to add the episode's record, under "trace".
         by_terminal: Whether to add "terminal_latency_s", the total over each terminal's bursts.
     """
     scenario = load_scenario(scenario)
-    rules, setup = rules_of(env_id, scenario, env_options or {}), Setup(scenario)
+    setup = Setup(scenario)
     coverage = Coverage(setup)
-    episode = ConstellationEpisode(setup, rules, coverage, seed, attachment_of(attachment))
+    episode = ConstellationEpisode(setup, None, coverage, seed, attachment_of(attachment))
     if trace:
         episode.keep_trace()
-    on_board = OnBoardAgents(make_agent, episode, seed)
+    on_board = OnBoardAgents(make_agent, episode, seed, env_id, env_options)
     while episode.metrics is None:
         on_board.play_slot()
         on_slot()

@@ -25,23 +25,31 @@ from leo_env.scenario.schema import Scenario
 
 
 class OnBoardAgents:
-    """An agent for each satellite that has terminals."""
+    """An agent for each satellite that has terminals, by default under that agent's own rules."""
 
     def __init__(
         self,
         make_agent: Callable[[int], Any],
         episode: ConstellationEpisode,
         seed: int,
+        env_id: str | None = None,
+        env_options: Mapping[str, Any] | None = None,
     ) -> None:
+        self._env_id, self._env_options, episode.rules_of_row = env_id, env_options, self._board
         self._make_agent, self._episode, self._seed = make_agent, episode, seed
         self._agents: dict[int, Any] = {}
         self._nodes: dict[int, Node] = {}
         self._in_python: list[int] = []
 
+    def _board(self, row: int) -> Rules:
+        """Make the agent of a satellite that gains terminals, and return its rules."""
+        agent = self._agents[row] = self._make_agent(row)
+        return rules_of(agent, self._episode.scenario, self._env_id, self._env_options)
+
     def play_slot(self) -> None:
         try:
             self._episode.open_slot()
-        except Exception as error:  # the attachment rule's
+        except Exception as error:  # the attachment rule's, or from making an agent
             error.add_note(
                 f"in slot {self._episode.queues.slot} of the episode with seed {self._seed}"
             )
@@ -76,8 +84,7 @@ class OnBoardAgents:
     def _follow_handovers(self) -> None:
         self.check_masks()
         self._nodes = nodes = self._episode.nodes
-        old = self._agents
-        self._agents = {row: old[row] if row in old else self._make_agent(row) for row in nodes}
+        self._agents = {row: self._agents[row] for row in nodes}
         for row, agent in self._agents.items():
             if is_scheduler(agent):
                 nodes[row].satellite.rules.interface = SCHEDULE
@@ -86,8 +93,15 @@ class OnBoardAgents:
         plug_in(list(compiled.values()), [nodes[row].satellite for row in compiled])
 
 
-def rules_of(env_id: str, scenario: Scenario, options: Mapping[str, Any]) -> Rules:
-    """The rules that this single-satellite environment would play by, with these options."""
+def rules_of(
+    agent: Any,
+    scenario: Scenario,
+    env_id: str | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Rules:
+    """The rules of a single-satellite environment with these options: by default, the agent's."""
+    env_id = env_id or getattr(agent, "env_id", "LeoDownlink-v0")
+    options = (getattr(agent, "env_options", None) or {}) if options is None else options
     spec = gym.spec(env_id)
     entry = spec.entry_point
     env_class: Any = load_env_creator(entry) if isinstance(entry, str) else entry

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from leo_env.envs import spaces
-from leo_env.envs.arguments import check_render_mode, episode_seed, power_matrix
+from leo_env.envs.arguments import check_render_mode, episode_seed, plain_seed, power_matrix
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action
 from leo_env.satellite.edge_reward import make_edge_reward
@@ -81,7 +81,7 @@ class _SatelliteEnv(gym.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Arrays, dict[str, Any]]:
-        super().reset(seed=seed)
+        super().reset(seed=plain_seed(seed))
         self._episode.reset(episode_seed(seed, self.np_random))
         return self._observe(), self._mask_info()
 

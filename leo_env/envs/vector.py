@@ -12,11 +12,12 @@ from gymnasium.vector.utils import batch_space
 from leo_env.compiled.arrays import WritesToItsArrays
 from leo_env.compiled.group import Group
 from leo_env.envs import batch, single
+from leo_env.envs.agents import located
 from leo_env.envs.arguments import episode_seed, power_matrix
 from leo_env.envs.compiled_play import CompiledPlay
 from leo_env.envs.single import Arrays
 from leo_env.episode.memory import require_memory
-from leo_env.errors import InputError
+from leo_env.errors import InputError, NotFiniteError
 from leo_env.satellite import stages
 from leo_env.satellite.observation import SLOT
 
@@ -119,7 +120,12 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         self._take(actions)
         observations, stepped = self._fresh_observations(), ~needs_reset
         info: dict[str, Any] = {}
-        for row in np.flatnonzero(~stages.AWAITS_ACTION[self._row_group.run(batch.step)]).tolist():
+        try:
+            reached = self._row_group.run(batch.step)
+        except NotFiniteError as error:
+            failed = self._episodes[self._row_group.results.argmin()]
+            raise located(error, failed.satellite, failed.seed) from None
+        for row in np.flatnonzero(~stages.AWAITS_ACTION[reached]).tolist():
             if needs_reset[row]:
                 self._restart(row)
                 continue

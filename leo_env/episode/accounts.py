@@ -1,11 +1,14 @@
 """The accounts of an episode, from which its metrics come."""
 
+import math
+import warnings
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from leo_env.errors import NotFiniteError
 from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S
 from leo_env.radio.epfd import epfd_metrics, make_epfd_log
 from leo_env.radio.protected import ProtectedReceivers
@@ -62,3 +65,19 @@ class Accounts:
             "neighbour_inr": total["inr_beam_slots"] / max(total["beam_slots"], 1),
             "propagation_ms": float(1e6 * mean_range_km / SPEED_OF_LIGHT_M_S),
         }
+
+
+def checked(metrics: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """A finished episode's metrics. Only the EPFD margin may be infinite: no flux, no limit."""
+    for name, value in metrics.items():
+        no_flux = name == "epfd_margin_db" and value == math.inf
+        if isinstance(value, float) and not (math.isfinite(value) or no_flux):
+            raise NotFiniteError.in_slot(scenario.slots - 1, f"the metric {name}")
+    if not metrics["bursts"]:
+        when = " after warm_up_slots" if scenario.warm_up_slots else ""
+        warnings.warn(
+            f"scenario {scenario.name}: no burst was counted in an episode, since none "
+            f"arrived{when}, so its latency means nothing",
+            stacklevel=1,
+        )
+    return metrics

@@ -145,7 +145,7 @@ def path_rain_db(
 
 @kernel
 def rain_path_factor(sin_elevation: float) -> float:
-    """The fade relative to that at 40°. It is within 2% of P.618's for London, from 10° to 90°."""
+    """The fade relative to that at 40°. It is fitted to P.618's for London, at 0.1% of the time."""
     return (math.sin(math.radians(40.0)) / max(sin_elevation, math.sin(math.radians(5.0)))) ** 0.73
 
 

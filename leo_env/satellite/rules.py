@@ -1,6 +1,7 @@
 """How a satellite builds its allocation: the environments' options, checked."""
 
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,10 +64,16 @@ def make_rules(
         candidates = 0
     elif candidates is None:
         candidates = 3 * scenario.beams
-    elif not (isinstance(candidates, int) and 1 <= candidates <= _MAX_CANDIDATES):
-        raise InputError(f"candidates is {candidates!r}, but must be from 1 to {_MAX_CANDIDATES}")
+    else:
+        candidates = candidate_count(candidates)
     shape = Shape(interface, scenario.beams, scenario.channels, candidates)
     return Rules(shape, names[association] if isinstance(association, str) else association, power)
+
+
+def candidate_count(candidates: Any) -> int:
+    if not (isinstance(candidates, Integral) and 1 <= int(candidates) <= _MAX_CANDIDATES):
+        raise InputError(f"candidates is {candidates!r}, but must be from 1 to {_MAX_CANDIDATES}")
+    return int(candidates)
 
 
 def _check_name(option: str, name: Any, names: tuple[str, ...]) -> None:

@@ -38,6 +38,9 @@ class Slot:
         budget_w: The most power in all.
         channel_hz: A channel's bandwidth.
         slot_s: The slot's length.
+        nats_per_bit: A beam carries its bits under either rate model if Σ ln(1 + SINR) over its
+            channels reaches this × the bits, plus `overhead_nats` for each channel that it uses.
+        overhead_nats: Zero under Shannon's rate.
     """
 
     def __init__(self, satellite: Satellite, scenario: Scenario) -> None:
@@ -47,6 +50,7 @@ class Slot:
         self.beams, self.channels = a.edges.shape
         self.max_channels, self.cap_w, self.budget_w = a.max_channels, a.cap_w, a.budget_w
         self.channel_hz, self.slot_s = payload.channel_hz, payload.slot_s
+        self.nats_per_bit, self.overhead_nats = payload.nats_per_bit, payload.edge_overhead_nats
 
     def __len__(self) -> int:
         return self._rows

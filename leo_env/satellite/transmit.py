@@ -1,7 +1,10 @@
 """Sending an allocation: the limits, the rates and the bits. Every environment does it here."""
 
+import math
+
 from leo_env.allocation.allocation import enforce, receiver_load, spread_interference, total_power_w
 from leo_env.compiled.kernel import kernel
+from leo_env.errors import NotFiniteError
 from leo_env.radio.links import sinr_off_axis
 from leo_env.radio.payload import rate_bps
 from leo_env.satellite import stages
@@ -13,6 +16,8 @@ from leo_env.traffic.queues import serve
 def enforce_limits(satellite: Satellite) -> None:
     """(8b) to (8e). (8f) and (8g) hold by construction: a beam is aimed at one terminal."""
     a = satellite.allocation
+    if not math.isfinite(total_power_w(a)):  # every comparison with NaN is false: no limit holds it
+        raise NotFiniteError
     satellite.cut_w = enforce(a)
     for r in range(len(satellite.receiver_load)):
         satellite.receiver_load[r] = receiver_load(a, r)
@@ -31,6 +36,8 @@ def measure_rates(satellite: Satellite) -> None:
             floor_w = _floor_w(satellite, b, u, m)
             sinr[b, m] = a.power_w[b, m] / (floor_w + a.interference_w[b, m])
         satellite.rate_bps[b] = rate_bps(payload, sinr[b])
+        if not math.isfinite(satellite.rate_bps[b] + sinr[b].sum()):
+            raise NotFiniteError
         satellite.sent_bits[b, 0] = satellite.rate_bps[b] * payload.slot_s
         if satellite.served.shape[1] > 1:
             _share_slot(satellite, b)

@@ -11,6 +11,7 @@ import pydantic
 
 from leo_env.errors import InputError
 from leo_env.scenario.schema import FORMAT_VERSION, Scenario
+from leo_env.scenario.unused import changed_keys, mark_as_set, set_by_user
 from leo_env.scenario.yamlfile import read_yaml
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -32,6 +33,7 @@ def load_scenario(
         scenario: A name, a YAML file's path or a `Scenario`.
         overrides: Dotted keys to change, such as `{"traffic.load_gbps": 40}`.
     """
+    inherited: dict[str, Any] = {}  # the settings that are a shipped scenario's, and not the user's
     if isinstance(scenario, Scenario):
         if not overrides:
             return scenario
@@ -39,20 +41,25 @@ def load_scenario(
     elif isinstance(scenario, Mapping):
         settings, origin = _nested(scenario, "scenario"), "scenario"
     elif isinstance(scenario, str | os.PathLike):
-        settings, origin = _read(_locate(scenario)), f"scenario {scenario}"
+        (settings, inherited), origin = _read(_locate(scenario)), f"scenario {scenario}"
     else:
         raise InputError(f"scenario must be a name, a path or a Scenario, not {scenario!r}")
     if not isinstance(overrides or {}, Mapping):
         raise InputError(f"overrides must map keys to values, not be {overrides!r}")
-    for key, value in _leaves(overrides or {}):
+    changes = dict(_leaves(overrides or {}))
+    for key, value in changes.items():
         settings = _set(settings, key, value)
     version = settings.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{origin}: format_version {version} needs a newer leo-env")
     try:
-        return Scenario.model_validate(settings)
+        world = Scenario.model_validate(settings)
     except pydantic.ValidationError as error:
         raise InputError(f"{origin}: {describe_error(error, Scenario)}") from None
+    if isinstance(scenario, Scenario):
+        return mark_as_set(world, set_by_user(scenario) | changes.keys())
+    written = changed_keys(world.model_dump(), Scenario.model_validate(inherited).model_dump())
+    return mark_as_set(world, {*written, *changes})
 
 
 def describe_error(error: pydantic.ValidationError, model: type[pydantic.BaseModel]) -> str:
@@ -69,13 +76,22 @@ def describe_error(error: pydantic.ValidationError, model: type[pydantic.BaseMod
         section: Any = model
         for part in path[:-1]:
             section = getattr(getattr(section, "model_fields", {}).get(part), "annotation", None)
-        near = difflib.get_close_matches(path[-1], getattr(section, "model_fields", {}), 1)
+        near = [each for each in _dotted_keys(model) if each.endswith(f".{path[-1]}")]
+        near = near or difflib.get_close_matches(path[-1], getattr(section, "model_fields", {}), 1)
+        near = near or difflib.get_close_matches(key, list(_dotted_keys(model)), 1, 0.7)
         return f"unknown key {key!r}" + (f"; did you mean {near[0]!r}?" if near else "")
     cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if isinstance(problem["input"], Mapping):
         return f"{key}: {cause}" if key else cause
     cause = re.sub("^(?=is |has |could )", "that ", cause)
     return f"{key} is {problem['input']!r}, but {cause[0].lower()}{cause[1:]}"
+
+
+def _dotted_keys(model: type[pydantic.BaseModel]) -> Iterator[str]:
+    for key, field in model.model_fields.items():
+        if isinstance(field.default, pydantic.BaseModel):
+            yield from (f"{key}.{each}" for each in _dotted_keys(type(field.default)))
+        yield key
 
 
 def _names() -> list[str]:
@@ -92,7 +108,8 @@ def _locate(scenario: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _read(path: Path, derived: tuple[Path, ...] = ()) -> dict[str, Any]:
+def _read(path: Path, derived: tuple[Path, ...] = ()) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The file's settings, and those of the last shipped scenario among it and its bases."""
     written = read_yaml(path)
     if not isinstance(written, dict):
         raise InputError(f"{path}: a scenario file holds `key: value` lines")
@@ -100,17 +117,20 @@ def _read(path: Path, derived: tuple[Path, ...] = ()) -> dict[str, Any]:
     fields = Scenario.model_fields.items()
     sections = {key for key, field in fields if isinstance(field.default, pydantic.BaseModel)}
     kept = {key: item for key, item in written.items() if item is not None or key not in sections}
-    settings = _base_of(path, kept.pop("base", None), derived)
+    settings, inherited = _base_of(path, kept.pop("base", None), derived)
     for key, value in _in_order(kept, str(path)):
         if key.endswith("file") and key.count(".") == 1 and value not in (None, ""):
             value = str(path.parent / Path(str(value)).expanduser())
         settings = _set(settings, key, value)
-    return settings | {"name": kept.get("name") or path.stem}
+    settings = settings | {"name": kept.get("name") or path.stem}
+    return settings, settings if path.parent == _BUILT_IN else inherited
 
 
-def _base_of(path: Path, base: Any, derived: tuple[Path, ...]) -> dict[str, Any]:
+def _base_of(
+    path: Path, base: Any, derived: tuple[Path, ...]
+) -> tuple[dict[str, Any], dict[str, Any]]:
     if base is None:
-        return {}
+        return {}, {}
     base_path = _locate(base if base in _names() else path.parent / str(base))
     if base_path.resolve() in (*derived, path.resolve()):
         raise InputError(f"{path}: its base leads back to itself")

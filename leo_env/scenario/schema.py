@@ -1,10 +1,19 @@
 """A world, typed and validated. Every default of the model is written here, and only here."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PrivateAttr,
+    model_validator,
+)
 
 from leo_env import limits
 from leo_env.scenario.values import as_column, as_moment, as_number, name_of
@@ -207,6 +216,13 @@ class Dishes(Receivers):
     arc_longitude_deg: Longitude | None = None  # each dish's own longitude
 
 
+@dataclass
+class _SetByUser:
+    """Where the values came from, which is no part of what a scenario equals."""
+
+    keys: frozenset[str] | None = field(default=None, compare=False)
+
+
 class Scenario(Section):
     """Everything about a world that a scheduler cannot choose."""
 
@@ -241,6 +257,7 @@ class Scenario(Section):
     wide_beam: WideBeam = WideBeam()
     telescopes: Telescopes = Telescopes()
     dishes: Dishes = Dishes()
+    _set_by_user: _SetByUser = PrivateAttr(default_factory=_SetByUser)
 
     @property
     def channels_per_beam(self) -> int:

@@ -17,7 +17,7 @@ def as_number(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         raise ValueError("should be a number, not true or false")
     if not isinstance(value, str):
-        return value
+        return value.item() if isinstance(value, np.generic) else value
     text = value.replace("−", "-")
     for read in (int, float, lambda marked: int(marked, 0)):
         try:
@@ -28,6 +28,7 @@ def as_number(value: Any) -> Any:
 
 
 def as_column(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool) or not isinstance(value, int | str):
         raise ValueError("should be a column's name in quotes, or its number from 1")
     return value

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from leo_env.episode.accounts import Accounts
+from leo_env.episode.accounts import Accounts, checked
 from leo_env.episode.memory import require_memory, world_bytes
 from leo_env.episode.setup import Setup
-from leo_env.errors import InputError
+from leo_env.errors import InputError, NotFiniteError
+from leo_env.orbits import earth
 from leo_env.radio.antennas import gains
 from leo_env.radio.epfd import EpfdLog
 from leo_env.satellite import stages
@@ -18,7 +19,8 @@ from leo_env.satellite.rules import Rules
 from leo_env.satellite.state import make_satellite, set_members, set_receivers
 from leo_env.satellite.totals import Totals
 from leo_env.satellite.user_rules import apply_user_rule
-from leo_env.scenario.schema import Scenario
+from leo_env.scenario.schema import Region, Scenario
+from leo_env.scenario.unused import warn_of_unused
 from leo_env.single import loop
 from leo_env.single.scene import Scene
 from leo_env.single.snapshot import Snapshot, make_snapshot
@@ -35,12 +37,7 @@ class Episode:
         self.scenario, self.rules, self._tracing = scenario, rules, trace
         self._setup = Setup(scenario)
         self._payload, recording = self._setup.payload, self._setup.recording
-        if scenario.constellation.reassign_s or scenario.constellation.arc_avoidance_deg:
-            warnings.warn(
-                f"scenario {scenario.name} is played on one satellite, which ignores "
-                "constellation.reassign_s and .arc_avoidance_deg: fly the whole constellation",
-                stacklevel=1,
-            )
+        warn_of_unused(scenario, whole_constellation=False)
         self._drawn, self.seed = drawn, 0
         self.memory_bytes = world_bytes(self._setup, trace)
         remedy = "lower terminals.count" + " or slots, or keep no trace" * trace
@@ -56,6 +53,7 @@ class Episode:
             )
         # Drawing a scene now reports a bad file when the environment is made.
         self.scene = Scene(self._setup, 0)
+        self._check_load()
         queues = make_queues(scenario, 0)
         self.satellite = make_satellite(scenario, rules, self._payload, self.scene.links, queues)
         self.observation: Observation = self.satellite.observation
@@ -70,6 +68,25 @@ class Episode:
         self.running = False
         self.metrics: dict[str, Any] | None = None
         self.trace: Trace | None = None
+
+    def _check_load(self) -> None:
+        """A region's load is not cut down to the footprint, so all of it lands on the satellite."""
+        scenario, terminals = self.scenario, self.scenario.terminals
+        meant_for_many = bool(scenario.constellation.reassign_s)
+        if scenario.region != Region() or terminals.file or terminals.by_population:
+            scene, least_deg = self.scene, scenario.constellation.min_elevation_deg
+            seen = earth.in_view(self._setup.ground.outline()[0], scene.satellite_km, least_deg)
+            scene.advance()
+            most_gbps = scenario.beams * scene.links.nominal_bps.max() / 1e9
+            overloaded = scenario.traffic.load_gbps > most_gbps and not scenario.traffic.file
+            meant_for_many |= overloaded and not seen.all()
+        if meant_for_many:
+            warnings.warn(
+                f"scenario {scenario.name} is played on one satellite, so the whole region's load, "
+                f"{scenario.traffic.load_gbps:g} Gbit/s, lands on that one. To fly the whole "
+                "constellation, set constellation=true",
+                stacklevel=1,
+            )
 
     def reset(self, seed: int) -> None:
         self.running, self.metrics, self.seed = False, None, seed
@@ -89,10 +106,14 @@ class Episode:
 
     def run(self) -> None:
         """Go on until an action is awaited or the episode ends."""
-        stage = loop.resume(self.world)
-        while not stages.AWAITS_ACTION[stage]:
-            self.serve_loop()
-            stage = loop.resume(self.world) if self.running else self.satellite.stage
+        try:
+            stage = loop.resume(self.world)
+            while not stages.AWAITS_ACTION[stage]:
+                self.serve_loop()
+                stage = loop.resume(self.world) if self.running else self.satellite.stage
+        except NotFiniteError:
+            self.running = False
+            raise NotFiniteError.in_slot(self.satellite.queues.slot) from None
 
     def serve_loop(self) -> None:
         """Do what the compiled loop stopped for: a user's rule, or the step to the next slot."""
@@ -152,4 +173,4 @@ class Episode:
         satellite.stage = stages.OPEN
         self.run()
         self.running = False
-        self.metrics = self._accounts.metrics(satellite.queues, [satellite])
+        self.metrics = checked(self._accounts.metrics(satellite.queues, [satellite]), self.scenario)

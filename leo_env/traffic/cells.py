@@ -1,5 +1,6 @@
 """A ground of hexagonal cells, fixed to the Earth, each with one queue at its centre."""
 
+import itertools
 import math
 import warnings
 
@@ -98,9 +99,10 @@ def demand_of_sites(
     from scipy.spatial import KDTree  # slow to import
 
     middle_km = weight @ site_km / weight.sum()
-    # With a further ring of cells around them, the nearest centre is the cell that holds a site.
+    # With a further whole ring around them, the nearest centre is the cell that holds a site.
     count = scenario.cells.count
-    wider = scenario.cells.model_copy(update={"count": count + 6 * (math.isqrt(count) + 2)})
+    rings = next(ring for ring in itertools.count() if 3 * ring * (ring + 1) + 1 >= count) + 1
+    wider = scenario.cells.model_copy(update={"count": 3 * rings * (rings + 1) + 1})
     centre_km = cells_km(scenario.model_copy(update={"cells": wider}), middle_km)
     cell = KDTree(centre_km).query(earth.surface_km(site_km))[1]
     return centre_km[:count], np.bincount(cell, weight, len(centre_km))[:count], cell < count

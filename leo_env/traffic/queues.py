@@ -132,6 +132,9 @@ def _push(queues: Queues, u: int, bits: float) -> None:
 def _add_bits(queues: Queues, u: int, bits: float) -> None:
     queues.backlog_bits[u] += bits
     queues.held_bits[queues.holder[u]] += bits
+    # A running sum keeps the rounding of large bursts, which can outweigh a last crumb.
+    if queues.length[u] and queues.backlog_bits[u] < 0.5 * queues.bits_left[queues.head[u]]:
+        queues.backlog_bits[u] = queues.bits_left[queues.head[u]]
 
 
 @kernel

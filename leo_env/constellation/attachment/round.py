@@ -61,24 +61,34 @@ class Round:
     ) -> None:
         self._centre, self._current, self._backlog_bits = centre, current, backlog_bits
         self.scenario, self.rng, self.time_s = centre.scenario, centre.rng, time_s
-        self.satellite_km, self.protected_km = satellite_km, centre.receivers.position_km
+        self._satellite_km = satellite_km
         self._pairs = centre.coverage.usable_pairs(centre.horizon, terminals, satellite_km)
-        self.terminal, first_pair = np.unique(self._pairs[0], return_index=True)
+        self._terminal, first_pair = np.unique(self._pairs[0], return_index=True)
         self._first_pair = np.append(first_pair, self._pairs.shape[1])
-        self.candidates = np.diff(self._first_pair)  # how many each row has
+        self._candidates = np.diff(self._first_pair)  # how many each row has
         self._placed, self._model = current.copy(), DelayModel()
+        # A rule gets copies, so that nothing it does to them reaches the world.
+        self.satellite_km, self.protected_km = (
+            satellite_km.copy(),
+            centre.receivers.position_km.copy(),
+        )
+        self.terminal, self.candidates = self._terminal.copy(), self._candidates.copy()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._placed = self._placement.placed if "_placement" in state else self._placed.copy()
 
     def __len__(self) -> int:
-        return len(self.terminal)
+        return len(self._terminal)
 
     @property
     def placed(self) -> np.ndarray:
         """Every terminal's satellite so far, or −1."""
         return self._placed.copy()
+
+    def unplaced(self) -> np.ndarray:
+        """The terminals of this round that have no satellite so far."""
+        return self._terminal[self._placed[self._terminal] == NONE]
 
     def offer(self, row: int) -> Offer:
         """One terminal, and its candidates as they stand now."""
@@ -87,11 +97,11 @@ class Round:
     def offers(self, rows: Any) -> Offer:
         """`offer` for many rows, as a padded batch."""
         rows, links = self._checked(rows), self._centre.links
-        tables = np.zeros((len(rows), self.candidates[rows].max(initial=1), placement.COLUMNS))
+        tables = np.zeros((len(rows), self._candidates[rows].max(initial=1), placement.COLUMNS))
         tables[..., placement.SATELLITE] = NONE
         placement.describe(self._placement, rows, tables)
         satellite, current, placed, *others = tables.transpose(2, 0, 1)
-        u = self.terminal[rows]
+        u = self._terminal[rows]
         return Offer(
             u,
             links.position_km[u],
@@ -110,16 +120,16 @@ class Round:
         rows, numbers = self._checked(rows), np.ravel(choices)
         if numbers.shape != rows.shape or (numbers.dtype.kind not in "iu" and len(rows)):
             raise InputError(f"a choice must be a whole number for each row, not {choices!r}")
-        for k in np.flatnonzero((numbers < 0) | (numbers >= self.candidates[rows])):
+        for k in np.flatnonzero((numbers < 0) | (numbers >= self._candidates[rows])):
             raise InputError(
-                f"candidate {numbers[k]} was chosen for terminal {self.terminal[rows[k]]}, which "
-                f"has those from 0 to {self.candidates[rows[k]] - 1}"
+                f"candidate {numbers[k]} was chosen for terminal {self._terminal[rows[k]]}, which "
+                f"has those from 0 to {self._candidates[rows[k]] - 1}"
             )
         numbers = numbers.astype(np.int64)
         if "_placement" in vars(self):
             placement.place(self._placement, rows, numbers)
         else:
-            self._placed[self.terminal[rows]] = self._pairs[1, self._first_pair[rows] + numbers]
+            self._placed[self._terminal[rows]] = self._pairs[1, self._first_pair[rows] + numbers]
 
     def balance(self, **settings: float) -> None:
         """Place every row as `balanced` does. `settings` replace those of its delay model."""
@@ -159,7 +169,7 @@ class Round:
 
     def _usable_s(self, terminal: np.ndarray, satellite: np.ndarray, direction: int) -> np.ndarray:
         return self._centre.coverage.usable_s(
-            self._centre.horizon, terminal, satellite, self.satellite_km, self.time_s, direction
+            self._centre.horizon, terminal, satellite, self._satellite_km, self.time_s, direction
         )
 
     def _checked(self, rows: Any) -> np.ndarray:
@@ -173,16 +183,16 @@ class Round:
     @functools.cached_property
     def _placement(self) -> Placement:
         centre, scenario = self._centre, self.scenario
-        terminals, most = len(self._placed), self.candidates.max(initial=1)
+        terminals, most = len(self._placed), self._candidates.max(initial=1)
         cap_w = min(scenario.cap_w, scenario.budget_w / scenario.channels_per_beam)
-        owner, _, direction, exposure = exposed_pairs(self.satellite_km, centre.receivers)
+        owner, _, direction, exposure = exposed_pairs(self._satellite_km, centre.receivers)
         felt = exposure * centre.payload.transmit[0, LEVEL] * cap_w > _SLIGHT_EXPOSURE
         width = self._model.width * math.radians(scenario.antennas.half_beamwidth_deg)
         state = Placement(
             **asdict(self._model) | {"width": width},
             payload=centre.payload,
             links=centre.links,
-            satellite_km=self.satellite_km,
+            satellite_km=self._satellite_km,
             cap_w=cap_w,
             channels=scenario.channels_per_beam,
             horizon_s=scenario.constellation.reassign_s or math.inf,
@@ -192,11 +202,11 @@ class Round:
             **{name: np.full(terminals, NONE) for name in ("placed", "following")},
             **{name: np.zeros(terminals) for name in ("busy_share", "crowding")},
             direction=np.zeros((terminals, 3)),
-            first=np.full(len(self.satellite_km), NONE),
-            first_receiver=owner[felt].searchsorted(np.arange(len(self.satellite_km) + 1)),
+            first=np.full(len(self._satellite_km), NONE),
+            first_receiver=owner[felt].searchsorted(np.arange(len(self._satellite_km) + 1)),
             receiver_direction=direction[felt],
             receiver_exposure=exposure[felt],
-            terminal=self.terminal,
+            terminal=self._terminal,
             first_pair=self._first_pair,
             satellite=self._pairs[1],
             service_s=self._usable_s(self._pairs[0], self._pairs[1], 1),

@@ -51,7 +51,7 @@ def take_round(rule: Any, current: Round) -> None:
         for row in range(len(current)):
             offer = current.offer(row)
             current.place(row, rule.choose(offer) if hasattr(rule, "choose") else _act(rule, offer))
-    for u in current.terminal[current.placed[current.terminal] < 0]:
+    for u in current.unplaced():
         raise InputError(f"{type(rule).__name__} left terminal {u} without a satellite")
 
 

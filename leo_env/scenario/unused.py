@@ -1,0 +1,140 @@
+"""The keys that a user set, and that the rest of the scenario leaves without effect."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from leo_env.scenario.schema import Receivers, Scenario
+
+Unused = Iterator[tuple[str, str]]  # keys with spaces between them, and the reason
+
+
+def mark_as_set(scenario: Scenario, keys: Iterable[str]) -> Scenario:
+    """Record the dotted keys that the user set, which alone are warned of."""
+    scenario._set_by_user.keys = frozenset(keys)
+    return scenario
+
+
+def set_by_user(scenario: Scenario) -> frozenset[str]:
+    """Of a scenario that was built as an object, the keys that differ from the defaults."""
+    keys = scenario._set_by_user.keys
+    if keys is None:
+        keys = frozenset(changed_keys(scenario.model_dump(), Scenario().model_dump()))
+    return keys
+
+
+def changed_keys(settings: dict[str, Any], before: dict[str, Any]) -> Iterator[str]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from (f"{key}.{each}" for each in changed_keys(value, before[key]))
+        elif value != before[key]:
+            yield key
+
+
+def warn_of_unused(scenario: Scenario, whole_constellation: bool) -> None:
+    given = set_by_user(scenario)
+    if not given:
+        return
+    sections = {
+        "": _radio(scenario),
+        "constellation.": _constellation(scenario, whole_constellation),
+        "terminals.": _terminals(scenario),
+        "traffic.": _traffic(scenario, whole_constellation),
+        "antennas.": _antennas(scenario),
+        "telescopes.": _receivers(scenario.telescopes),
+        "dishes.": _receivers(scenario.dishes),
+    }
+    reasons: dict[str, str] = {}
+    for section, unused in sections.items():
+        for keys, reason in unused:
+            for key in keys.split():
+                reasons.setdefault(section + key, reason)
+    for key, reason in reasons.items():
+        if any(f"{each}.".startswith(f"{key}.") for each in given):
+            warnings.warn(f"{key} has no effect, because {reason}", stacklevel=1)
+
+
+def _radio(scenario: Scenario) -> Unused:
+    if scenario.power_budget_w:
+        yield "power_budget_beams", "power_budget_w sets the budget"
+    if scenario.rate_model == "shannon":
+        yield "roll_off", "rate_model is shannon"
+    if not scenario.cells.count:
+        yield "cells.radius_km", "cells.count is 0"
+    if not scenario.rain.enabled:
+        yield "rain.mu rain.sigma rain.by_elevation", "rain.enabled is false"
+    if not (scenario.rain.enabled and scenario.rain.sigma):
+        yield "rain.time_constant_s rain.correlated", "the rain does not vary"
+
+
+def _constellation(scenario: Scenario, whole: bool) -> Unused:
+    if scenario.constellation.file:
+        yield "shells", "constellation.file replaces the shells"
+    if whole:
+        yield "window_s neighbours", "the whole constellation is flown"
+    else:
+        keys = "handover_delay_s reassign_s arc_avoidance_deg"
+        yield keys, "one satellite is played: set constellation=true to fly them all"
+
+
+def _terminals(scenario: Scenario) -> Unused:
+    terminals = scenario.terminals
+    if terminals.file:
+        yield "by_population", "terminals.file gives the sites"
+    else:
+        yield "columns", "there is no terminals.file"
+    if terminals.file or terminals.by_population:
+        yield "clusters clustered_share", "the terminals lie at sites"
+        if scenario.cells.count or terminals.drawn is None:
+            yield "demand_sigma spread_km", "the sites give each place and its demand"
+    elif not terminals.clusters:
+        yield "clustered_share spread_km", "terminals.clusters is 0"
+
+
+def _traffic(scenario: Scenario, whole: bool) -> Unused:
+    traffic = scenario.traffic
+    if traffic.file or traffic.function:
+        reason = f"traffic.{'file' if traffic.file else 'function'} gives the bursts"
+        yield "burst_sigma on_share mean_on_s", reason
+        yield "mean_burst_mbit", f"{reason}. It only scales what schedulers are shown"
+        if traffic.file:
+            yield "load_gbps", reason + ". Only attachments read it, as the demand" * whole
+    if not traffic.file:
+        yield "columns replay", "there is no traffic.file"
+    if traffic.on_share == 1:
+        yield "mean_on_s", "traffic.on_share is 1"
+
+
+def _antennas(scenario: Scenario) -> Unused:
+    antennas = scenario.antennas
+    own_transmit = antennas.transmit_file or antennas.transmit_function
+    if own_transmit:
+        yield "transmit_pattern transmit_aperture_m", "a pattern of your own replaces it"
+    elif antennas.transmit_pattern != "bessel":
+        yield "transmit_aperture_m", f"the {antennas.transmit_pattern} pattern has no aperture"
+    if own_transmit or antennas.transmit_pattern == "bessel":
+        yield (
+            "half_beamwidth_deg",
+            "the pattern fixes the beam. It only says which terminals are near",
+        )
+    name, protected = antennas.receive_pattern, (scenario.telescopes, scenario.dishes)
+    if antennas.receive_file or antennas.receive_function:
+        yield "receive_pattern receive_diameter_m", "a pattern of your own replaces it"
+    elif name in ("paper", "isotropic"):
+        yield "receive_diameter_m", f"the {name} pattern has no diameter"
+    elif name != "bessel" and all(kind.pattern != "paper" for kind in protected):
+        yield "receive_gain_dbi", f"under {name} the gain follows from receive_diameter_m"
+    for end in ("transmit", "receive"):
+        if not getattr(antennas, f"{end}_file"):
+            yield f"{end}_columns", f"there is no antennas.{end}_file"
+
+
+def _receivers(kind: Receivers) -> Unused:
+    if kind.file:
+        yield "count", "the file lists them"
+    elif not kind.count:
+        yield " ".join(type(kind).model_fields.keys() - {"count", "file"}), "their count is 0"
+    else:
+        yield "columns", "they have no file"
+    if getattr(kind, "pattern", None) in (None, "paper"):
+        yield "diameter_m", "their pattern has no diameter"
