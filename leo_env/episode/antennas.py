@@ -16,10 +16,7 @@ from leo_env.scenario.schema import Scenario
 def patterns_of(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     """The satellite's pattern, and the terminals'."""
     given, ghz = scenario.antennas, scenario.centre_ghz
-    transmit = _own(
-        "transmit", given.transmit_file, given.transmit_function, given.transmit_gain_dbi
-    )
-    receive = _own("receive", given.receive_file, given.receive_function, given.receive_gain_dbi)
+    transmit, receive = _own(scenario, "transmit"), _own(scenario, "receive")
     if transmit is None and given.transmit_pattern == "bessel":
         transmit = antennas.bessel_pattern(given.transmit_gain_dbi, given.transmit_aperture_m, ghz)
     elif transmit is None:
@@ -33,13 +30,21 @@ def patterns_of(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     return transmit, receive
 
 
-def _own(end: str, file: str | None, function: Any, peak_dbi: float) -> np.ndarray | None:
-    if not (file or function):
-        return None
-    key = f"antennas.{end}_function"
-    angle_deg, gain_db = (
-        read_once(read_pattern, file) if file else _sample(import_function(function, key), key)
+def _own(scenario: Scenario, end: str) -> np.ndarray | None:
+    file, columns, function, peak_dbi = (
+        getattr(scenario.antennas, f"{end}_{name}")
+        for name in ("file", "columns", "function", "gain_dbi")
     )
+    if file:
+        key = f"antennas.{end}_columns"
+        angle_deg, gain_db = read_once(
+            read_pattern, file, scenario.centre_ghz, key, columns=columns.model_dump()
+        )
+    elif function:
+        key = f"antennas.{end}_function"
+        angle_deg, gain_db = _sample(import_function(function, key), key)
+    else:
+        return None
     highest_db = gain_db.max()
     if abs(highest_db) < 0.05:  # it is relative to the peak
         gain_db = gain_db + peak_dbi

@@ -18,7 +18,7 @@ from leo_env.inputs.text import FilePath
 Columns = Mapping[str, str | int | None]
 
 # What a name may carry beside its unit: "height in m", "lat (WGS84)", "population 2020".
-_UNIT = re.compile(r"(?:in)?(.*?)(?:wgs84|amsl|asl|msl|utc|(?:19|20)\d\d)?")
+_UNIT = re.compile(r"(?:in(?!dex))?(.*?)(?:wgs84|amsl|asl|msl|utc|(?:19|20)\d\d)?")
 
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d]+)")
 
@@ -37,10 +37,12 @@ class Quantity:
     names: str  # space-separated; "|" starts a group that is used only if those before are absent
     units: Mapping[str, float] = field(default_factory=dict)
     implied: Mapping[str, str] = field(default_factory=dict)  # whole names that imply a unit
+    phrase: str = ""  # a pattern for the `words_of` any other name, which ranks below `names`
     takes_unit: bool = False  # whether a user may state one, as `TITLE_unit`
     chosen: str | int | None = None  # the column that the user named
     chosen_unit: str = ""
     taken: tuple[str | int, ...] = ()  # columns that the user named for something else
+    key: str = "columns"  # the setting in which a user names columns
 
     def is_in(self, header: Sequence[str]) -> bool:
         if isinstance(self.chosen, str):
@@ -49,7 +51,7 @@ class Quantity:
 
     def find(self, table: Table) -> Column | None:
         """The column that holds this quantity, if any. Two equal candidates are an error."""
-        best = next(iter(self._candidates(table)), [])
+        best = next(iter(self.candidates(table)), [])
         if rival := _rival(table, best):
             names = (shown((table.header or [])[each.position]) for each in (best[0], rival))
             raise table.header_error(
@@ -61,7 +63,7 @@ class Quantity:
         """The best column that has no rival. Doubt over it does not refuse a file."""
         if self.chosen is not None:
             return self.require(table)
-        for equals in self._candidates(table):
+        for equals in self.candidates(table):
             undated = [c for c in equals if not re.search(r"\d{4}", table.label(c.position))]
             for group in (equals, undated):
                 if group and not _rival(table, group):
@@ -93,10 +95,10 @@ class Quantity:
         found = ", ".join(shown(cell) for cell in header[:20] if cell)
         if self.chosen is not None:
             among = f" among {found}" if found else ""
-            return f"columns gives {self.chosen!r} as the {self.title}, but there is none{among}"
+            return f"{self.key} gives {self.chosen!r} as the {self.title}, but there is none{among}"
         names = " or ".join(map(repr, self.names.replace("|", " ").split()[:2]))
-        fixed = self.title.startswith(("OMM", "angle", "gain"))  # these files have no `columns`
-        advice = "" if fixed else f"; name it with columns.{self.title}"
+        fixed = self.title.startswith("OMM")  # these files have no `columns`
+        advice = "" if fixed else f"; name it with {self.key}.{self.title}"
         return f"no column for the {self.title}, such as {names}, among {found}{advice}"
 
     def resembles(self, cell: str) -> bool:
@@ -104,7 +106,7 @@ class Quantity:
         words = {compact(word) for word in re.split(r"[\W_]+", cell)}
         return not words.isdisjoint(self.names.replace("|", " ").split())
 
-    def _candidates(self, table: Table) -> list[list[Column]]:
+    def candidates(self, table: Table) -> list[list[Column]]:
         """The columns that could hold this quantity, in groups of equal claim, the best first."""
         header = table.header or [""] * len(table.columns)
         if self.chosen is not None:
@@ -129,14 +131,13 @@ class Quantity:
         """The unit in any name, such as `altura (ft)` or `elapsedMs`."""
         if match := self._match(cell):
             return match[1]
-        words = re.split(r"[\W_]+|(?<=[a-z]{2})(?=[A-Z])", cell)
-        last = compact(next(filter(None, reversed(words)), ""))
+        last = words_of(cell).rpartition(" ")[2]
         # A last letter such as "s" is too little to turn an angle round.
         return last if self.units.get(last, -1) > 0 else ""
 
     def _match(self, cell: str) -> tuple[int, str] | None:
         key = compact(cell)
-        if not key[:1].isalpha():
+        if not (key[:1].isalpha() or self.phrase):
             return None
         if key in self.implied:
             return 0, self.implied[key]
@@ -145,27 +146,34 @@ class Quantity:
                 rest = key.startswith(name) and _UNIT.fullmatch(key[len(name) :])
                 if rest and (not rest[1] or rest[1] in self.units):
                     return rank, rest[1]
+        if self.phrase and re.search(self.phrase, words := words_of(cell)):
+            units = (word for word in reversed(words.split()) if word in self.units)
+            return self.names.count("|") + 1, next(units, "")
         return None
 
 
-def as_named(quantities: Sequence[Quantity], columns: Columns, path: FilePath) -> list[Quantity]:
+def as_named(
+    quantities: Sequence[Quantity], columns: Columns, path: FilePath, key: str = "columns"
+) -> list[Quantity]:
     """`quantities`, each held to the column and the unit that the user gave for it."""
     if not isinstance(columns, Mapping):
         raise InputError(f"{path}: columns must map quantities to columns, not be {columns!r}")
     keys = [q.title for q in quantities] + [f"{q.title}_unit" for q in quantities if q.takes_unit]
-    for key, value in columns.items():
-        if key not in keys:
-            raise InputError(f"{path}: the keys of columns are {', '.join(keys)}, not {key!r}")
+    for title, value in columns.items():
+        if title not in keys:
+            raise InputError(f"{path}: the keys of {key} are {', '.join(keys)}, not {title!r}")
         if isinstance(value, bool) or not isinstance(value, str | int | None):
-            raise InputError(f"{path}: columns.{key} must be a name or a number, not {value!r}")
+            raise InputError(f"{path}: {key}.{title} must be a name or a number, not {value!r}")
     taken = tuple(name for q in quantities if (name := columns.get(q.title)) is not None)
     named = []
     for q in quantities:
         unit = str(columns.get(f"{q.title}_unit") or "")
         if unit and compact(unit) not in q.units:
             known = ", ".join(q.units)
-            raise InputError(f"{path}: columns.{q.title}_unit is {unit!r}, not one of {known}")
-        named.append(replace(q, chosen=columns.get(q.title), chosen_unit=unit, taken=taken))
+            raise InputError(f"{path}: {key}.{q.title}_unit is {unit!r}, not one of {known}")
+        named.append(
+            replace(q, chosen=columns.get(q.title), chosen_unit=unit, taken=taken, key=key)
+        )
     return named
 
 
@@ -184,6 +192,12 @@ def _positions(header: Sequence[str], chosen: str | int) -> list[int]:
 def _rival(table: Table, equals: list[Column]) -> Column | None:
     first = table.columns[equals[0].position] if equals else None
     return next((other for other in equals[1:] if table.columns[other.position] != first), None)
+
+
+def words_of(name: str) -> str:
+    """The words of a name such as `dB(GainTotal)`, each compact, with spaces between."""
+    words = re.split(r"[\W_]+|(?<=[a-z]{2})(?=[A-Z])", name)
+    return " ".join(filter(None, map(compact, words)))
 
 
 def compact(name: str) -> str:

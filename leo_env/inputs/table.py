@@ -25,6 +25,9 @@ class Table:
     def __len__(self) -> int:
         return len(self.columns[0])
 
+    def name(self, column: int) -> str:
+        return self.header[column] if self.header else f"column {column + 1}"
+
     def label(self, column: int) -> str:
         return f"column {shown(self.header[column]) if self.header else column + 1}"
 

@@ -89,10 +89,20 @@ class SiteColumns(Section):
 
 class TrafficColumns(Section):
     time: Column = None
+    # In place of the time: a column of gaps, each after or before its row's burst.
+    gap_to_next: Column = None
+    gap_from_previous: Column = None
     size: Column = None
     terminal: Column = None
     time_unit: str | None = None
     size_unit: str | None = None
+
+
+class PatternColumns(Section):
+    angle: Column = None
+    gain: Column = None
+    angle_unit: str | None = None
+    cut: Whole | None = Field(None, ge=1)  # of a table with several, in the file's order
 
 
 class Terminals(Section):
@@ -167,8 +177,10 @@ class Antennas(Section):
     receive_diameter_m: Number = Field(0.6, ge=0.1, le=1000)  # of those, and the Bessel pattern
     # A table or a function of the user's replaces the pattern.
     transmit_file: File = None
+    transmit_columns: PatternColumns = PatternColumns()
     transmit_function: Function = None
     receive_file: File = None
+    receive_columns: PatternColumns = PatternColumns()
     receive_function: Function = None
 
 
