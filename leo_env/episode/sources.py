@@ -10,7 +10,8 @@ from leo_env import limits
 from leo_env.errors import InputError
 from leo_env.inputs.cache import read_once
 from leo_env.inputs.elements import read_element_columns
-from leo_env.inputs.sites import bundled_cities, read_sites
+from leo_env.inputs.sites import Sites, bundled_cities, read_sites
+from leo_env.inputs.terminals import Addressees, at_sites
 from leo_env.inputs.text import FilePath
 from leo_env.inputs.traffic import Recording, read_traffic
 from leo_env.orbits import earth
@@ -60,13 +61,18 @@ def _shared_sky(
     return Sky(elements, start, min_elevation_deg)
 
 
+def _sites_of(scenario: Scenario) -> tuple[Sites, np.ndarray]:
+    """The terminals' sites, and whether each lies in the region."""
+    file, columns = scenario.terminals.file, scenario.terminals.columns.model_dump()
+    sites = read_once(read_sites, file, columns=columns) if file else bundled_cities()
+    return sites, in_region(scenario.region, sites.latitude_deg, sites.longitude_deg)
+
+
 def ground_of(scenario: Scenario) -> Ground:
     file = scenario.terminals.file
     if not (file or scenario.terminals.by_population):
         return CellGround(scenario) if scenario.cells.count else OpenGround(scenario)
-    columns = scenario.terminals.columns.model_dump()
-    sites = read_once(read_sites, file, columns=columns) if file else bundled_cities()
-    inside = in_region(scenario.region, sites.latitude_deg, sites.longitude_deg)
+    sites, inside = _sites_of(scenario)
     site_km = earth.place_km(sites.latitude_deg, sites.longitude_deg, sites.height_m)
     ground = SiteGround(scenario, site_km[inside], sites.weight[inside])
     if file and not inside.all():
@@ -89,6 +95,7 @@ def recording_of(scenario: Scenario) -> Recording | None:
     if not traffic.file:
         return None
     recording = read_once(read_traffic, traffic.file, columns=traffic.columns.model_dump())
+    recording = _addressed(recording, scenario)
     slot = np.floor(recording.time_s / scenario.slot_s + 1e-6)  # as the recording is played
     if traffic.replay == "once" and slot[-1] >= scenario.slots:
         warnings.warn(
@@ -99,6 +106,25 @@ def recording_of(scenario: Scenario) -> Recording | None:
             stacklevel=1,
         )
     return recording
+
+
+def _addressed(recording: Recording, scenario: Scenario) -> Recording:
+    """The bursts of the sites that the recording names, if each site is a terminal."""
+    addressees, file = recording.addressees, str(scenario.traffic.file)
+    if addressees is None:
+        return recording
+    if scenario.terminals.drawn or scenario.cells.count:
+        if addressees.names:
+            warnings.warn(
+                f"{file}: names such as {addressees.names[0]!r} match no site, and are numbered by "
+                "first appearance. To place them, give terminals.file, with no count or cells.",
+                stacklevel=1,
+            )
+        return recording
+    sites, inside = _sites_of(scenario)
+    terminal = at_sites(addressees, file, sites.names, inside, str(scenario.terminals.file))
+    kept = terminal >= 0
+    return Recording(recording.time_s[kept], recording.bits[kept], Addressees(terminal[kept]))
 
 
 def listed_receivers_km(kind: Receivers) -> np.ndarray | None:

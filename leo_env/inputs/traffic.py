@@ -1,19 +1,19 @@
 """Recorded traffic: a time and a size on each row, with an optional terminal."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 
 from leo_env import limits
 from leo_env.errors import InputError
-from leo_env.inputs.columns import Column, Columns, Quantity, as_named
+from leo_env.inputs.columns import Column, Columns, Quantity, as_named, words_of
 from leo_env.inputs.dates import read_dates
 from leo_env.inputs.layout import Schema
-from leo_env.inputs.numbers import is_number, read_numbers
-from leo_env.inputs.table import Table, check_count, shown
+from leo_env.inputs.numbers import is_number
+from leo_env.inputs.table import Table
 from leo_env.inputs.tabular import as_table, open_table
+from leo_env.inputs.terminals import Addressees, read_addressees
 from leo_env.inputs.text import FilePath
 
 
@@ -36,6 +36,10 @@ _TIME = Quantity(
         }
     ),
     implied={unit: unit for unit in ("seconds", "milliseconds", "microseconds", "ms")},
+    # Gaps are found so that they can be refused as times.
+    phrase=r"^(?!.*\b(?:start|first|bytes|bits|size)\b).*\b(?:inter ?(?:arrival|packet|frame)|iat\b"
+    r"|gaps?\b|(?:time)?delta|dt\b|δt\b|time ?diff|(?:since|from) (?:the )?(?:last|prev)"
+    r"|(?:until|to) (?:the )?next)",
     takes_unit=True,
 )
 _SIZE = Quantity(
@@ -64,6 +68,8 @@ _TERMINAL = Quantity(
     dict.fromkeys(("id", "index", "number", "no", "name"), 1.0),
 )
 _QUANTITIES = _TIME, _SIZE, _TERMINAL
+_GAP_KEYS = "gap_to_next", "gap_from_previous"
+_GAP_ADVICE = "name it with traffic.columns.gap_to_next or .gap_from_previous"
 _ONLY_TIMES = re.compile(r"\s*+(?:\d++ *+(?:\n\s*+|\Z))++")
 _COMPACT_DATE = re.compile(r"20\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d)?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
@@ -75,9 +81,13 @@ _SERIAL_DAYS = 36_526, 54_789  # the years 2000 to 2050, as a spreadsheet counts
 class Recording:
     """Bursts in order of arrival."""
 
-    time_s: np.ndarray  # the first is 0
+    time_s: np.ndarray  # from the file's first burst
     bits: np.ndarray
-    terminal: np.ndarray | None  # indices from 0, if the file has a terminal column
+    addressees: Addressees | None  # if the file has a terminal column
+
+    @property
+    def terminal(self) -> np.ndarray | None:
+        return self.addressees.rows if self.addressees else None
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -89,6 +99,11 @@ class Recording:
 def read_traffic(path: FilePath, columns: Columns | None = None) -> Recording:
     """Read bursts from delimited text, xlsx or JSON. Raises `InputError` for a bad file."""
     given = {key: value for key, value in (columns or {}).items() if value is not None}
+    timing = [key for key in ("time", *_GAP_KEYS) if key in given]
+    if len(timing) > 1:
+        raise InputError(f"{path}: give only one of traffic.columns.{' and .'.join(timing)}")
+    if gap_key := next((key for key in _GAP_KEYS if key in given), None):
+        given["time"] = given.pop(gap_key)
     time, size, _ = as_named(_QUANTITIES, given, path)
     schema = Schema((time, size), limits.MAX_RECORDED_BURSTS, "bursts")
     source = open_table(path, schema)
@@ -103,11 +118,19 @@ def read_traffic(path: FilePath, columns: Columns | None = None) -> Recording:
         _QUANTITIES, _by_position(table, given) if by_position else given, path
     )
     found = time.require(table), size.require(table), owner.find_optional(table)
-    time_s, bits = _time_s(table, found[0]), _bits(table, found[1], size.chosen_unit)
-    terminal = _terminal(table, found[2].position) if found[2] else None
-    if "time" in given and not found[0].unit and is_number(table.columns[found[0].position][0]):
-        label = table.label(found[0].position)
+    bits, label = _bits(table, found[1], size.chosen_unit), table.label(found[0].position)
+    time_s = _summed_gaps_s(table, found[0], gap_key) if gap_key else _time_s(table, found[0])
+    addressees = read_addressees(table, found[2]) if found[2] else None
+    if (
+        "time" in given
+        and not found[0].unit
+        and any(map(is_number, table.columns[found[0].position][:2]))
+    ):
         table.warn(f"{label} states no unit, so is read as seconds; set columns.time_unit")
+    if gap_key and addressees:
+        table.warn(f"{label} is read as gaps between rows, not between one terminal's bursts")
+    if not (gap_key or addressees) and _look_like_gaps(time_s, table.columns[found[0].position][0]):
+        table.warn(f"the times in {label} do not rise. If it holds gaps, {_GAP_ADVICE}")
     if given or not by_position:  # or else the warning about the header has said so
         table.warn_of_unread(
             {column.position for column in found if column},
@@ -119,7 +142,9 @@ def read_traffic(path: FilePath, columns: Columns | None = None) -> Recording:
         table.warn(f"{empty:,} of {len(bits):,} rows have a size of 0 and carry no burst")
         order = order[bits[order] > 0]
     time_s = time_s[order] - time_s[order[0]]
-    return Recording(time_s, bits[order], None if terminal is None else terminal[order])
+    if addressees:
+        addressees = Addressees(addressees.rows[order], addressees.names, addressees.may_be_ids)
+    return Recording(time_s, bits[order], addressees)
 
 
 def _by_position(table: Table, given: Columns) -> Columns:
@@ -140,9 +165,30 @@ def _by_position(table: Table, given: Columns) -> Columns:
     return columns
 
 
+def _look_like_gaps(time_s: np.ndarray, first_cell: str) -> bool:
+    """Gaps fall about as often as they rise, or stay level at something other than 0."""
+    steps = np.diff(time_s)
+    level = not steps.any() and is_number(first_cell) and bool(first_cell.strip("0.,"))
+    return len(steps) > 1 and (level or 4 * min((steps < 0).sum(), (steps > 0).sum()) > len(steps))
+
+
+def _summed_gaps_s(table: Table, found: Column, gap_key: str) -> np.ndarray:
+    # The gap before the first burst, or after the last, is of no use and is often left empty.
+    between = table.only(range(gap_key == "gap_from_previous", len(table))[: len(table) - 1])
+    gaps = _TIME.read(between, found)
+    between.require(found.position, gaps >= 0, "is negative, so is not a gap")
+    between.require(found.position, gaps < _LARGEST_UNIX_TIME_S / found.factor, "is too large")
+    return np.append(0, gaps.cumsum()) * found.factor
+
+
 def _time_s(table: Table, found: Column) -> np.ndarray:
     column, unit, factor = found
     cells = table.columns[column]
+    if re.search(_TIME.phrase, words_of(table.name(column))):
+        raise table.header_error(
+            f"{table.label(column)} is named as gaps between bursts, not as times; {_GAP_ADVICE}, "
+            "or rename it if it holds times"
+        )
     if _CLOCK.fullmatch(cells[0]):
         return _clock_s(table, column)
     if not is_number(cells[0]) and re.search(r"\d\D+\d+\D+\d", cells[0]):
@@ -187,39 +233,12 @@ def _bits(table: Table, found: Column, chosen_unit: str) -> np.ndarray:
     size = _SIZE.read(table, found)
     table.require(column, size >= 0, "is negative")
     table.require(column, size < limits.MAX_BURST_BITS / factor, "is too large for one burst")
+    table.require(
+        column,
+        (size == 0) | (size * factor >= 1),
+        "is less than a bit. Set traffic.columns.size and .size_unit to the size's column and "
+        "unit, and .time, .gap_to_next or .gap_from_previous to the column of times or gaps",
+    )
     if not size.any():
         raise table.header_error(f"{table.label(column)} is zero on every row")
     return size * factor
-
-
-def _terminal(table: Table, column: int) -> np.ndarray | None:
-    cells = table.columns[column]
-    if not any(cells):
-        table.warn(f"{table.label(column)} is empty, so it is not used as the terminal")
-        return None
-    table.require(column, np.array([bool(cell) for cell in cells]), "is missing")
-    spellings = list(dict.fromkeys(cells))
-    # An address such as 10.100.200.100 is a name, not a grouped number.
-    if names := [cell for cell in spellings if not is_number(cell) or cell.count(".") > 1]:
-        if len(names) < len(spellings):
-            table.warn(
-                f"{table.label(column)} mixes numbers with names such as {shown(names[0])}, so "
-                "all are taken as names and numbered by first appearance"
-            )
-        return _by_first_appearance(table, column, spellings)
-    index = read_numbers(table, column)
-    valid = (index >= 0) & (index < limits.MAX_TERMINALS) & (index % 1 == 0)
-    table.require(column, valid, f"is not a terminal index from 0 to {limits.MAX_TERMINALS - 1:,}")
-    return index.astype(np.int64)
-
-
-def _by_first_appearance(table: Table, column: int, spellings: list[str]) -> np.ndarray:
-    known: dict[str, tuple[int, str]] = {}
-    index = {}
-    for spelling in spellings:
-        key = " ".join(unicodedata.normalize("NFKC", spelling).casefold().split()).rstrip(".")
-        index[spelling], first = known.setdefault(key, (len(known), spelling))
-        if first != spelling and len(index) == len(known) + 1:
-            table.warn(f"names such as {shown(first)} and {shown(spelling)} are one terminal")
-    check_count(table.path, len(known), limits.MAX_TERMINALS, "terminals")
-    return np.array([index[cell] for cell in table.columns[column]], dtype=np.int64)

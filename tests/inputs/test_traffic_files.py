@@ -50,6 +50,30 @@ def test_named_columns(save, text, columns):
     assert recording.terminal.tolist() == [4, 5]
 
 
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("gap_ms,bits\n30,8\n10,8\n,8", {"gap_to_next": "gap_ms"}),
+        ("Inter-arrival (ms),bits\nNaN,8\n30,8\n10,8", {"gap_from_previous": 1}),
+        ("time,bits\n5,8\n30,8\n10,8", {"gap_from_previous": "time", "time_unit": "ms"}),
+    ],
+)
+def test_gaps(save, text, columns):
+    assert read_traffic(save(text), columns).time_s == pytest.approx([0, 0.03, 0.04])
+
+
+@pytest.mark.parametrize("name", ["interarrival_ms", "IAT", "frame.time_delta", "time since last"])
+@pytest.mark.parametrize("named", [False, True])
+def test_gaps_are_not_times(save, name, named):
+    with pytest.raises(InputError, match=r"line 1.*gaps.*gap_to_next"):
+        read_traffic(save(f"{name},bits\n1,8\n2,8"), {"time": name if named else None})
+
+
+def test_times_that_look_like_gaps(save):
+    with pytest.warns(UserWarning, match=r"do not rise.*gap_to_next"):
+        read_traffic(save("time_ms,bits\n33,8\n34,8\n32,8\n33,8"))
+
+
 def test_a_workbook_with_dates(save_workbook):
     rows = [[datetime(2026, 3, 1, 10, 0, second), 8] for second in (0, 2)]
     assert read_traffic(save_workbook(A=[["time", "bits"], *rows])).time_s.tolist() == [0, 2]
@@ -88,6 +112,7 @@ def test_nothing_is_assumed_or_skipped_silently(save, text, message):
     [
         ("time,bits\n0,8\n1,-8", "line 3, column 'bits': '-8' is negative"),
         ("time,bits\n0,8\ninf,8", "line 3, column 'time': 'inf' is not a number"),
+        ("time,bits\n0,8\n1,0.5", "line 3.*less than a bit.*size_unit"),
         ("time,bits\n0,1e999", "line 2.*too large"),
         ("time,size_kb\n0,8", "line 1.*bits or bytes"),
         ("time_fortnights,bits\n0,8", "line 1: no column for the time"),
