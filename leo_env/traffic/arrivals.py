@@ -142,7 +142,7 @@ def _checked(arrivals: Any, terminals: int, slot: int) -> tuple[np.ndarray, np.n
     try:
         terminal, bits = arrivals
         terminal = np.atleast_1d(terminal)
-        bits = np.broadcast_to(np.asarray(bits, float), terminal.shape)
+        bits = np.broadcast_to(np.array(bits, float), terminal.shape)  # a copy: buffers get reused
     except (TypeError, ValueError):
         raise InputError(
             f"{place} must return (terminals, bits), an entry a burst, not {arrivals!r}"
