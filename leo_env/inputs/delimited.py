@@ -37,18 +37,34 @@ def read_delimited(text: str, path: FilePath, schema: Schema) -> Table:
     layout.check_preamble(path, above, header, schema)
     body = (line for line in _lines(text, path, schema) if line[0] >= start + bool(header))
     tabs = dict(top)[start].count("\t")
-    return layout.assemble(path, header, _rows(body, delimiter, tabs, path), schema, delimiter)
+    rows = _rows(body, delimiter, tabs, path)
+    return layout.assemble(
+        path, header, rows, schema, delimiter, lambda line: text.split("\n", line)[line - 1]
+    )
 
 
 def _lines(text: str, path: FilePath, schema: Schema) -> Iterator[Line]:
     """The numbered lines, with rows that were quoted whole taken out of their marks."""
+    delimiter, count = "", 0  # of a header that was quoted whole
     for number, line in numbered_lines(text, path):
         if match := _ONE_CELL.fullmatch(line):
             inner = match[1].replace('""', '"')
-            splits = (_split(inner, delimiter) for delimiter in _DELIMITERS[:4])
-            if any(schema.is_header(cells) or layout.count_values(cells) >= 2 for cells in splits):
-                line = inner
+            for tried in _DELIMITERS[:4]:
+                cells = _split(inner, tried)
+                if layout.count_values(cells) >= 2:
+                    line = _with_first_cell_quoted(inner, delimiter, count) if count else inner
+                    break
+                if schema.is_header(cells):
+                    line, delimiter, count = inner, tried, len(cells)
+                    break
         yield number, line
+
+
+def _with_first_cell_quoted(row: str, delimiter: str, count: int) -> str:
+    """Such a row has lost its first cell's marks. They go back if that gives `count` cells."""
+    first, mark, rest = row.partition(delimiter + '"')
+    mended = f'"{first}"{mark}{rest}'
+    return mended if mark and '"' not in first and len(_split(mended, delimiter)) == count else row
 
 
 def _is_blank(text: str) -> bool:

@@ -18,6 +18,45 @@ _START = re.compile(r"(?:\s|(?:#|//)[^\n]*+)*+(?=\{|\[\s*[\[\]{])")
 _SPACE = re.compile(r"\s*")
 
 
+class _Repeats:
+    """The keys that have two values in one object, of which a parser silently keeps the last."""
+
+    def __init__(self) -> None:
+        self._found: list[tuple[dict[str, Any], str, Any]] = []  # with the value that was lost
+        self._names: dict[int, str] = {}  # the key that each such object stands under, by its id
+
+    def make_object(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        record: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in record and record[key] != value:
+                self._found.append((record, key, record[key]))
+                self._names[id(record)] = ""
+            if id(value) in self._names:
+                self._names[id(value)] = key
+            record[key] = value
+        return record
+
+    def report(self, path: FilePath, schema: Schema) -> None:
+        """Refuse the file, unless only optional values are in doubt."""
+        first = ""
+        for record, key, lost in self._found:
+            name = self._names[id(record)]
+            values = ", ".join(
+                as_cell(v) for v in record.values() if not isinstance(v, dict | list)
+            )
+            called = (
+                shown(name) if name not in ("", "properties") else f"that holds {shown(values)}"
+            )
+            fault = f"{path}: the object {called} has two values for {shown(key)}"
+            nested = isinstance(lost, dict | list) or isinstance(record[key], dict | list)
+            if nested or not schema.lenient or any(q.is_in([key, name]) for q in schema.required):
+                raise InputError(fault)
+            first = first or f"{fault}; the last, {shown(as_cell(record[key]))}, is taken"
+        if first:
+            more = f", as for {len(self._found) - 1:,} more" * (len(self._found) > 1)
+            warnings.warn(first + more, stacklevel=2)
+
+
 def is_json(text: str) -> bool:
     return bool(_START.match(text))
 
@@ -29,15 +68,8 @@ def load_items(text: str, path: FilePath, schema: Schema) -> list[Any]:
     if text.count("{") + text.count("[") > most:
         check_count(path, most, schema.max_rows, schema.row_name)
 
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        record: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in record and record[key] != value:
-                raise InputError(f"{path}: an object has two values for {shown(key)}")
-            record[key] = value
-        return record
-
-    decoder = json.JSONDecoder(object_pairs_hook=without_repeats)
+    repeats = _Repeats()
+    decoder = json.JSONDecoder(object_pairs_hook=repeats.make_object)
     items: list[Any] = []
     position = _end(_START, text, 0)
     try:
@@ -45,13 +77,12 @@ def load_items(text: str, path: FilePath, schema: Schema) -> list[Any]:
             document, position = decoder.raw_decode(text, position)
             items += document if isinstance(document, list) else [document]
             position = _end(_SPACE, text, position)
-    except InputError:
-        raise
     except json.JSONDecodeError as error:
         where = f"{path}, line {error.lineno}, column {error.colno}"
         raise InputError(f"{where}: not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: the JSON is nested too deeply or has a huge number") from None
+    repeats.report(path, schema)
     check_count(path, len(items), schema.max_rows, schema.row_name)
     return items
 

@@ -3,7 +3,7 @@
 import re
 import warnings
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ class Schema:
     required: tuple[Quantity, ...]
     max_rows: int
     row_name: str  # plural
+    lenient: bool = False  # whether every column but the required ones can be done without
 
     def is_header(self, cells: Sequence[str]) -> bool:
         return all(quantity.is_in(cells) for quantity in self.required)
@@ -84,9 +85,17 @@ def check_preamble(path: FilePath, above: list[Row], header: Row | None, schema:
 
 
 def assemble(
-    path: FilePath, header: Row | None, rows: Iterable[Row], schema: Schema, delimiter: str = ""
+    path: FilePath,
+    header: Row | None,
+    rows: Iterable[Row],
+    schema: Schema,
+    delimiter: str = "",
+    written: Callable[[int], str] | None = None,
 ) -> Table:
-    """The table of `rows`, all of which must fit the header, or else the first row."""
+    """The table of `rows`, all of which must fit the header, or else the first row.
+
+    `written` gives a line as the file has it, for messages.
+    """
     names = header.cells[: width(header.cells)] if header else None
     columns: list[list[str]] = [[] for _ in names or ()]
     lines, commented_out = array("q"), array("q")
@@ -100,7 +109,16 @@ def assemble(
             continue
         columns = columns or [[] for _ in range(width(cells))]
         if len(cells) != len(columns):
-            cells = _fit(f"{path}, line {line}", cells, len(columns), delimiter)
+            # In text, a short row may have lost any cell; in a workbook each has its own place.
+            if width(cells) > len(columns) or (delimiter and len(cells) < len(columns)):
+                hint = "; quote a cell that holds a comma" * (
+                    delimiter == "," and len(cells) > len(columns)
+                )
+                raise InputError(
+                    f"{path}, line {line}: expected {len(columns)} cells but found {width(cells)} "
+                    f"in {shown(written(line) if written else ' '.join(cells))}{hint}"
+                )
+            cells = (cells + [""] * len(columns))[: len(columns)]
         lines.append(line)
         check_count(path, len(lines), schema.max_rows, schema.row_name)
         check_count(path, len(lines) * len(columns), limits.MAX_CELLS, "cells")
@@ -127,14 +145,3 @@ def assemble(
         header_place=f"line {header.line}" if header else "",
         delimiter=delimiter,
     )
-
-
-def _fit(where: str, cells: list[str], count: int, delimiter: str) -> list[str]:
-    # In text, a short row may have lost any of its cells; in a workbook each has its own place.
-    if width(cells) > count or (delimiter and len(cells) < count):
-        hint = "; quote a cell that holds a comma" if delimiter == "," and cells[count:] else ""
-        raise InputError(
-            f"{where}: expected {count} cells but found {width(cells)} in "
-            f"{shown((delimiter or ' ').join(cells))}{hint}"
-        )
-    return (cells + [""] * count)[:count]

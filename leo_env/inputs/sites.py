@@ -78,7 +78,9 @@ def read_sites(path: FilePath, columns: Columns | None = None) -> Sites:
     """
     columns = {} if columns is None else columns
     quantities = as_named(_QUANTITIES, columns, path)
-    table = _read_table(path, Schema(tuple(quantities[:2]), limits.MAX_SITES, "sites"))
+    table = _read_table(
+        path, Schema(tuple(quantities[:2]), limits.MAX_SITES, "sites", lenient=True)
+    )
     guessed = table.header is None and not (columns.get("latitude") and columns.get("longitude"))
     layout = _layout(table) if guessed else {}
     if given := {key: value for key, value in columns.items() if value is not None}:

@@ -9,6 +9,7 @@ import pytest
 
 from leo_env import InputError, load_scenario, read_elements, read_sites
 from leo_env.episode.setup import Setup
+from leo_env.traffic.arrivals import FunctionSource
 
 pytestmark = pytest.mark.filterwarnings("error")
 CASES = Path(__file__).parent / "cases"
@@ -36,6 +37,13 @@ THREE = [(-33.8751, 151.25), (47.125, -8.5432), (5.5, 100.75)]
         ("places.kml", THREE, [1, 1, 1], None),
         ("geonames_quote.txt", THREE, [48_000, 1_250_000, 9_100], "not read: column 3"),
         ("hypatia_8_columns.txt", THREE[:2], [1, 1], "not read: column 6, column 7, column 8"),
+        (
+            "sites_repeated_key.json",
+            [(10.5, 20.5), (11.5, 21.5)],
+            [1, 1],
+            "'elm' has two values for 'elevation'; the last, '800', is taken",
+        ),
+        ("sites_rows_quoted_whole.csv", [(10.5, 20.5), (11.5, 21.5)], [1, 1], None),
         ("row_quoted.csv", [(-33.875, 151.25), (47.125, -8.5432)], [1, 1], None),
     ],
 )
@@ -83,6 +91,35 @@ def test_a_recording_longer_than_the_episode():
     with pytest.warns(UserWarning, match="only 2 of 200 bursts.*Set slots to 49751"):
         Setup(scenario)
     Setup(load_scenario(scenario, {"slots": 49_751}))
+
+
+def test_a_faulty_row_is_quoted_as_it_is_written(save):
+    with pytest.raises(InputError, match=r'line 2.*"Elm,""1"",""2"",""3"""'):
+        read_sites(save('"city,""lat"",""lng"""\n"Elm,""1"",""2"",""3"""'))
+
+
+def test_sizes_followed_by_gaps():
+    traffic = {"file": CASES / "frames_size_then_gap.csv"}
+    with (
+        pytest.warns(UserWarning, match=r"no header|by position"),
+        pytest.raises(InputError, match="gap_to_next"),
+    ):
+        Setup(load_scenario({"traffic": traffic}))
+    traffic["columns"] = {"size": 1, "size_unit": "bytes", "gap_to_next": 2, "time_unit": "s"}
+    with pytest.warns(UserWarning, match="by position"):
+        recording = Setup(load_scenario({"traffic": traffic})).recording
+    assert recording.time_s == pytest.approx([0, 0.033, 0.067, 0.099])
+    assert recording.bits.sum() == 1_318_400
+
+
+def test_a_traffic_function_may_reuse_its_buffer():
+    bits = np.zeros(1)
+
+    def model(*_):
+        return [0], np.add(bits, 1, out=bits)
+
+    source = FunctionSource(load_scenario("tiny"), model, np.random.default_rng(0))
+    assert source.draw(0, 3, np.ones(1)).bits.tolist() == [1, 2, 3]
 
 
 def test_scenario_files():
