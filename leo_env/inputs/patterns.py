@@ -41,7 +41,7 @@ def read_pattern(
 ) -> Pattern:
     """One cut of a table, from 0°. `key` is the name of `columns` in messages."""
     given = dict(columns or {})
-    number = given.pop("cut", None)
+    chosen = given.pop("cut", None)
     angles, gains = as_named((_ANGLE, _GAIN), given, path, key)
     schema = Schema((angles, gains), _MOST_ROWS, "angles")
     source = open_table(path, schema)
@@ -68,19 +68,17 @@ def read_pattern(
         f"The angle is {table.label(angle.position)} and the gain {table.label(gain.position)}; "
         f"{key}.angle and .gain name others.",
     )
-    if number is None:
-        number = 1 + cuts.likeliest(found, gain_db, centre_ghz)
-        if len(found) > 1:
-            table.warn(
-                f"only cut {number} of {len(found):,} is read "
-                f"({found[number - 1].describe(table)}). {key}.cut chooses: {_listed(table, found)}"
-            )
-    elif not (isinstance(number, int) and 1 <= number <= len(found)):
+    number = 1 + cuts.likeliest(found, gain_db, centre_ghz) if chosen is None else chosen
+    if not (isinstance(number, int) and 1 <= number <= len(found)):
         raise InputError(f"{path}: {key}.cut is {number}, but the cuts are {_listed(table, found)}")
-    rows = found[number - 1].rows
-    if len(rows) == 1 and len(found) > 1:
-        alone = found[number - 1].describe(table)
-        raise InputError(f"{path}: cut {number} ({alone}) has only one row; is its label mistyped?")
+    rows, called = found[number - 1].rows, found[number - 1].describe(table)
+    if len(found) > 1 and len(rows) == 1:
+        raise InputError(f"{path}: cut {number} ({called}) has only one row; is a label mistyped?")
+    if len(found) > 1 and chosen is None:
+        table.warn(
+            f"only cut {number} of {len(found):,} is read ({called}). "
+            f"{key}.cut chooses: {_listed(table, found)}"
+        )
     pattern = _folded(table.only(rows.tolist()), angle.position, angle_deg[rows], gain_db[rows])
     _warn_of_shape(table, *pattern)
     return pattern

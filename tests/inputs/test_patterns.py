@@ -107,7 +107,6 @@ def test_a_peak_off_the_axis(save):
         points(save("elevation,dB\n0,-40\n90,0\n180,-40"))
 
 
-@pytest.mark.filterwarnings("ignore:.*only cut")
 @pytest.mark.parametrize(
     ("text", "message"),
     [
