@@ -111,3 +111,18 @@ def test_an_agent_refuses_an_environment_that_it_cannot_play():
     observation, _ = gym.make("LeoDownlink-v0", scenario="tiny").reset(seed=0)
     with pytest.raises(InputError, match="LeoDownlinkJoint-v0"):
         load_agent("local_search").act(observation)
+
+
+@pytest.mark.parametrize("policy", ["wmmse", "genetic"])
+@pytest.mark.parametrize("held", [2, 8])
+@pytest.mark.parametrize("name", ["hotspots", "starlink"])
+def test_the_searching_baselines_keep_to_the_limits_and_up_with_longest_queue(policy, held, name):
+    load_gbps = load_scenario(name).traffic.load_gbps * (held / 8) ** 0.5
+    changes = {"slots": 80, "max_channels_per_beam": held, "traffic.load_gbps": load_gbps}
+    scenario, seeds = load_scenario(name, changes), range(1_500_000, 1_500_003)
+    played = [each.metrics for each in play(load_agent(policy), scenario, seeds)]
+    plain_ms = mean_latency_ms(load_agent("longest_queue"), scenario, seeds)
+    assert np.mean([each["mean_latency_ms"] for each in played]) < 1.1 * plain_ms
+    assert sum(each["mean_cut_w"] for each in played) < 0.1 * sum(
+        each["power_w"] for each in played
+    )

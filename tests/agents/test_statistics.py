@@ -8,7 +8,8 @@ from agents.evaluation.merge import merge
 from agents.evaluation.play import play
 from agents.evaluation.report import write_report
 from agents.evaluation.results import Results
-from agents.evaluation.statistics import ratio_interval, summarise
+from agents.evaluation.statistics import mean_interval, ratio_interval, summarise
+from agents.evaluation.sweep import sweep_charts
 from agents.policies import load_agent
 from leo_env import InputError, load_scenario
 
@@ -64,3 +65,31 @@ def test_bad_results_are_refused(tmp_path, text, cause):
     (tmp_path / "episodes.json").write_text(text)
     with pytest.raises(InputError, match=cause):
         merge(tmp_path)
+
+
+@pytest.mark.parametrize("seeds", [4, 8, 32])
+def test_intervals_cover_95_in_100_from_four_seeds_up(seeds):
+    rng, covered = np.random.default_rng(seeds), []
+    for _ in range(2000):
+        shared, own, other = rng.normal(0, [[2], [1], [1]], (3, seeds))
+        mean, ratio = mean_interval(10 + own), ratio_interval(8 + shared + own, 10 + shared + other)
+        covered.append([mean.low <= 10 <= mean.high, ratio.low <= 0.8 <= ratio.high])
+    np.testing.assert_allclose(np.mean(covered, 0), 0.95, atol=0.015)
+
+
+def test_three_seeds_get_no_interval():
+    np.testing.assert_equal(tuple(mean_interval(np.array([1.0, 2, 3]))), (2, np.nan, np.nan))
+
+
+def test_a_sweep_draws_a_swept_null_and_the_measure_that_it_ranks_by():
+    results = Results()
+    for label, period_s in {"a": 0.2, "b": 0.4, "c": None}.items():
+        world = load_scenario("regional_peak", {"constellation.reassign_s": period_s})
+        results.scenarios[label] = world.model_dump(mode="json")
+        for rule, delay_ms in {"longest": 9.0, "balanced": 7.0}.items():
+            row = {"scenario": label, "policy": "greedy", "attachment": rule, "seed": 0}
+            results.put(row | {"mean_latency_ms": 1.0, "delay_ms": delay_ms})
+    (chart,) = sweep_charts(results, summarise(results))
+    axes = chart.figure.axes[0]
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["0.2", "0.4", "null"]
+    assert [line.get_ydata().tolist() for line in axes.lines] == [[7] * 3, [9] * 3]

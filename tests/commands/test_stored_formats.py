@@ -51,3 +51,19 @@ def test_results_merge(command, tmp_path):
     )
     latency_ms = {row["policy"]: float(row["mean_latency_ms"]) for row in rows}
     assert latency_ms["full_reuse"] == pytest.approx(3.9015152)
+
+
+@pytest.mark.parametrize(("kind", "size"), [("graph_paper", 81.44747), ("graph_attach", 32.63722)])
+def test_a_stopped_run_reaches_the_weights_that_its_release_reached(command, tmp_path, kind, size):
+    shutil.copytree(STORED.parent / "v2_stopped" / kind, tmp_path / "run")
+    command("train", "resume=run")
+    tensors, header = read_tensors(tmp_path / "run/state.safetensors", "run")
+    assert [point[0] for point in header["curve"]] == [0, 1, 2, 3, 4]
+    weights = [value for name, value in tensors.items() if name.startswith("policy/")]
+    assert sum(np.abs(value).sum() for value in weights) == pytest.approx(size, abs=5e-3)
+
+
+def test_a_stable_baselines_file_finds_its_shared_policy():
+    agent = load_agent(STORED.parent / "v2_stopped/shared_beam_policy.zip")
+    played = next(play(agent, load_scenario("tiny", {"slots": 10}), [0]))
+    assert played.metrics["mean_latency_ms"] == pytest.approx(2.5)

@@ -5,6 +5,8 @@ from scipy.spatial.distance import pdist
 import agents
 import leo_env
 from leo_env import InputError
+from leo_env.orbits import earth
+from leo_env.traffic.cells import demand_of_sites
 
 
 def play(policy, overrides, scenario="cells_19"):
@@ -74,3 +76,17 @@ def test_sites_give_their_cells_the_demand_and_those_outside_are_reported(tmp_pa
 def test_impossible_cells_are_refused(overrides, cause):
     with pytest.raises(InputError, match=cause):
         play("random_hopping", overrides)
+
+
+@pytest.mark.parametrize("count", [8, 20, 24, 38])
+def test_a_site_is_inside_only_if_it_lies_in_a_cell_s_hexagon(count):
+    scenario = leo_env.load_scenario("cells_19", {"cells.count": count})
+    middle_km = earth.place_km(np.array(45.0), np.array(10.0))
+    site_km = earth.scatter(np.random.default_rng(0), np.tile(middle_km, (20_000, 1)), 40)
+    centre_km, _, inside = demand_of_sites(scenario, site_km, np.ones(len(site_km)))
+    turns = np.radians([0, 60, 120])
+    sides = np.c_[np.cos(turns), np.sin(turns)] @ np.stack(earth.east_north(middle_km))
+    reach_km = np.abs((site_km[:, None] - centre_km) @ sides.T).max(2).min(1)
+    apothem_km = scenario.cells.radius_km * np.sqrt(3) / 2
+    assert reach_km[inside].max() < 1.01 * apothem_km
+    assert reach_km[~inside].min() > 0.99 * apothem_km
