@@ -9,7 +9,6 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import gymnasium as gym
-import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
@@ -18,9 +17,10 @@ from agents.checkpoints import network_in
 from agents.cli import app, terminal, values
 from agents.policies import ATTACH_ENV_ID
 from agents.runs.console import console
-from agents.runs.files import as_typed, write_atomically
+from agents.runs.files import as_typed
+from agents.runs.settings import flatten
 from agents.training.config import LEARNERS, Neural, TrainConfig
-from leo_env import load_scenario
+from leo_env import Scenario, load_scenario
 
 _BARE_COMMAND = ["scenario=hotspots", "agent=graph_paper"]
 
@@ -59,12 +59,15 @@ def _job(composed: DictConfig) -> None:
             raise terminal.Interrupted(stop.number)
 
 
+def _as_settings(scenario: Scenario) -> list[str]:
+    """What to type for this scenario: a shipped one, and the keys that differ from it."""
+    base = scenario.name if scenario.name in app.SCENARIOS else "paper"
+    own, shipped = (flatten(s.model_dump(mode="json")) for s in (scenario, load_scenario(base)))
+    changed = {key: value for key, value in own.items() if value != shipped.get(key)}
+    return [f"scenario={base}", *(f"scenario.{k}={values.written(v)}" for k, v in changed.items())]
+
+
 def _say_what_follows(config: TrainConfig, folder: Path) -> None:
-    scenario = config.scenario.name
-    if scenario not in app.SCENARIOS or load_scenario(scenario) != config.scenario:
-        scenario = str(folder / "scenario.yaml")
-        settings = config.scenario.model_dump(mode="json")
-        write_atomically(Path(scenario), yaml.safe_dump(settings, sort_keys=False))
     entries = [f"policies=[{folder},greedy,all_edges]"]
     if scheduler := getattr(config.agent, "scheduler", None):
         entries = [
@@ -76,7 +79,8 @@ def _say_what_follows(config: TrainConfig, folder: Path) -> None:
     script = Path(sys.argv[0]).with_name("evaluate.py")
     evaluate = ["python", str(script)] if program == "python" else ["leo-evaluate"]
     console.print(
-        "To evaluate it:\n ", as_typed(*evaluate, f"scenario={scenario}", *entries, "episodes=8")
+        "To evaluate it:\n ",
+        as_typed(*evaluate, *_as_settings(config.scenario), *entries, "episodes=8"),
     )
     console.print(
         "To see its curves:\n ",

@@ -41,6 +41,7 @@ class Ranks:
 
     def close(self) -> None:
         if self.count > 1:
+            dist.barrier()  # or Gloo may still be freeing a tensor as Python exits, and abort
             dist.destroy_process_group()
 
 

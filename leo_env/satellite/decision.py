@@ -116,7 +116,9 @@ def work_out_links(satellite: Satellite) -> None:
     for b in range(a.used):
         u = satellite.served[b, 0]
         # Unforeseen interference leaves a crumb of each plan. Planned for exactly, it never ends.
-        a.need_nats[b] = max(_gather_backlog(satellite, b), 1.0) * satellite.payload.nats_per_bit
+        least_bits = 1.0 if _optimises(satellite) else 0.0
+        bits = max(_gather_backlog(satellite, b), least_bits)
+        a.need_nats[b] = bits * satellite.payload.nats_per_bit
         satellite.share[b] = 1.0 if satellite.rules.power == rules.EVEN else a.need_nats[b]
         for m in range(a.floor_w.shape[1]):
             a.floor_w[b, m] = links.floor_w[u, m]

@@ -16,7 +16,8 @@ from leo_env.traffic.queues import serve
 def enforce_limits(satellite: Satellite) -> None:
     """(8b) to (8e). (8f) and (8g) hold by construction: a beam is aimed at one terminal."""
     a = satellite.allocation
-    if not math.isfinite(total_power_w(a)):  # every comparison with NaN is false: no limit holds it
+    # Not `math.isfinite`, which subtracts a sum from itself: a kernel may reorder that to zero.
+    if not abs(total_power_w(a)) < math.inf:
         raise NotFiniteError
     satellite.cut_w = enforce(a)
     for r in range(len(satellite.receiver_load)):
@@ -36,7 +37,7 @@ def measure_rates(satellite: Satellite) -> None:
             floor_w = _floor_w(satellite, b, u, m)
             sinr[b, m] = a.power_w[b, m] / (floor_w + a.interference_w[b, m])
         satellite.rate_bps[b] = rate_bps(payload, sinr[b])
-        if not math.isfinite(satellite.rate_bps[b] + sinr[b].sum()):
+        if not abs(satellite.rate_bps[b] + sinr[b].sum()) < math.inf:
             raise NotFiniteError
         satellite.sent_bits[b, 0] = satellite.rate_bps[b] * payload.slot_s
         if satellite.served.shape[1] > 1:

@@ -46,7 +46,7 @@ def load_scenario(
         raise InputError(f"scenario must be a name, a path or a Scenario, not {scenario!r}")
     if not isinstance(overrides or {}, Mapping):
         raise InputError(f"overrides must map keys to values, not be {overrides!r}")
-    changes = dict(_leaves(overrides or {}))
+    unchanged, changes = settings, dict(_leaves(overrides or {}))
     for key, value in changes.items():
         settings = _set(settings, key, value)
     version = settings.get("format_version", FORMAT_VERSION)
@@ -58,6 +58,8 @@ def load_scenario(
         raise InputError(f"{origin}: {describe_error(error, Scenario)}") from None
     if isinstance(scenario, Scenario):
         return mark_as_set(world, set_by_user(scenario) | changes.keys())
+    if inherited is unchanged:
+        return mark_as_set(world, changes)
     written = changed_keys(world.model_dump(), Scenario.model_validate(inherited).model_dump())
     return mark_as_set(world, {*written, *changes})
 

@@ -117,17 +117,24 @@ def test_the_bare_command_stands_for_the_paper_s_network_on_hotspots(command, mo
     assert "python evaluate.py scenario=hotspots " in said
     assert "No agent is named" not in said
 
-    command("train", "seed=1")
+    command("train", "seed=1", "output=other")
     assert (runs[1][0].scenario.name, runs[1][0].agent.name) == ("paper", "graph")
     assert "trains graph, which starts from greedy's scores" in capsys.readouterr().out
 
 
 def test_a_run_ends_with_the_command_that_evaluates_it_in_its_own_world(command, tmp_path, capsys):
-    command("train", *TINY, "scenario.beams=3", "iterations=0", "output=my run")
+    command(
+        "train",
+        *TINY,
+        "scenario.constellation.shells=[{planes:9}]",
+        "iterations=0",
+        "output=my run",
+    )
     said = capsys.readouterr().out
     greedy_ms = state(tmp_path / "my run")[1]["baselines_ms"]["greedy"]
     assert f"greedy has {greedy_ms:.3f} ms" in said
     assert "tensorboard --logdir 'my run' --host 127.0.0.1" in said
     command("evaluate", *shlex.split(re.search("python evaluate.py (.*)", said)[1]), "output=table")
     played = yaml.safe_load((tmp_path / "table/config.yaml").read_text())
-    assert (played["scenario"]["beams"], played["policies"][0]) == (3, "my run")
+    trained = yaml.safe_load((tmp_path / "my run/config.yaml").read_text())
+    assert (played["scenario"], played["policies"][0]) == (trained["scenario"], "my run")

@@ -26,7 +26,9 @@ def test_fly_takes_the_environment_and_options_of_the_agent(policy):
 
 
 def test_unless_it_is_told_otherwise():
-    assert delay_ms("full_reuse", env_options={}) == delay_ms("all_edges") != delay_ms("full_reuse")
+    busy = {"slots": 40}
+    told_ms = delay_ms("full_reuse", busy, env_options={})
+    assert told_ms == delay_ms("all_edges", busy) != delay_ms("full_reuse", busy)
 
 
 def test_a_rule_that_edits_what_it_is_shown_changes_nothing():
