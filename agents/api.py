@@ -8,10 +8,11 @@ from typing import Any
 import gymnasium as gym
 
 import leo_env
+from agents.evaluation.entries import entries_of
 from agents.evaluation.play import env_spec
 from agents.evaluation.results import Results, as_columns
-from agents.evaluation.run import entries_of, episodes_of_entry
 from agents.evaluation.statistics import warn_of_cuts
+from agents.evaluation.workers import Episodes
 from agents.policies import ATTACH_ENV_ID, BOUND, load_agent, load_attachment, policy_name
 from leo_env import InputError
 from leo_env.fast import is_scheduler
@@ -49,6 +50,7 @@ def evaluate(
     overrides: Mapping[str, Any] | None = None,
     constellation: bool = False,
     attachments: Any = "longest",
+    workers: int = 1,
 ) -> list[dict[str, Any]]:
     """Play every policy on the same worlds. It writes no file.
 
@@ -61,6 +63,7 @@ def evaluate(
         overrides: Scenario keys to change, such as `{"traffic.load_gbps": 40}`.
         constellation: Whether to fly every satellite.
         attachments: For a constellation, the attachment rules, given like the policies.
+        workers: The processes that play, on copies of the policies. The figures are the same.
 
     Returns:
         The rows of `episodes.csv`: a dict for each policy and episode.
@@ -70,6 +73,8 @@ def evaluate(
         raise InputError(
             f"episodes must be 1 or more and seed 0 or more, not {episodes!r} and {seed!r}"
         )
+    if not (isinstance(workers, Integral) and int(workers) > 0):
+        raise InputError(f"workers must be a whole number from 1, not {workers!r}")
     if attachments not in ("longest", ["longest"]) and not constellation:
         raise InputError("attachments choose among satellites, so they need constellation=True")
     world, results = leo_env.load_scenario(scenario, overrides), Results()
@@ -80,10 +85,16 @@ def evaluate(
         name: load_attachment(each) if _is_spec(each) else each
         for name, each in _named(attachments).items()
     }
-    for entry in entries_of(agents, rules if constellation else None).values():
+    entries = entries_of(agents, rules if constellation else None)
+    seeds = dict.fromkeys(entries, range(seed, seed + episodes))
+    for outcome in Episodes(entries, world, seeds, int(workers)):
+        if outcome.error:
+            raise outcome.error
+        entry = entries[outcome.job.name]
         own = {"attachment": entry.attachment} if entry.attachment else {}
-        for played in episodes_of_entry(entry, world, list(range(seed, seed + episodes))):
+        for played in outcome.played:
             results.add(world, entry.policy, played.seed, own | played.metrics)
+    results.sort(list(entries))
     warn_of_cuts(results)
     return [as_columns(row) for rows in results.groups().values() for row in rows]
 

@@ -63,7 +63,7 @@ def constellation() -> None:
 
 
 def busy_hour() -> None:
-    peak, options = leo_env.load_scenario("starlink_peak"), load_agent("shortest_first").env_options
+    peak = leo_env.load_scenario("starlink_peak")
     rows = []
     for rule in ("longest", "balanced", "graph_attach"):
         for scenario in (leo_env.load_scenario("tiny"), peak):  # the first warms up
@@ -71,7 +71,6 @@ def busy_hour() -> None:
             metrics = leo_env.fly(
                 lambda _: load_agent("shortest_first"),
                 scenario,
-                env_options=options,
                 attachment=rule,
             )
         flight_s, simulated_s = time.perf_counter() - start_s, peak.slots * peak.slot_s
@@ -79,3 +78,13 @@ def busy_hour() -> None:
         between_s = peak.constellation.reassign_s or simulated_s
         rows.append(dearer("its slowest round", metrics["round_s"], "between rounds", between_s))
     publish("busy hour", [HEADINGS, *rows])
+
+
+def rounds() -> None:
+    def round_s(terminals: int) -> float:
+        world = leo_env.load_scenario("starlink_peak", {"slots": 1, "terminals.count": terminals})
+        return leo_env.fly(lambda _: load_agent("greedy"), world, attachment="balanced")["round_s"]
+
+    few_s, many_s = min(round_s(5000) for _ in range(3)), round_s(50_000)
+    row = dearer("a round of `balanced`, 50,000 terminals", many_s, "5,000 on that ground", few_s)
+    publish("rounds", [HEADINGS, row])

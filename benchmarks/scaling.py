@@ -11,10 +11,10 @@ from experiments.publish import publish
 
 
 def long_run() -> None:
-    """Print the peak memory after one million steps and after ten, in one unbroken episode."""
+    """Print the peak memory after 300,000 steps and after 3 million, in one unbroken episode."""
     env, peaks_mb = gym.make("LeoDownlink-v0", overrides={"slots": 10**7}), []
     env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(17, size=10**6).tolist()
+    actions = np.random.default_rng(0).integers(17, size=300_000).tolist()
     for _ in range(10):
         for action in actions:
             env.step(action)
@@ -32,6 +32,6 @@ def scaling() -> None:
     rows = [
         dearer("an episode with 1,000 terminals", s["terminals"], "with 100", s["base"]),
         dearer("an episode of 5,000 slots", s["slots"], "of 500", s["base"]),
-        larger("after 10 million steps", late_mb, "after 1 million", early_mb),
+        larger("after 3 million steps", late_mb, "after 300,000", early_mb),
     ]
     publish("scaling", [HEADINGS, *rows])

@@ -44,7 +44,7 @@ def greedy_actions() -> list[int]:
 
 def vector_episode(actions: Iterable[np.ndarray] | None) -> Callable[[], int]:
     """Steps until half of the worlds have ended. With no actions, it takes the first allowed."""
-    envs = gym.make_vec("LeoDownlink-v0", _WORLDS, vectorization_mode="vector_entry_point")
+    envs = gym.make_vec("LeoDownlink-v0", _WORLDS, "vector_entry_point", overrides={"slots": 100})
     source = itertools.cycle(actions or ())
 
     def run() -> int:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from agents.baselines.plans import EVERY_CHANNEL, Planned
+from agents.evaluation.entries import episodes_of
 from agents.evaluation.fly import fly
 from agents.evaluation.play import play_batch
 from agents.evaluation.results import Results, Row
-from agents.evaluation.run import episodes_of
 from agents.evaluation.statistics import ratio_interval
 from agents.evaluation.table import with_interval
 from agents.policies import BOUND, SCRIPTED, load_agent

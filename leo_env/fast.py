@@ -1,4 +1,7 @@
-"""The public names for writing an agent as a kernel, as the built-in agents are."""
+"""The public names for writing an agent as a kernel, as the built-in agents are.
+
+Those outside `__all__` serve the package `agents`, and are not public.
+"""
 
 from leo_env.allocation.allocation import (
     Allocation,
@@ -23,12 +26,12 @@ from leo_env.compiled.struct import (
 )
 from leo_env.envs.agents import fresh_copy, is_scheduler, reset_agent
 from leo_env.envs.single import STEP_INFO_KEYS
+from leo_env.episode.memory import free_bytes  # noqa: F401
 from leo_env.satellite import observation as columns
 from leo_env.satellite.actions import warn_of_masked
 from leo_env.satellite.compiled_agent import CompiledAgent, is_compiled
 from leo_env.satellite.observation import Observation, Shape, squash, unsquash
-from leo_env.scenario.unused import mark_as_set as mark_as_set  # for `agents`, and not public
-from leo_env.scenario.unused import set_by_user as set_by_user
+from leo_env.scenario.unused import mark_as_set, set_by_user  # noqa: F401
 
 __all__ = [
     "STEP_INFO_KEYS",

@@ -132,7 +132,7 @@ def run_folder(config: RunSettings, kind: str) -> Iterator[Path]:
     if run.mode == RunMode.MULTIRUN:
         output = str(Path(output or run.sweep.dir) / f"job_{run.job.num}")
     folder = Path(config.resume) if config.resume else make_folder(output, kind)
-    settings = config.model_dump(mode="json", exclude={"output", "resume"})
+    settings = config.model_dump(mode="json", exclude={"output", "resume", "workers"})
     unused = False
     try:
         with holding(folder, must_be_empty=not config.resume):

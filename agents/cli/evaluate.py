@@ -1,21 +1,26 @@
 """`leo-evaluate`."""
 
+import os
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
 import leo_env
 from agents.cli import app, terminal
 from agents.evaluation.config import EvaluateConfig
+from agents.evaluation.entries import load_entries
 from agents.evaluation.merge import merge
 from agents.evaluation.publish import publish
-from agents.evaluation.run import evaluate, load_entries
+from agents.evaluation.run import evaluate
 from agents.runs.console import console
 from agents.runs.files import resume_setting
 from leo_env import InputError
 
-_MAY_CHANGE = {"episodes", "policies", "attachments", "reference"}
+_MAY_CHANGE = {"episodes", "policies", "attachments", "reference", "workers"}
 
 
 def _job(composed: DictConfig) -> None:
@@ -48,7 +53,7 @@ def _play(config: EvaluateConfig) -> None:
         gym.make("LeoDownlink-v0", scenario=config.scenario)
     with app.run_folder(config, "evaluate") as folder:
         try:
-            results, failures = evaluate(config, entries, folder)
+            results, failures = evaluate(config, entries, folder, _workers(config))
             if len(results):
                 publish(results, folder, app.command_line(), config.reference, failures)
         except KeyboardInterrupt:
@@ -58,6 +63,19 @@ def _play(config: EvaluateConfig) -> None:
             raise
         if failures:
             raise InputError("\nerror: ".join(failures))
+
+
+def _workers(config: EvaluateConfig) -> int | None:
+    """A launcher or torchrun has shared out the cores already."""
+    run = HydraConfig.get()
+    launcher = (
+        run.runtime.choices.get("hydra/launcher") if run.mode == RunMode.MULTIRUN else "basic"
+    )
+    if launcher == "joblib" or int(os.environ.get("LOCAL_WORLD_SIZE", "1")) > 1:
+        if (config.workers or 1) > 1:
+            warnings.warn("workers has no effect, because the jobs run side by side", stacklevel=1)
+        return 1
+    return config.workers or (None if launcher == "basic" else 1)
 
 
 def main() -> None:

@@ -37,6 +37,7 @@ class EvaluateConfig(RunSettings):
     trace: bool = False
     constellation: bool = False  # fly every satellite, not one
     attachments: Policies = Field(("longest",), min_length=1)
+    workers: int | None = Field(None, ge=1, le=4096)  # processes; unset, as many as repay it
     merge: Text | None = None  # report on all results below this folder, and play nothing
 
     @model_validator(mode="after")

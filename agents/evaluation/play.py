@@ -87,20 +87,22 @@ def play(
     agent: Any, scenario: Scenario, seeds: Sequence[int], trace: bool = False
 ) -> Iterator[Played]:
     """Play one episode for each seed."""
-    if is_compiled(agent):
-        playing, count = _play_compiled, _WORLDS_AT_ONCE
-    elif hasattr(agent, "act_batch"):
-        playing, count = play_batch, 4 * _WORLDS_AT_ONCE
-    else:
+    if not (is_compiled(agent) or hasattr(agent, "act_batch")):
         env = _make_world(agent, scenario, trace)
         yield from (_play_in_python(agent, env, seed, trace) for seed in seeds)
         return
-    if len(seeds) > 1:
-        fitting = _BYTES_AT_ONCE // _make_world(agent, scenario, trace).memory_bytes
-        count = int(min(max(fitting, 1), count))
+    playing = _play_compiled if is_compiled(agent) else play_batch
+    count = worlds_at_once(agent, scenario, trace) if len(seeds) > 1 else 1
     for first in range(0, len(seeds), count):
         batch = list(seeds[first : first + count])
         yield from playing(agent, [scenario] * len(batch), batch, trace)
+
+
+def worlds_at_once(agent: Any, scenario: Scenario, trace: bool) -> int:
+    if not (is_compiled(agent) or hasattr(agent, "act_batch")):
+        return 1
+    fitting = _BYTES_AT_ONCE // _make_world(agent, scenario, trace).memory_bytes
+    return int(min(max(fitting, 1), _WORLDS_AT_ONCE * (1 if is_compiled(agent) else 4)))
 
 
 def _play_compiled(

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +89,11 @@ class Results:
 
     def put(self, row: Row) -> None:
         self._rows[row["scenario"], entry_of(row), row["seed"]] = row
+
+    def sort(self, entries: Sequence[str]) -> None:
+        """Put the rows in this order of entries, and then by seed, however they came in."""
+        keys = sorted(self._rows, key=lambda key: (entries.index(key[1]), key[2]))
+        self._rows = {key: self._rows[key] for key in keys}
 
     def only(self, policies: Collection[str], seeds: Collection[int]) -> "Results":
         part = self.copy()

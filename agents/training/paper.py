@@ -63,7 +63,8 @@ class PaperLearner(Learner):
         observations, _ = worlds.reset(seed=FIRST_TRAINING_SEED)
         if "action_mask" not in observations:
             raise InputError(f"{name} must play in an environment with discrete actions")
-        self.agent().act_batch(observations)  # reports a bad network, and sizes any lazy layer
+        with torch.no_grad():  # this reports a bad network, and sizes any lazy layer
+            log_probabilities(self.policy.eval(), as_tensors(observations, self.device))
         self.optimise(policy=self.policy, baseline=self.baseline)
 
     def agent(self) -> NeuralAgent:

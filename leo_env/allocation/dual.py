@@ -179,13 +179,8 @@ def _trim_to_backlogs(a: Allocation) -> None:
 def _charge(a: Allocation, use: np.ndarray, channels: np.ndarray, price: float) -> None:
     for b in range(a.used):
         for m in range(len(channels)):
-            a.cost[b, m] = _moved_cost(a, b, m, price * use[b] * channels[m])
-
-
-@kernel
-def _moved_cost(a: Allocation, b: int, m: int, change: float) -> float:
-    """When a huge price falls away, rounding could leave less than the budget's least price."""
-    return max(a.cost[b, m] + change, 0.5 * a.least_price)
+            # When a huge price falls away, rounding could leave less than the least price.
+            a.cost[b, m] = max(a.cost[b, m] + price * use[b] * channels[m], 0.5 * a.least_price)
 
 
 @kernel
@@ -264,7 +259,7 @@ def _clear(
         for b in range(a.used):
             for m in range(len(channels)):
                 if channels[m]:
-                    cheapness = 1.0 / _moved_cost(a, b, m, (price - old) * use[b])
+                    cheapness = 1.0 / (a.cost[b, m] + (price - old) * use[b])
                     power_w = worth[b] * cheapness - a.noise_w[b, m]
                     demand += use[b] * min(max(power_w, 0.0), a.ceiling_w[b, m])
                     if 0.0 < power_w < a.ceiling_w[b, m]:

@@ -15,6 +15,11 @@ from leo_env.compiled.calls import call_task, compile_for, raise_again
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Struct
 
+# OpenMP's threads spin for milliseconds after each call, on cores that another process may need.
+# These last from one step of a vector environment to the next, and no longer.
+os.environ.setdefault("GOMP_SPINCOUNT", "10000")
+os.environ.setdefault("KMP_BLOCKTIME", "1")
+
 _IMPORTING_PROCESS = os.getpid()
 _RANKS_HERE = int(os.environ.get("LOCAL_WORLD_SIZE", "1"))  # set by torchrun
 _THREADS_IN_USE = threading.Lock()  # without OpenMP or TBB, Numba serves one caller at a time

@@ -33,6 +33,7 @@ def introduce_neighbours(
     neighbours = rows[second[overlap]]
     for node, part in zip(nodes, _spans(first[overlap], len(nodes)), strict=True):
         node.neighbours = neighbours[part]
+        node.pickup = np.full((len(node.satellite.members), len(node.neighbours)), -1.0)
 
 
 def exposed_pairs(

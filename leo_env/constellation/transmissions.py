@@ -6,7 +6,7 @@ from leo_env.compiled.kernel import kernel
 from leo_env.compiled.simd import add_product
 from leo_env.compiled.struct import Floats, Floats2, Floats3, Ints, Struct
 from leo_env.radio.antennas import gain
-from leo_env.radio.links import along, pickup_from
+from leo_env.radio.links import along, line_of_sight, pickup_from
 from leo_env.satellite import decision, stages, transmit
 from leo_env.satellite.state import Satellite
 
@@ -45,6 +45,7 @@ class Node(Struct):
     neighbours: Ints  # rows
     limits: Ints  # of the receivers that it sees, and its share of each
     shares: Floats
+    pickup: Floats2  # of each member from each neighbour in this block; negative until first needed
     gains: Floats  # scratch
     radiated: int  # in this slot
 
@@ -85,13 +86,20 @@ def receive(node: Node) -> int:
     far_cos, far_gain = pattern[-2, 0], pattern[-1, 1]
     for b in range(satellite.allocation.used):
         u, heard_w = satellite.served[b, 0], satellite.neighbour_w[b]
-        for n in node.neighbours:
-            if sending.beams_used[n]:
-                x, y, z, pickup = pickup_from(links, satellite.payload, u, sending.satellite_km[n])
-                for beam in range(sending.beams_used[n]):
-                    cos = along(sending.beam_direction[n, beam], x, y, z)
-                    node.gains[beam] = pickup * (far_gain if cos < far_cos else gain(pattern, cos))
-                add_product(heard_w, node.gains[: sending.beams_used[n]], sending.power_w[n])
+        pickups, position_km = (
+            node.pickup[np.searchsorted(satellite.members, u)],
+            links.position_km[u],
+        )
+        for k, n in enumerate(node.neighbours):
+            if sending.beams_used[n] == 0 or pickups[k] == 0.0:
+                continue
+            if pickups[k] < 0.0:
+                pickups[k] = pickup_from(links, satellite.payload, u, sending.satellite_km[n])[3]
+            x, y, z, _ = line_of_sight(sending.satellite_km[n], position_km)
+            for beam in range(sending.beams_used[n]):
+                cos = along(sending.beam_direction[n, beam], x, y, z)
+                node.gains[beam] = pickups[k] * (far_gain if cos < far_cos else gain(pattern, cos))
+            add_product(heard_w, node.gains[: sending.beams_used[n]], sending.power_w[n])
         for m in range(len(heard_w)):
             heard_w[m] *= links.transmission[u, m]
             sending.heard_w[u, m] += heard_w[m]

@@ -25,14 +25,14 @@ def world_bytes(setup: Setup, trace: bool = False) -> int:
 
 
 def require_memory(needed_bytes: float, what: str, remedy: str) -> None:
-    if needed_bytes > _ALWAYS_FITS_BYTES and needed_bytes > (free_bytes := _free_bytes()):
+    if needed_bytes > _ALWAYS_FITS_BYTES and needed_bytes > (left_bytes := free_bytes()):
         raise InputError(
             f"{what} would take about {needed_bytes / 1e9:,.1f} GB of memory, and "
-            f"{free_bytes / 1e9:,.1f} GB is free: {remedy}"
+            f"{left_bytes / 1e9:,.1f} GB is free: {remedy}"
         )
 
 
-def _free_bytes() -> int:
+def free_bytes() -> int:
     """The least of what the machine, the process's limit and its container leave."""
     import psutil  # only large worlds need it
 

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 import torch
+from torch_geometric.utils import add_self_loops
 
 import agents
 import leo_env
 from agents.evaluation.play import mean_latency_ms
 from agents.networks.paper.agent import likeliest_actions
-from agents.networks.paper.graph_view import BEAM_FEATURES
+from agents.networks.paper.graph_view import BEAM_FEATURES, graph_parts
+from agents.networks.paper.network import attend
 from agents.networks.tensors import as_tensors
 from agents.policies import load_agent
 from tests.model.episodes import EDGE, play
@@ -51,6 +53,20 @@ def test_one_network_gives_probabilities_for_any_size_and_any_order_of_beams(siz
         "action_mask": seen["action_mask"][:, actions],
     }
     torch.testing.assert_close(network(turned).exp(), chances[:, actions], atol=1e-4, rtol=0)
+
+
+def test_its_attention_is_that_of_torch_geometric():
+    network, seen = load_agent("graph_paper").network, as_tensors(batch_of(SIZES[1]))
+    graph, parts = agents.observation_graph(seen), graph_parts(seen, loops=True)
+    channel, beam = graph["channel"].x, network.embed(graph["beam"].x)
+    serves, interferes = graph["serves"], graph["interferes"]
+    torch.testing.assert_close(
+        attend(network.from_channels, channel, beam, parts.serves),
+        network.from_channels((channel, beam), serves.edge_index, serves.edge_attr),
+    )
+    looped = add_self_loops(interferes.edge_index, interferes.edge_attr, 0.0, len(beam))
+    heard = attend(network.from_beams, beam, beam, parts.interferes)
+    torch.testing.assert_close(heard, network.from_beams(beam, *looped))
 
 
 def test_it_does_not_see_the_scripted_priority():

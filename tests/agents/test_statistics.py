@@ -14,19 +14,14 @@ from agents.policies import load_agent
 from leo_env import InputError, load_scenario
 
 
-def test_the_paired_interval_is_scipys():
+def test_at_the_ends_of_a_paired_interval_scipy_s_t_test_just_rejects():
     rng = np.random.default_rng(1)
-    world = rng.lognormal(size=64)
-    first, second = 0.9 * world + rng.normal(0, 0.05, 64), world
-    expected = stats.bootstrap(
-        (first, second),
-        lambda a, b, axis: a.mean(axis) / b.mean(axis),
-        paired=True,
-        method="percentile",
-        rng=0,
-    ).confidence_interval
-    assert ratio_interval(first, second) == pytest.approx(
-        (first.mean() / second.mean(), *expected), abs=1e-3
+    world = rng.lognormal(0, 0.4, 8)
+    first, second = 0.9 * world + rng.normal(0, 0.05, 8), world
+    ratio, *ends = ratio_interval(first, second)
+    assert ratio == pytest.approx(first.mean() / second.mean())
+    assert [stats.ttest_rel(first, end * second).pvalue for end in ends] == pytest.approx(
+        [0.05] * 2
     )
 
 
@@ -38,7 +33,7 @@ def test_ratios_pair_by_seed_and_policies_are_ranked():
         results.add(scenario, "mine", seed, {"mean_latency_ms": 0.5 * 10.0**seed})
     with pytest.warns(UserWarning, match="the 2 seeds that all played"):
         mine, reference = summarise(results)
-    assert (mine["policy"], mine["ratio_low"], mine["ratio_high"]) == ("mine", 0.5, 0.5)
+    assert (mine["policy"], mine["ratio"]) == ("mine", 0.5)
     assert reference["mean_latency_ms"] == 55
 
 

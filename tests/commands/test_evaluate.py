@@ -35,7 +35,7 @@ def test_it_writes_the_table_the_report_and_the_traces(command, tmp_path, capsys
     )
     best = rows(tmp_path / "out/summary.csv")[0]
     assert best["policy"] == "bound"
-    assert f"{float(best['mean_latency_ms']):.2f} [" in capsys.readouterr().out
+    assert f"{float(best['mean_latency_ms']):.2f} " in capsys.readouterr().out
     assert "episodes=3 seed=7 trace=true" in (tmp_path / "out/report.html").read_text(
         encoding="utf-8"
     )

@@ -49,7 +49,7 @@ class NeuralAgent:
     def act(self, observation: dict[str, np.ndarray]) -> int:
         return int(self.act_batch({key: value[None] for key, value in observation.items()})[0])
 
-    @torch.no_grad()
+    @torch.inference_mode()
     def act_batch(self, observations: dict[str, np.ndarray]) -> np.ndarray:
         if self.network.training:
             self.network.eval()

@@ -1,7 +1,7 @@
 """An observation as the paper's graph, for torch-geometric."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -13,7 +13,8 @@ from leo_env.fast import columns as o
 BEAM_FEATURES, CHANNEL_FEATURES, MESSAGES, GAIN_FEATURES = 24, 5, 7, 2
 # Beams that hear each other less than this, relative to the peak, are not joined.
 _LEAST_GAIN = 1e-3
-_QUEUE_COLUMNS = [o.BACKLOG, o.BURSTS, o.FIRST, o.SECOND, o.THIRD, o.CARRIED]
+_PLAIN_COLUMNS = torch.tensor([o.ACTIVE, o.EAST, o.NORTH, o.WAIT, o.POWER])
+_QUEUE_COLUMNS = torch.tensor([o.BACKLOG, o.BURSTS, o.FIRST, o.SECOND, o.THIRD, o.CARRIED])
 _SQUASHED_MESSAGES = ("snr", "interference", "neighbour", "epfd", "power")
 
 
@@ -45,51 +46,78 @@ def observation_graph(observation: Mapping[str, Any]) -> HeteroData:
     seen = {key: torch.as_tensor(value) for key, value in observation.items()}
     if seen["edges"].dim() == 2:
         seen = {key: value[None] for key, value in seen.items()}
-    worlds, beams, channels = seen["edges"].shape
-    rows, current = torch.arange(worlds, device=seen["edges"].device), seen["channel"].argmax(1)
-    messages = torch.stack([seen[key] for key in (*_SQUASHED_MESSAGES, "rain", "path_loss")], -1)
-    member = seen["edges"][rows, :, current]
-
-    graph = HeteroData()
-    graph["beam"].x = _beam_features(seen, member, _scaled(messages[rows, :, current]), current)
-    graph["channel"].x = torch.cat([seen["channels"], seen["channel"][..., None]], -1).flatten(0, 1)
+    (worlds, beams, channels), parts = seen["edges"].shape, graph_parts(seen)
+    rows, graph = torch.arange(worlds, device=seen["edges"].device), HeteroData()
+    graph["beam"].x, graph["channel"].x = parts.beam.contiguous(), parts.channel
     graph["beam"].batch = rows.repeat_interleave(beams)
     graph["channel"].batch = rows.repeat_interleave(channels)
-
-    world, beam, channel = seen["edges"].nonzero(as_tuple=True)
-    edges = torch.stack([world * channels + channel, world * beams + beam])
-    serves, uses = graph["channel", "serves", "beam"], graph["beam", "uses", "channel"]
-    serves.edge_index, uses.edge_index = edges, edges.flip(0)
-    serves.edge_attr = uses.edge_attr = _scaled(messages[world, beam, channel])
-
-    world, source, target = (seen["gains"] * member[..., None] > _LEAST_GAIN).nonzero(as_tuple=True)
-    gain, interferes = seen["gains"][world, source, target], graph["beam", "interferes", "beam"]
-    interferes.edge_index = torch.stack([source, target]) + world * beams
-    interferes.edge_attr = torch.stack([gain, 1 + gain.log() / 3], -1)
+    for kind, (source, target, messages) in {
+        ("channel", "serves", "beam"): parts.serves,
+        ("beam", "uses", "channel"): (
+            parts.serves.target,
+            parts.serves.source,
+            parts.serves.messages,
+        ),
+        ("beam", "interferes", "beam"): parts.interferes,
+    }.items():
+        graph[kind].edge_index = torch.stack([source, target])
+        graph[kind].edge_attr = messages.T.contiguous()
     return graph
 
 
-def _scaled(messages: Tensor) -> Tensor:
-    squashed = len(_SQUASHED_MESSAGES)
-    return torch.cat([_logarithm(messages[..., :squashed]), messages[..., squashed:]], -1)
+class Edges(NamedTuple):
+    source: Tensor
+    target: Tensor
+    messages: Tensor  # (features, edges)
 
 
-def _beam_features(
-    seen: dict[str, Tensor], member: Tensor, messages: Tensor, current: Tensor
-) -> Tensor:
-    table, (beams, channels) = seen["beams"], seen["edges"].shape[1:]
-    limits = seen["limits"]
+class GraphParts(NamedTuple):
+    """A batch's graph as plain tensors, which are far quicker to make than a `HeteroData`."""
+
+    beam: Tensor
+    channel: Tensor
+    serves: Edges
+    interferes: Edges
+
+
+def graph_parts(seen: Mapping[str, Tensor], loops: bool = False) -> GraphParts:
+    """With `loops`, each beam also interferes with itself, by a message of zeros."""
+    limits, current = seen["limits"], seen["channel"].argmax(1, keepdim=True)
+    worlds, beams, channels = seen["edges"].shape
+    layers = torch.stack([seen[key] for key in (*_SQUASHED_MESSAGES, "rain", "path_loss", "edges")])
+    layers[: len(_SQUASHED_MESSAGES)] = _logarithm(layers[: len(_SQUASHED_MESSAGES)])
+    on_current = layers.gather(3, current[..., None].expand(len(layers), worlds, beams, 1))[..., 0]
+    member, table = on_current[MESSAGES:], seen["beams"].permute(2, 0, 1)
+    scaled_limits = _logarithm(limits)
     shared = [
-        _logarithm(limits[:, o.BUDGET]),
+        scaled_limits[:, o.BUDGET],
         limits[:, o.MAX_CHANNELS],
-        _logarithm(limits[:, o.BURST_NATS]),
-        1 - current / channels,
+        scaled_limits[:, o.BURST_NATS],
+        1 - current[:, 0] / channels,
     ]
     columns = [
-        table[..., [o.ACTIVE, o.EAST, o.NORTH, o.WAIT, o.POWER]],
-        _logarithm(table[..., _QUEUE_COLUMNS]),
-        torch.stack([member, seen["action_mask"][:, :beams]], -1),
-        messages,
-        torch.stack(shared, -1)[:, None].expand(-1, beams, -1),
+        table[_PLAIN_COLUMNS],
+        _logarithm(table[_QUEUE_COLUMNS]),
+        member,
+        seen["action_mask"][None, :, :beams],
+        on_current[:MESSAGES],
+        torch.stack(shared)[..., None].expand(-1, -1, beams),
     ]
-    return (torch.cat(columns, -1) * table[..., o.ACTIVE, None]).flatten(0, 1)
+
+    world, beam, channel = seen["edges"].nonzero(as_tuple=True)
+    beam = beam.add(world, alpha=beams)
+    messages = layers[:MESSAGES].flatten(1).index_select(1, channel.add(beam, alpha=channels))
+    serves = Edges(channel.add(world, alpha=channels), beam, messages)
+
+    joined = seen["gains"] * member[0, ..., None] > _LEAST_GAIN
+    joined.diagonal(dim1=1, dim2=2).fill_(loops)
+    world, source, target = joined.nonzero(as_tuple=True)
+    source = source.add(world, alpha=beams)
+    gain = seen["gains"].take(target.add(source, alpha=beams))
+    gains = torch.stack([gain, gain.log().div_(3).add_(1).nan_to_num_(neginf=0.0)])
+    return GraphParts(
+        beam=(torch.cat(columns) * table[o.ACTIVE]).flatten(1).T,
+        channel=torch.cat([seen["channels"], seen["channel"][..., None]], -1).flatten(0, 1),
+        serves=serves,
+        interferes=Edges(source, target.add(world, alpha=beams), gains),
+    )

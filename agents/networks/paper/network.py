@@ -5,16 +5,16 @@ It is run again after every edge. Nothing in it depends on the number of beams o
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import logsigmoid
+from torch.nn.functional import leaky_relu, linear, logsigmoid
 from torch_geometric.nn import GATv2Conv
-from torch_geometric.utils import add_self_loops
 
 from agents.networks.paper.graph_view import (
     BEAM_FEATURES,
     CHANNEL_FEATURES,
     GAIN_FEATURES,
     MESSAGES,
-    observation_graph,
+    Edges,
+    graph_parts,
 )
 from leo_env.fast import columns as o
 
@@ -28,6 +28,29 @@ def _layers(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
 
 def _attention(inputs: int | tuple[int, int], outputs: int, messages: int) -> GATv2Conv:
     return GATv2Conv(inputs, outputs // _HEADS, _HEADS, edge_dim=messages, add_self_loops=False)
+
+
+def attend(layer: GATv2Conv, source: Tensor, target: Tensor, edges: Edges) -> Tensor:
+    """What the layer's `forward` gives, without the machinery that costs most on small graphs."""
+    sent = linear(source, layer.lin_l.weight, layer.lin_l.bias).index_select(0, edges.source)
+    own = linear(target, layer.lin_r.weight, layer.lin_r.bias).index_select(0, edges.target)
+    pairs = leaky_relu(
+        (sent + own).addmm_(edges.messages.T, layer.lin_edge.weight.T), layer.negative_slope
+    ).T
+    logits = torch.bmm(layer.att.transpose(0, 1), pairs.unflatten(0, (_HEADS, -1)))[:, 0]
+
+    # A softmax over each target's edges, for each head, weighs what they send.
+    zeros, targets = logits.new_zeros(_HEADS, len(target)), edges.target.expand_as(logits)
+    largest = zeros.scatter_reduce(1, targets, logits.detach(), "amax", include_self=False)
+    odds = (logits - largest.gather(1, targets)).exp()
+    shares = odds / zeros.scatter_add(1, targets, odds).gather(1, targets)
+    weighed = (sent.T.unflatten(0, (_HEADS, -1)) * shares[:, None]).flatten(0, 1)
+    return (
+        layer.bias[:, None]
+        .expand(-1, len(target))
+        .scatter_add(1, edges.target.expand_as(weighed), weighed)
+        .T
+    )
 
 
 class PaperNetwork(nn.Module):
@@ -46,15 +69,13 @@ class PaperNetwork(nn.Module):
         self.add_edge = _layers(2 * hidden + CHANNEL_FEATURES, hidden, 1)
 
     def forward(self, observation: dict[str, Tensor]) -> Tensor:
-        graph, (worlds, beams, _) = observation_graph(observation), observation["edges"].shape
-        channel, beam = graph["channel"].x, self.embed(graph["beam"].x)
+        # Attention takes a mean. Beside a loop, many neighbours weigh more than one.
+        graph, (worlds, beams, _) = graph_parts(observation, loops=True), observation["edges"].shape
+        channel, beam = graph.channel, self.embed(graph.beam)
 
         # Each beam attends to the channels that it holds, and to the beams that it would disturb.
-        serves, interferes = graph["channel", "serves", "beam"], graph["beam", "interferes", "beam"]
-        held = self.from_channels((channel, beam), serves.edge_index, serves.edge_attr)
-        # Attention takes a mean. Beside a loop, many neighbours weigh more than one.
-        looped = add_self_loops(interferes.edge_index, interferes.edge_attr, 0.0, len(beam))
-        heard = self.from_beams(beam, *looped)
+        held = attend(self.from_channels, channel, beam, graph.serves)
+        heard = attend(self.from_beams, beam, beam, graph.interferes)
         active = observation["beams"][:, None, :, o.ACTIVE]
         everyone = (active / active.sum(2, keepdim=True).clamp(min=1)) @ beam.view(
             worlds, beams, -1
@@ -68,8 +89,8 @@ class PaperNetwork(nn.Module):
 
         # f_addedge: the current channel attends to those beams, and a sigmoid says whether to add.
         weight = (3 * self.channel_attention(beam) + ruled_out).softmax(1)
-        current = channel.view(worlds, -1, CHANNEL_FEATURES)[
-            range(worlds), observation["channel"].argmax(1)
+        current = (observation["channel"][:, None] @ channel.view(worlds, -1, CHANNEL_FEATURES))[
+            :, 0
         ]
         add = 3 * self.add_edge(torch.cat([(weight.mT @ beam)[:, 0], everyone[:, 0], current], -1))
         add = add - _RULED_OUT * (1 - observation["action_mask"][:, beams:]) + ruled_out.amax(1)

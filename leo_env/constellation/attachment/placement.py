@@ -14,6 +14,8 @@ import numpy as np
 
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Floats2, Ints, Struct
+from leo_env.constellation.attachment import crowd
+from leo_env.constellation.attachment.crowd import Crowd
 from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S, gain, peak_gain
 from leo_env.radio.links import Links, along, atmosphere_db, line_of_sight, path_rain_db
 from leo_env.radio.payload import Payload
@@ -29,18 +31,14 @@ _LEAKING_COS = math.cos(math.radians(20))  # a terminal hardly hears a satellite
 class Placement(Struct):
     payload: Payload
     links: Links
+    crowd: Crowd
     satellite_km: Floats2
     cap_w: float  # on each of `channels`, within the budget
     channels: int
     horizon_s: float  # until the next round
-    # `DelayModel`, with the width as a chord between unit vectors.
+    # The rest of `DelayModel`.
     snr_share: float
     scale: float
-    linear: float
-    square: float
-    cube: float
-    width: float
-    far_overlap: float
     leakage: float
     leak_knee: float
     epfd_caution: float
@@ -50,12 +48,9 @@ class Placement(Struct):
     backlog_bits: Floats
     current: Ints  # its satellite as the round began
     placed: Ints
-    direction: Floats2  # from that satellite
-    busy_share: Floats  # of the time, had it the satellite to itself
-    crowding: Floats
-    following: Ints  # the satellite's next terminal
     # For each satellite.
-    first: Ints
+    load_bps: Floats
+    queued_bits: Floats
     first_receiver: Ints  # rows of the next two, which list the receivers that it could trouble
     receiver_direction: Floats2
     receiver_exposure: Floats
@@ -105,44 +100,32 @@ def _prepare_link(p: Placement, row: int, pair: int) -> None:
 
 
 @kernel
-def _widths_squared(p: Placement, v: int, aim: np.ndarray) -> float:
-    cos = along(p.direction[v], aim[_X], aim[_Y], aim[_Z])
-    return max(2.0 - 2.0 * cos, 0.0) / p.width**2
+def _summable(value: float) -> float:
+    """On a grid on which sums are exact, so that equal loads tie whoever came and went."""
+    return np.rint(value * 64.0) / 64.0
 
 
 @kernel
-def _overlap(p: Placement, widths_squared: float) -> float:
-    return p.far_overlap + (1.0 - p.far_overlap) / (1.0 + widths_squared)
+def _busy_share(p: Placement, u: int, link: np.ndarray) -> float:
+    """A terminal that cannot keep up is busy all of the time, and no more."""
+    return min(p.demand_bps[u] / link[_RATE_BPS], 1.0)
 
 
 @kernel
 def _join(p: Placement, u: int, s: int, link: np.ndarray) -> None:
-    p.direction[u, 0], p.direction[u, 1], p.direction[u, 2] = link[_X], link[_Y], link[_Z]
-    # A terminal that cannot keep up is busy all of the time, and no more.
-    p.busy_share[u], p.crowding[u] = min(p.demand_bps[u] / link[_RATE_BPS], 1.0), 0.0
-    v = p.first[s]
-    while v != NONE:
-        overlap = _overlap(p, _widths_squared(p, v, link))
-        p.crowding[v] += overlap * p.busy_share[u]
-        p.crowding[u] += overlap * p.busy_share[v]
-        v = p.following[v]
-    p.placed[u], p.following[u], p.first[s] = s, p.first[s], u
+    crowd.join(p.crowd, u, s, link[_X], link[_Y], link[_Z], _busy_share(p, u, link))
+    p.load_bps[s] += _summable(p.demand_bps[u])
+    p.queued_bits[s] += _summable(p.backlog_bits[u])
+    p.placed[u] = s
 
 
 @kernel
 def _leave(p: Placement, u: int) -> None:
     s = p.placed[u]
-    if s == NONE:
-        return
-    if p.first[s] == u:
-        p.first[s] = p.following[u]
-    v = p.first[s]
-    while v != NONE:
-        if p.following[v] == u:
-            p.following[v] = p.following[u]
-        p.crowding[v] -= _overlap(p, _widths_squared(p, v, p.direction[u])) * p.busy_share[u]
-        v = p.following[v]
-    p.placed[u] = NONE
+    if s != NONE:
+        crowd.leave(p.crowd, u, s)
+        p.load_bps[s] -= _summable(p.demand_bps[u])
+        p.queued_bits[s] -= _summable(p.backlog_bits[u])
 
 
 @kernel
@@ -172,27 +155,16 @@ def _move(p: Placement, row: int, choice: int) -> None:
 @kernel
 def _survey_satellite(p: Placement, u: int, s: int, link: np.ndarray, out: np.ndarray) -> float:
     """Sum over the satellite's other terminals. Returns the part of the harm done to near ones."""
-    count, load_bps, queued_bits, busy, rivals, close = 0, 0.0, 0.0, 0.0, 0.0, 0.0
-    harm, near_harm, least = 0.0, 0.0, (math.pi / p.width) ** 2
+    is_on, far = p.placed[u] == s, p.crowd.far_overlap
     # The others' crowding is taken halfway between that without this terminal and that with it.
-    own_share = min(p.demand_bps[u] / link[_RATE_BPS], 1.0) * (-0.5 if p.placed[u] == s else 0.5)
-    v = p.first[s]
-    while v != NONE:
-        if v != u:
-            apart, share = _widths_squared(p, v, link), p.busy_share[v]
-            near = 1.0 / (1.0 + apart)
-            overlap = p.far_overlap + (1.0 - p.far_overlap) * near
-            rho = p.crowding[v] + overlap * own_share
-            slowed = share * (p.linear + rho * (2.0 * p.square + 3.0 * p.cube * rho))
-            harm, near_harm = harm + overlap * slowed, near_harm + near * slowed
-            busy, rivals, close = busy + share, rivals + near * share, close + near**4 * share
-            count, least = count + 1, min(least, apart)
-            load_bps, queued_bits = load_bps + p.demand_bps[v], queued_bits + p.backlog_bits[v]
-        v = p.following[v]
-    out[TERMINALS], out[LOAD_BPS], out[QUEUED_BITS] = count, load_bps, queued_bits
-    out[BUSY_SHARE], out[RIVAL_SHARE], out[CLOSE_SHARE], out[HARM] = busy, rivals, close, harm
-    out[NEAREST_DEG] = math.degrees(p.width * math.sqrt(least))
-    return near_harm
+    own = _busy_share(p, u, link) * (-0.5 if is_on else 0.5)
+    sums = crowd.survey(p.crowd, u, s, link[_X], link[_Y], link[_Z], own, is_on)
+    out[TERMINALS] = p.crowd.count[s] - is_on
+    out[LOAD_BPS] = p.load_bps[s] - is_on * _summable(p.demand_bps[u])
+    out[QUEUED_BITS] = p.queued_bits[s] - is_on * _summable(p.backlog_bits[u])
+    out[BUSY_SHARE], out[RIVAL_SHARE], out[CLOSE_SHARE] = sums.busy, sums.rivals, sums.close
+    out[HARM] = far * sums.harm + (1.0 - far) * sums.near_harm
+    return sums.near_harm
 
 
 @kernel
@@ -217,10 +189,11 @@ def _fill_table(p: Placement, row: int, table: np.ndarray) -> int:
                 table[other, LEAKED_SHARE] += leak * table[c, RIVAL_SHARE]
                 table[c, HARM] += leak * p.near_harm[other]
                 table[other, HARM] += leak * p.near_harm[c]
+    model = p.crowd
     for out in table[:count]:
-        rho = p.far_overlap * out[BUSY_SHARE] + (1.0 - p.far_overlap) * out[RIVAL_SHARE]
+        rho = model.far_overlap * out[BUSY_SHARE] + (1.0 - model.far_overlap) * out[RIVAL_SHARE]
         rho += out[LEAKED_SHARE]
-        slowdown = 1.0 + rho * (p.linear + rho * (p.square + rho * p.cube)) + out[HARM]
+        slowdown = 1.0 + rho * (model.linear + rho * (model.square + rho * model.cube)) + out[HARM]
         delay_s = p.scale * slowdown * p.payload.burst_bits / out[RATE_BPS]
         moves = (p.current[u] != NONE and out[CURRENT] == 0.0) + (out[SERVICE_S] < p.horizon_s)
         out[COST_MS] = 1e3 * delay_s + 1e6 * out[RANGE_KM] / SPEED_OF_LIGHT_M_S + p.move_ms * moves
@@ -231,9 +204,12 @@ def _fill_table(p: Placement, row: int, table: np.ndarray) -> int:
 def describe(p: Placement, rows: np.ndarray, tables: np.ndarray) -> None:
     for k, row in enumerate(rows):
         for c in range(_fill_table(p, row, tables[k])):
-            link = p.pair_link[p.first_pair[row] + c]
-            sin = -along(p.links.zenith[p.terminal[row]], link[_X], link[_Y], link[_Z])
+            u, pair = p.terminal[row], p.first_pair[row] + c
+            x, y, z = p.pair_link[pair, _X], p.pair_link[pair, _Y], p.pair_link[pair, _Z]
+            sin = -along(p.links.zenith[u], x, y, z)
             tables[k, c, ELEVATION_DEG] = math.degrees(math.asin(min(sin, 1.0)))
+            nearest_rad = crowd.nearest_rad(p.crowd, u, p.satellite[pair], x, y, z)
+            tables[k, c, NEAREST_DEG] = math.degrees(nearest_rad)
 
 
 @kernel

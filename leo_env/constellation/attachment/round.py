@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leo_env.constellation.attachment import placement
+from leo_env.constellation.attachment.crowd import make_crowd
 from leo_env.constellation.attachment.delay_model import DelayModel
 from leo_env.constellation.attachment.offer import CANDIDATE_UNITS, TERMINAL_UNITS, Offer, observe
 from leo_env.constellation.attachment.placement import NONE, Placement
@@ -187,9 +188,17 @@ class Round:
         cap_w = min(scenario.cap_w, scenario.budget_w / scenario.channels_per_beam)
         owner, _, direction, exposure = exposed_pairs(self._satellite_km, centre.receivers)
         felt = exposure * centre.payload.transmit[0, LEVEL] * cap_w > _SLIGHT_EXPOSURE
-        width = self._model.width * math.radians(scenario.antennas.half_beamwidth_deg)
+        model, satellites = asdict(self._model), len(self._satellite_km)
+        model["width"] *= math.radians(scenario.antennas.half_beamwidth_deg)
+        shared = {
+            key: model.pop(key) for key in ("width", "far_overlap", "linear", "square", "cube")
+        }
+        # Only the satellites that a row could use matter, and with few rows those are few.
+        standing = np.where(np.isin(self._placed, self._pairs[1]), self._placed, NONE)
+        room = np.bincount(np.append(self._pairs[1], standing[standing != NONE]), None, satellites)
         state = Placement(
-            **asdict(self._model) | {"width": width},
+            **model,
+            crowd=make_crowd(centre.links.position_km, room, **shared),
             payload=centre.payload,
             links=centre.links,
             satellite_km=self._satellite_km,
@@ -199,11 +208,10 @@ class Round:
             demand_bps=centre.demand_bps,
             backlog_bits=self._backlog_bits,
             current=self._current,
-            **{name: np.full(terminals, NONE) for name in ("placed", "following")},
-            **{name: np.zeros(terminals) for name in ("busy_share", "crowding")},
-            direction=np.zeros((terminals, 3)),
-            first=np.full(len(self._satellite_km), NONE),
-            first_receiver=owner[felt].searchsorted(np.arange(len(self._satellite_km) + 1)),
+            placed=np.full(terminals, NONE),
+            load_bps=np.zeros(satellites),
+            queued_bits=np.zeros(satellites),
+            first_receiver=owner[felt].searchsorted(np.arange(satellites + 1)),
             receiver_direction=direction[felt],
             receiver_exposure=exposure[felt],
             terminal=self._terminal,
@@ -214,10 +222,7 @@ class Round:
             table=np.zeros((most, placement.COLUMNS)),
             near_harm=np.zeros(most),
         )
-        # Only the satellites that a row could use matter, and with few rows those are few.
-        placement.start_placement(
-            state, np.where(np.isin(self._placed, self._pairs[1]), self._placed, NONE)
-        )
+        placement.start_placement(state, standing)
         state.placed[:] = self._placed
         self._placed = state.placed
         return state
