@@ -19,6 +19,7 @@ KINDS = {
     "graph_joint": "agents.networks.compiled.checkpoint",
     "graph_paper": "agents.networks.paper.checkpoint",
     "graph_attach": "agents.networks.attach.rule",
+    "graph_handover": "agents.networks.handover",
 }
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import leo_env
 from agents.baselines import plans
 from agents.baselines.chance import Random
 from agents.baselines.genetic import Genetic
@@ -19,6 +20,7 @@ from agents.runs.classes import find_class, make_instance
 from leo_env import InputError
 
 BOUND, ATTACH_ENV_ID = "bound", "LeoAttach-v0"
+_AN_ATTACHMENT = "an attachment: give it in attachments, with constellation=true"
 # A name, a path, `module.Class`, or {"_target_": one of those, and its arguments}.
 Policy = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -60,8 +62,9 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
 }
 _UNTRAINED = {f"{kind}_untrained": partial(untrained, kind) for kind in KINDS}
 POLICY_NAMES = ("graph", "graph_joint", "graph_paper", "graph_cells", *SCRIPTED, BOUND)
-ATTACHMENT_RULES = ("longest", "highest", "random", "least_loaded", "balanced")
-ATTACHMENT_NAMES = (*ATTACHMENT_RULES, "graph_attach")
+# The scripted ones are leo_env's, which is slow to import whole.
+_SCRIPTED_ATTACHMENTS = "longest highest random least_loaded balanced hysteresis clustered"
+ATTACHMENT_NAMES = (*_SCRIPTED_ATTACHMENTS.split(), "graph_attach", "graph_handover")
 
 
 def target_and_arguments(policy: Policy) -> tuple[str, dict[str, Any]]:
@@ -98,16 +101,18 @@ def load_agent(policy: Policy) -> Any:
         return make_instance(name, SCRIPTED[name], arguments)
     agent = _load("policy", name, arguments, POLICY_NAMES)
     if not any(callable(getattr(agent, method, None)) for method in ("act", "schedule")):
+        if hasattr(agent, "attach") or hasattr(agent, "choose"):
+            raise InputError(f"policy {name!r}: that is {_AN_ATTACHMENT}")
         hint = ": train it first, and give the run's folder" * hasattr(agent, "state_dict")
         raise InputError(f"policy {name!r} has no method act(observation) or schedule(slot){hint}")
     return agent
 
 
 def load_attachment(policy: Policy) -> Any:
-    """A scripted rule's name as it is, or the rule for a checkpoint or a class."""
+    """As `load_agent`, for a rule that chooses satellites."""
     name, arguments = target_and_arguments(policy)
-    if name in ATTACHMENT_RULES and not arguments:
-        return name
+    if name in leo_env.ATTACHMENT_RULES:
+        return make_instance(name, leo_env.ATTACHMENT_RULES[name], arguments)
     rule = _load("attachment", name, arguments, ATTACHMENT_NAMES)
     is_network = name in _UNTRAINED or policy_file(name).is_file()
     if is_network and rule.env_id != ATTACH_ENV_ID:
@@ -131,8 +136,9 @@ def _load(role: str, name: str, arguments: dict[str, Any], known: tuple[str, ...
     if path.suffix in (".safetensors", ".zip") or path.exists() or len(path.parts) > 1:
         return load_checkpoint(path)
     if name in (*POLICY_NAMES, *ATTACHMENT_NAMES):
-        other = "an attachment: give it in attachments, with constellation=true"
-        other = other if role == "policy" else "a satellite's scheduler: give it as a policy"
+        other = (
+            _AN_ATTACHMENT if role == "policy" else "a satellite's scheduler: give it as a policy"
+        )
         raise InputError(f"{role} {name!r}: that is {other}")
     if not is_dotted:
         raise InputError(

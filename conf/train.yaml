@@ -21,6 +21,6 @@ hydra:
       A scenario is a YAML file, or one of:
       ${names:scenarios}
       An agent is a PyTorch module as module.Class, or one of:
-        graph_paper, graph, graph_joint, graph_attach, ppo
+        graph_paper, graph, graph_joint, graph_attach, graph_handover, ppo
 
       --cfg job lists every setting with its default, and --hydra-help has Hydra's own flags.

@@ -3,14 +3,13 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from agents.evaluation.play import env_spec
 from agents.policies import load_agent
 from experiments.publish import ROOT
 from leo_env import load_scenario
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.envs.named import attachment_of
-from leo_env.envs.on_board import OnBoardAgents, rules_of
+from leo_env.envs.on_board import OnBoardAgents
 from leo_env.episode.setup import Setup
 from leo_env.render.constellation import paint_map
 
@@ -19,9 +18,7 @@ _ATTACHMENTS, _SLOTS, _SLOTS_A_FRAME, _TITLE_PX = ("longest", "graph_attach"), 3
 
 def film(attachment: str) -> list[np.ndarray]:
     setup = Setup(load_scenario("starlink_peak", {"slots": _SLOTS}))
-    env_id, options = env_spec(load_agent("shortest_first"))
-    rules = rules_of(env_id, setup.scenario, options)
-    episode = ConstellationEpisode(setup, rules, Coverage(setup), 0, attachment_of(attachment))
+    episode = ConstellationEpisode(setup, None, Coverage(setup), 0, attachment_of(attachment))
     on_board, frames = OnBoardAgents(lambda _: load_agent("shortest_first"), episode, 0), []
     for slot in range(1, _SLOTS + 1):
         on_board.play_slot()

@@ -1,29 +1,12 @@
-"""Results for whole constellations: `python -m experiments.constellation [SECTION]`."""
-
-import sys
+"""The check of a single satellite's mean interference: `python -m experiments.constellation`."""
 
 import numpy as np
 
 from agents.evaluation.fly import fly
-from agents.evaluation.results import Results
-from agents.evaluation.statistics import summarise
-from agents.evaluation.table import table_cells
 from agents.policies import load_agent
-from experiments.measure import metric
-from experiments.publish import publish, run_sections
+from experiments.measure import metric, with_many_skies
+from experiments.publish import publish
 from leo_env import load_scenario
-
-_POLICIES = ("graph_joint", "graph", "local_search", "shortest_first", "greedy", "full_reuse")
-_LOAD = {"terminals.count": 1000, "traffic.load_gbps": 60, "slots": 500}
-
-
-def policies() -> None:
-    for name in ("starlink", "oneweb"):
-        scenario, results = load_scenario(name, _LOAD), Results()
-        for policy in _POLICIES:
-            for seed in range(8):
-                results.add(scenario, policy, seed, fly(load_agent(policy), scenario, seed).metrics)
-        publish(f"{name} constellation", table_cells(summarise(results, "local_search")))
 
 
 def interference() -> None:
@@ -44,7 +27,7 @@ def interference() -> None:
                 "traffic.load_gbps": gbps_a_terminal * terminals,
                 "slots": 50,
             }
-            flights = [fly(agent, load_scenario(name, load), seed).metrics for seed in range(8)]
+            flights = [fly(agent, with_many_skies(name, load), seed).metrics for seed in range(8)]
             row.append(f"{np.mean([flight['neighbour_inr'] for flight in flights]):.2g}")
         rows.append(row)
     headings = [
@@ -58,4 +41,4 @@ def interference() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([policies, interference], sys.argv[1:])
+    interference()

@@ -13,7 +13,7 @@ from agents.evaluation.play import play_batch
 from agents.evaluation.results import Results, Row
 from agents.evaluation.statistics import ratio_interval
 from agents.evaluation.table import with_interval
-from agents.policies import BOUND, SCRIPTED, load_agent
+from agents.policies import BOUND, SCRIPTED, Policy, load_agent, policy_name
 from leo_env import Scenario, load_scenario
 
 EPISODES = 64
@@ -64,12 +64,24 @@ def play_together(policy: str, scenarios: list[Scenario], count: int) -> None:
 _flown: dict[tuple[str, Scenario, int], Row] = {}
 
 
-def flight(attachment: str, scenario: Scenario, seed: int) -> Row:
+def flight(attachment: Policy, scenario: Scenario, seed: int) -> Row:
     """A whole constellation, with `shortest_first` on board."""
-    if (attachment, scenario, seed) not in _flown:
-        played = fly(load_agent("shortest_first"), scenario, seed, attachment=attachment)
-        _flown[attachment, scenario, seed] = played.metrics
-    return _flown[attachment, scenario, seed]
+    key = policy_name(attachment), scenario, seed
+    if key not in _flown:
+        _flown[key] = fly(
+            load_agent("shortest_first"), scenario, seed, attachment=attachment
+        ).metrics
+    return _flown[key]
+
+
+def flights(
+    attachment: Policy, scenario: Scenario, seeds: int, name: str = "delay_ms"
+) -> np.ndarray:
+    return np.array([flight(attachment, scenario, seed)[name] for seed in range(seeds)])
+
+
+def with_many_skies(name: str, overrides: dict[str, Any] | None = None) -> Scenario:
+    return load_scenario(name, {"constellation.start_spread_s": 86_400, **(overrides or {})})
 
 
 def catalogue() -> str:

@@ -17,6 +17,7 @@ from leo_env.traffic.cells import hexagon_centres
 
 __version__ = "0.2.0"
 __all__ = [
+    "ATTACHMENT_RULES",
     "PRIORITY_RULES",
     "CoverageMap",
     "InputError",
@@ -31,6 +32,7 @@ __all__ = [
     "coverage_map",
     "describe_error",
     "fly",
+    "handover_env",
     "hexagon_centres",
     "latency_bound",
     "load_scenario",
@@ -41,6 +43,8 @@ __all__ = [
 
 # The single-satellite environments start faster without these, which need SciPy or PettingZoo.
 _ON_DEMAND = {
+    "ATTACHMENT_RULES": ("leo_env.constellation.attachment.scripted", "ATTACHMENT_RULES"),
+    "handover_env": ("leo_env.envs.handover", "HandoverEnv"),
     "Offer": ("leo_env.constellation.attachment.offer", "Offer"),
     "Round": ("leo_env.constellation.attachment.round", "Round"),
     "ScheduleEnv": ("leo_env.envs.schedule", "ScheduleEnv"),

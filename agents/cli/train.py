@@ -68,19 +68,20 @@ def _as_settings(scenario: Scenario) -> list[str]:
 
 
 def _say_what_follows(config: TrainConfig, folder: Path) -> None:
+    scenario = load_scenario(config.agent.mix_validation[0]) if config.mix else config.scenario
     entries = [f"policies=[{folder},greedy,all_edges]"]
     if scheduler := getattr(config.agent, "scheduler", None):
         entries = [
             "constellation=true",
             f"policies={scheduler}",
-            f"attachments=[{folder},balanced]",
+            f"attachments=[{folder},{config.agent.baselines[-1]}]",
         ]
     program = shlex.split(app.command_line())[0]
     script = Path(sys.argv[0]).with_name("evaluate.py")
     evaluate = ["python", str(script)] if program == "python" else ["leo-evaluate"]
     console.print(
         "To evaluate it:\n ",
-        as_typed(*evaluate, *_as_settings(config.scenario), *entries, "episodes=8"),
+        as_typed(*evaluate, *_as_settings(scenario), *entries, "episodes=8"),
     )
     console.print(
         "To see its curves:\n ",
@@ -96,6 +97,9 @@ def _choose_agents(arguments: list[str]) -> dict[str, Collection[str]]:
         first = values.split(given["init"], os.path.exists)[0] if sweeping else given["init"]
         given["agent"] = network_in(first.strip("'\""))["name"]
         arguments.insert(0, f"agent={given['agent']}")
+    worlds_given = any(key.startswith(("scenario", "mix", "resume")) for key in given)
+    if given.get("agent") == "graph_handover" and not worlds_given:
+        arguments.insert(0, "mix=true")  # the default scenario has no handovers to learn from
     own = [name for name in given.get("agent", "").split(",") if "." in name]
     learners = LEARNERS | dict.fromkeys(own, Neural)
     for name, settings in learners.items():

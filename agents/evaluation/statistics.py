@@ -67,6 +67,9 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
             {"scenario": scenario} | swept[scenario] | _summarise(rows, against)
             for rows in played.values()
         ]
+        for row in (row for row in rows if "attachment" in row):
+            spread_s = results.scenarios[scenario]["constellation"]["start_spread_s"]
+            row["skies"] = row["episodes"] if spread_s else 1
         ranked_by = "delay_ms" if attachments_differ(rows) else "mean_latency_ms"
         summary += sorted(rows, key=lambda row: row[ranked_by])
     return summary

@@ -20,7 +20,9 @@ _COLUMNS = (
 )
 _CONSTELLATION_COLUMNS = (
     ("propagation_ms", "propagation ms", 1, ".2f"),
-    ("handovers", "handovers", 1, ".0f"),
+    ("handovers_per_minute", "handovers a minute", 1, ".2f"),
+    ("ping_pong_share", "ping-pong %", 100, ".1f"),
+    ("serving_elevation_deg", "elevation °", 1, ".0f"),
     ("outage", "outage %", 100, ".2f"),
 )
 _CELL_COLUMNS = (
@@ -42,7 +44,7 @@ def with_interval(value: float, low: float, high: float, digits: int = 3) -> str
 def _has(row: Row, key: str) -> bool:
     """Whether it says anything. One satellite's handovers do not, nor a margin with no receiver."""
     if key in (column[0] for column in _CONSTELLATION_COLUMNS):
-        return "outage" in row
+        return "outage" in row and key in row
     return key in row and not (key == "epfd_margin_db" and math.isinf(row[key]))
 
 
@@ -84,6 +86,11 @@ def table_notes(summary: list[Row]) -> list[str]:
         )
     if any(row.get("epfd_margin_db", 1) < 0.05 for row in summary):
         notes.append("An EPFD margin of 0.0 means that a limit was reached. None can be passed.")
+    if any(row.get("skies") == 1 < row["episodes"] for row in summary):
+        notes.append(
+            "Every seed flew under the same sky, so the intervals are for that one sky. Set "
+            "scenario.constellation.start_spread_s=86400 for a sky each."
+        )
     return notes
 
 

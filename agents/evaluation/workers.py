@@ -230,7 +230,7 @@ def _lasting_state(entry: Entry) -> bytes | None:
     own = [
         each
         for each in (entry.agent, entry.rule)
-        if not (each is None or isinstance(each, str) or hasattr(each, "reset"))
+        if not (each is None or hasattr(each, "reset"))
         and not type(each).__module__.startswith(("agents.", "leo_env."))
     ]
     try:

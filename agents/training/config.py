@@ -14,6 +14,8 @@ FIRST_VALIDATION_SEED, FIRST_TRAINING_SEED = 1_000_000, 2_000_000  # lower ones 
 class AgentSettings(Settings):
     learner: ClassVar[str]  # its class, which is imported late because PyTorch is slow to import
     attaches: ClassVar[bool] = False  # it chooses satellites, and does not schedule one
+    baselines: ClassVar[tuple[str, ...]] = ("full_reuse", "single_channel", "all_edges", "greedy")
+    mix_validation: ClassVar[tuple[str, ...]] = ("paper", "hotspots", "metro")
     run_defaults: ClassVar[dict[str, Any]] = {}  # of the settings outside `agent`
     name: str
 
@@ -49,6 +51,7 @@ class Neural(AgentSettings):
 
 class Attach(AgentSettings):
     learner, attaches = "agents.training.attach.AttachLearner", True
+    baselines, mix_validation = ("least_loaded", "balanced"), ("starlink_peak", "oneweb_peak")
     run_defaults: ClassVar = {"validation": {"episodes": 4}}
     name: Literal["graph_attach"] = "graph_attach"
     hidden: int = Field(32, ge=2, le=1024, multiple_of=2)
@@ -59,6 +62,18 @@ class Attach(AgentSettings):
     twins: int = Field(4, ge=2, le=64)  # flights of each world
     sampled_share: float = Field(0.2, gt=0, le=1)  # of the terminals
     temperature: float = Field(0.1, gt=0)  # a candidate this much dearer is e times less likely
+
+
+class Handover(AgentSettings):
+    learner, attaches = "agents.training.handover.HandoverLearner", True
+    baselines, mix_validation = ("balanced", "clustered"), ("handhelds", "starlink_handover")
+    run_defaults: ClassVar = {"iterations": 60, "validation": {"episodes": 12, "slots": 450}}
+    name: Literal["graph_handover"] = "graph_handover"
+    learning_rate: float = Field(0.4, gt=0, le=10)
+    noise: float = Field(0.4, gt=0)  # σ of the moves of each weight
+    scheduler: Text = "shortest_first"  # on board every satellite
+    worlds: int = Field(10, ge=1, le=4096)  # each flown twice
+    slots: int = Field(300, ge=1, le=10_000)  # of a flight, at most
 
 
 class Ppo(AgentSettings):
@@ -92,6 +107,7 @@ LEARNERS: dict[str, type[AgentSettings]] = {
     "graph_joint": Reinforce,
     "graph_paper": Neural,
     "graph_attach": Attach,
+    "graph_handover": Handover,
     "ppo": Ppo,
 }
 
@@ -107,7 +123,7 @@ def _settings_of_its_learner(agent: Any) -> Any:
 
 class TrainConfig(RunSettings):
     agent: Annotated[
-        Reinforce | Neural | Attach | Ppo, BeforeValidator(_settings_of_its_learner)
+        Reinforce | Neural | Attach | Handover | Ppo, BeforeValidator(_settings_of_its_learner)
     ] = Reinforce()
     init: Text | None = None  # a checkpoint to start from
     mix: bool = False  # train on the random mix of worlds, not on the scenario

@@ -8,7 +8,7 @@ from agents.runs.files import resume_setting
 from agents.training.board import Board
 from agents.training.config import TrainConfig
 from agents.training.state import Progress, save_state
-from agents.training.validation import make_validator, means_ms, score_ms
+from agents.training.validation import Validator, means_ms, score_ms
 
 _NOTHING_IMPROVED = (
     "\nNothing improved, so the saved policy has the starting weights. Try more iterations, a "
@@ -25,7 +25,7 @@ class Monitor:
         # A killed run may have logged an iteration that it did not save.
         first_step = progress.iteration + 1 if resumed else 0
         self._board = Board(folder / "tensorboard", first_step)
-        self._validator = make_validator(config)
+        self._validator = Validator(config)
         self._baselines, names = self._validator.play_baselines(), self._validator.baselines
         progress.baselines_ms = {name: score_ms(self._baselines, name) for name in names}
         # TensorBoard draws the runs that share a tag on one chart.

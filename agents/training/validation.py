@@ -1,5 +1,6 @@
 """Playing a policy and its baselines on the validation seeds."""
 
+import warnings
 from statistics import fmean
 from typing import Any
 
@@ -9,62 +10,41 @@ from agents.evaluation.fly import fly
 from agents.evaluation.play import play
 from agents.evaluation.results import Results
 from agents.policies import load_agent, load_attachment
-from agents.training.config import FIRST_VALIDATION_SEED, Attach, TrainConfig, shortened
+from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, shortened
 from agents.training.worlds import under_another_sky
 from leo_env import load_scenario
 
 
 class Validator:
-    """For a satellite's scheduler."""
-
-    baselines: tuple[str, ...] = (
-        "full_reuse",
-        "single_channel",
-        "all_edges",
-        "greedy",
-    )  # the best last
-    _mix: tuple[str, ...] = ("paper", "hotspots", "metro")
-    _load = staticmethod(load_agent)
-
     def __init__(self, config: TrainConfig) -> None:
-        mix = self._mix + (("cells_19", "cells_37") if config.cell_share else ())
+        self._agent: Any = config.agent
+        self.baselines = config.agent.baselines  # the best last
+        mix = config.agent.mix_validation + (("cells_19", "cells_37") if config.cell_share else ())
         scenarios = map(load_scenario, mix) if config.mix else [config.scenario]
         self._scenarios = [shortened(scenario, config.validation.slots) for scenario in scenarios]
         self._seeds = range(
             FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + config.validation.episodes
         )
-        self._config = config
 
     def play_baselines(self) -> Results:
-        results = Results()
-        for name in self.baselines:
-            self.play(results, name, self._load(name))
+        results, load = Results(), load_attachment if self._agent.attaches else load_agent
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "balanced spreads")  # the user did not choose it
+            for name in self.baselines:
+                self.play(results, name, load(name))
         return results
 
     def play(self, results: Results, name: str, agent: Any) -> None:
         for scenario in self._scenarios:
-            for played in play(agent, scenario, self._seeds):
-                results.add(scenario, name, played.seed, played.metrics)
-
-
-class AttachValidator(Validator):
-    """For an attachment rule."""
-
-    baselines, _mix = ("least_loaded", "balanced"), ("starlink_peak", "oneweb_peak")
-    _load = staticmethod(load_attachment)
-
-    def play(self, results: Results, name: str, agent: Any) -> None:
-        assert isinstance(self._config.agent, Attach)
-        scheduler = self._config.agent.scheduler
-        for scenario in self._scenarios:
+            if not self._agent.attaches:
+                for played in play(agent, scenario, self._seeds):
+                    results.add(scenario, name, played.seed, played.metrics)
+                continue
+            scheduler = self._agent.scheduler
             for seed in self._seeds:
                 world = under_another_sky(scenario, np.random.default_rng(seed))
                 metrics = fly(load_agent(scheduler), world, seed, attachment=agent).metrics
                 results.add(scenario, scheduler, seed, {"attachment": name} | metrics)
-
-
-def make_validator(config: TrainConfig) -> Validator:
-    return (AttachValidator if config.agent.attaches else Validator)(config)
 
 
 def means_ms(results: Results, name: str) -> dict[str, float]:

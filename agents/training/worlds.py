@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.training.config import TrainConfig, shortened
+from agents.training.config import Handover, TrainConfig, shortened
 from leo_env import Scenario, load_scenario, read_elements
 
 # Beams and channels. The sizes on which generalisation is measured are left out.
@@ -22,11 +22,15 @@ REGIONS = {
     ),
     "oneweb_peak": ((36, 60, -10, 30, 2000), (36, 60, -10, 30, 1600), (25, 49, -125, -67, 1800)),
 }
+# South, north, west and east, for phones. Asia is left out likewise.
+PHONE_REGIONS = 2 * ((36, 46, -90, -70),) + ((43, 53, -2, 20), (28, 38, -100, -80))
 
 
 def draw_worlds(config: TrainConfig, rng: np.random.Generator) -> list[Scenario]:
     count, worlds = config.agent.worlds, [config.scenario] * config.agent.worlds
-    if config.agent.attaches:
+    if config.mix and isinstance(config.agent, Handover):
+        worlds = [_draw_handover(rng, has_dishes=k % 5 == 4) for k in range(count)]
+    elif config.agent.attaches:
         drawn = (_draw_region(rng) if config.mix else world for world in worlds)
         worlds = [under_another_sky(scenario, rng) for scenario in drawn]
     elif config.mix:
@@ -83,8 +87,10 @@ def _draw_world(rng: np.random.Generator, beams: int, channels: int) -> Scenario
 
 
 def under_another_sky(scenario: Scenario, rng: np.random.Generator) -> Scenario:
-    """The scenario at a later time than any of its evaluations begins."""
+    """The scenario at a time that none of its evaluations meets."""
     sky = scenario.constellation
+    if sky.start_spread_s:  # each seed has its own
+        return scenario
     if sky.file:  # real elements age, so this stays within a day
         start, days = sky.start or _epoch_of(sky.file), rng.uniform(0.1, 0.6)
     else:
@@ -111,4 +117,15 @@ def _draw_region(rng: np.random.Generator) -> Scenario:
         "rain.by_elevation": rng.random() < 0.5,
         "dishes.count": rng.choice([1, 4, 4, 12]),
     }
+    return load_scenario(base, settings)
+
+
+def _draw_handover(rng: np.random.Generator, has_dishes: bool) -> Scenario:
+    base = load_scenario("starlink_handover" if has_dishes else "handhelds")
+    settings: dict[str, Any] = {
+        "traffic.load_gbps": base.traffic.load_gbps * rng.uniform(0.85, 1.1)
+    }
+    if not has_dishes:
+        sides = "south_deg", "north_deg", "west_deg", "east_deg"
+        settings["region"] = dict(zip(sides, rng.choice(PHONE_REGIONS), strict=True))
     return load_scenario(base, settings)

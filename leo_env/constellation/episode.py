@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,24 @@ from leo_env.constellation import centre, transmissions
 from leo_env.constellation.attachment.round import Centre, Round
 from leo_env.constellation.attachment.rules import take_round
 from leo_env.constellation.coverage import Coverage
+from leo_env.constellation.handovers import HandoverLog
 from leo_env.constellation.trace import ConstellationTrace, trace_bytes
 from leo_env.constellation.transmissions import Node
 from leo_env.constellation.visibility import find_usable, make_horizon
 from leo_env.episode.accounts import Accounts, checked
 from leo_env.episode.memory import require_memory
-from leo_env.episode.setup import Setup, random_streams
+from leo_env.episode.setup import PAUSE_STREAM, Setup, random_stream, random_streams
 from leo_env.errors import NotFiniteError
+from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S
 from leo_env.radio.epfd import log_loads
 from leo_env.radio.links import aim, set_floors
 from leo_env.satellite import stages
 from leo_env.satellite.rules import Rules
 from leo_env.satellite.state import make_satellite, set_members, unplug
 from leo_env.satellite.user_rules import apply_user_rule
-from leo_env.traffic.queues import admit, close_slot, make_queues, schedule
+from leo_env.traffic.queues import admit, close_slot, make_queues, schedule, settled_ledger
+
+_MOST_LAPSED_INR = 0.2  # of other satellites' interference, for which a time lapse is sound
 
 
 def _same_rules(rules: Rules | None, row: int) -> Rules | None:
@@ -45,7 +50,7 @@ class ConstellationEpisode:
         rules: Rules | None,
         coverage: Coverage,
         seed: int,
-        attachment: Any = "longest",
+        attachment: Any = None,
     ) -> None:
         """With no `rules`, the caller sets `rules_of_row`. With no `attachment`, the caller places
         the rows of each `next_round`."""
@@ -69,6 +74,7 @@ class ConstellationEpisode:
             len(self.receivers.limit_channels),
         )
         self._accounts = Accounts(scenario, self.receivers)
+        self.handovers, self._pause_rng = HandoverLog(terminals), random_stream(seed, PAUSE_STREAM)
         self._attachment, self.longest_round_s = attachment, 0.0
         if hasattr(attachment, "reset"):
             attachment.reset(seed)
@@ -103,10 +109,10 @@ class ConstellationEpisode:
         scenario, slot = self.scenario, self.queues.slot
         if slot % scenario.block_slots or slot == self._surveyed_slot:
             return self.round
-        self._surveyed_slot, time_s = slot, slot * scenario.slot_s
+        self._surveyed_slot, time_s = slot, scenario.orbit_s(slot)
         satellite_km = self.sending.satellite_km = self._coverage.positions_km(time_s)
         if slot:
-            self._rain.drift(scenario.block_slots * scenario.slot_s)
+            self._rain.drift(scenario.orbit_s(scenario.block_slots))
         self.links.rain_db[:] = self._rain.attenuation_db()
         centre.report_interference(self.sending, self.links)
 
@@ -119,9 +125,9 @@ class ConstellationEpisode:
             self.round = self._make_round(time_s, satellite_km, self._kept, due)
         return self.round
 
-    def round_at_the_end(self) -> Round | None:
-        """Every terminal as the finished episode leaves it, for learners that bootstrap."""
-        time_s = self.queues.slot * self.scenario.slot_s
+    def view_of_everyone(self) -> Round | None:
+        """Every terminal's offers as they stand, whether or not a round is due. It moves nobody."""
+        time_s = self.scenario.orbit_s(self.queues.slot)
         satellite_km, everyone = self._coverage.positions_km(time_s), np.arange(len(self._demand))
         return self._make_round(time_s, satellite_km, self._still_attached(satellite_km), everyone)
 
@@ -197,6 +203,7 @@ class ConstellationEpisode:
         slots = min(scenario.block_slots, scenario.slots - slot)
         self._accounted_slots += slots
         covered = self.queues.holder != self.outage
+        self.handovers.add_block(links, covered, slots)
         if self.trace:
             attached = np.where(covered, self.queues.holder, -1)
             self.trace.add_block(self.sending.satellite_km, attached, bursts)
@@ -207,8 +214,13 @@ class ConstellationEpisode:
         scenario, queues, links = self.scenario, self.queues, self.links
         holder = np.where(placed < 0, self.outage, placed)
         moved = np.flatnonzero(holder != queues.holder)
+        # In a time lapse a pause would count many times over, so only that share of moves have one.
+        pauses = self._pause_rng.random(len(holder)) < 1 / scenario.constellation.time_lapse
         if not len(moved):
             return
+        if queues.slot:
+            before = np.where(queues.holder == self.outage, -1, queues.holder)
+            self.handovers.add_moves(before, placed, scenario.orbit_s(queues.slot))
         # A buffer moves whole, even into a satellite that is full: only new arrivals are refused.
         changed = np.union1d(queues.holder[moved], holder[moved])
         queues.holder[:] = holder
@@ -218,8 +230,7 @@ class ConstellationEpisode:
             delay_slots = math.ceil(
                 scenario.constellation.handover_delay_s / scenario.slot_s - 1e-9
             )
-            links.ready_slot[moved] = queues.slot + delay_slots
-            self._accounts.totals["handovers"] += int((holder[moved] != self.outage).sum())
+            links.ready_slot[moved[pauses[moved]]] = queues.slot + delay_slots
         self._regroup(changed)
 
     def _regroup(self, changed: np.ndarray) -> None:
@@ -247,6 +258,12 @@ class ConstellationEpisode:
             satellite=satellite, sending=self.sending, row=row, gains=np.zeros(scenario.beams)
         )
 
+    def terminal_delay_s(self) -> np.ndarray:
+        """The latency and propagation of each terminal's bursts so far, summed."""
+        ledger, light_km_s = settled_ledger(self.queues), SPEED_OF_LIGHT_M_S / 1e3
+        propagation_s = ledger.bursts * self.handovers.mean_range_km() / light_km_s
+        return self.scenario.slot_s * ledger.charge_slots + propagation_s
+
     def metrics_so_far(self) -> dict[str, Any]:
         """The metrics if the episode ended now. Geometry counts by whole blocks."""
         slots, totals = self._accounted_slots, self._accounts.totals
@@ -254,6 +271,8 @@ class ConstellationEpisode:
         terminal_slots = slots * len(self.queues.head)
         metrics = self._accounts.metrics(self.queues, serving)
         return metrics | {
+            "handovers": int(self.handovers.count.sum()),
+            **self.handovers.metrics(self.scenario.orbit_s(slots)),
             "delay_ms": metrics["mean_latency_ms"] + metrics["propagation_ms"],
             "outage": (terminal_slots - totals["covered_slots"]) / max(terminal_slots, 1),
             "serving_satellites": totals["satellite_slots"] / max(slots, 1),
@@ -261,6 +280,14 @@ class ConstellationEpisode:
 
     def _finish(self) -> None:
         self.metrics = checked(self.metrics_so_far(), self.scenario)
+        lapse = self.scenario.constellation.time_lapse
+        if lapse > 1 and self.metrics["neighbour_inr"] > _MOST_LAPSED_INR:
+            warnings.warn(
+                f"scenario {self.scenario.name}: other satellites' interference matters here, and "
+                f"at a constellation.time_lapse of {lapse} its reports age that much faster, so "
+                "delay comes out too high. Set it to 1",
+                stacklevel=1,
+            )
         totals = self._accounts.totals_with(node.satellite for node in self.nodes.values())
         self.decision_us = totals["decision_ns"] / max(totals["satellite_slots"], 1) / 1e3
         for node in self.nodes.values():

@@ -34,12 +34,13 @@ def fly(
         env_options: That environment's options. By default they are the agent's own.
         on_slot: Called after each slot.
         attachment: It chooses each terminal's satellite: a rule's name, a checkpoint or an object.
+            A scripted rule takes settings as `{"_target_": name, key: value}`.
         trace: Whether to add the episode's record, under "trace".
         by_terminal: Whether to add "terminal_latency_s", the total over each terminal's bursts.
     """
     scenario = load_scenario(scenario)
     setup = Setup(scenario)
-    coverage = Coverage(setup)
+    coverage = Coverage(setup, seed)
     episode = ConstellationEpisode(setup, None, coverage, seed, attachment_of(attachment))
     if trace:
         episode.keep_trace()

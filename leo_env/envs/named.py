@@ -6,18 +6,20 @@ place where `leo_env` reaches it, and only when such a name is given.
 
 import importlib
 import os
+from collections.abc import Mapping
 from typing import Any
 
-from leo_env.constellation.attachment.rules import ATTACHMENT_RULES, is_attachment
+from leo_env.constellation.attachment.rules import is_attachment
+from leo_env.constellation.attachment.scripted import ATTACHMENT_RULES
 from leo_env.errors import InputError
 
 
 def attachment_of(attachment: Any) -> Any:
-    """A built-in rule's name, or an object that can take a round."""
+    """An object that can take a round."""
     if isinstance(attachment, str) and attachment in ATTACHMENT_RULES:
-        return attachment
-    if isinstance(attachment, str | os.PathLike):
-        return importlib.import_module("agents.policies").load_attachment(os.fspath(attachment))
+        return ATTACHMENT_RULES[attachment]()
+    if isinstance(attachment, str | os.PathLike | Mapping):
+        return importlib.import_module("agents.policies").load_attachment(attachment)
     attachment = attachment() if isinstance(attachment, type) else attachment
     if not is_attachment(attachment):
         raise InputError(

@@ -61,7 +61,9 @@ class ConstellationEnv(ParallelEnv):
         self._rules = make_rules(self.scenario, SLOT, association)
         self._attachment = attachment_of(attachment)
         self._setup = Setup(self.scenario)
-        self._coverage = Coverage(self._setup)
+        # The agents are fixed, so where each seed has a sky of its own they are all the satellites.
+        self._many_skies = self.scenario.constellation.start_spread_s > 0
+        self._coverage = Coverage(self._setup, every_satellite=self._many_skies)
         self.possible_agents = [f"satellite_{row}" for row in self._coverage.satellites]
         self._rows = {agent: row for row, agent in enumerate(self.possible_agents)}
         self.agents: list[str] = []
@@ -91,6 +93,8 @@ class ConstellationEnv(ParallelEnv):
     ) -> tuple[dict[str, Arrays], dict[str, dict[str, Any]]]:
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
         seed = episode_seed(seed, self._rng)
+        if self._many_skies:
+            self._coverage = Coverage(self._setup, seed, every_satellite=True)
         self._episode = ConstellationEpisode(
             self._setup, self._rules, self._coverage, seed, self._attachment
         )

@@ -17,6 +17,8 @@ from leo_env.radio.rain import RainField
 from leo_env.scenario.schema import Scenario
 from leo_env.traffic.arrivals import FunctionSource, PoissonSource, RecordedSource, Source
 
+SKY_STREAM, PAUSE_STREAM = 5, 6  # after those that every episode has
+
 
 class Population(NamedTuple):
     """One episode's terminals, with their rain and traffic, and the receivers among them."""
@@ -29,7 +31,11 @@ class Population(NamedTuple):
 
 def random_streams(seed: int, count: int) -> list[np.random.Generator]:
     """Separate streams, so that changing one part of a scenario leaves the others as they were."""
-    return [np.random.default_rng([seed, part]) for part in range(count)]
+    return [random_stream(seed, part) for part in range(count)]
+
+
+def random_stream(seed: int, part: int) -> np.random.Generator:
+    return np.random.default_rng([seed, part])
 
 
 class Setup:

@@ -56,6 +56,8 @@ class Constellation(Section):
     file: File = None  # replaces the shells
     start: Moment | None = None  # the elements' own epoch
     window_s: NonNegative = 6000  # a single-satellite episode begins this long after start at most
+    start_spread_s: Number = Field(0, ge=0, le=1e9)  # the same for a constellation's
+    time_lapse: Whole = Field(1, ge=1, le=10_000)  # blocks of orbit for each block of slots
     min_elevation_deg: Number = Field(25, ge=0, le=85)
     neighbours: Whole | None = Field(None, ge=0, le=1000)  # forced; None counts real ones
     handover_delay_s: NonNegative = 0.01  # over the inter-satellite link
@@ -295,8 +297,19 @@ class Scenario(Section):
         """Slots for which geometry and rain are held: 100 ms."""
         return max(1, int(0.1 / self.slot_s + 1e-9))
 
+    def orbit_s(self, slots: int) -> float:
+        """The time of orbit that so many slots of a constellation stand for."""
+        return slots * self.slot_s * self.constellation.time_lapse
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        sky, block_s = self.constellation, self.orbit_s(self.block_slots)
+        if sky.time_lapse > 1 and block_s > (sky.reassign_s or block_s) + 1e-9:
+            raise ValueError(
+                f"at a constellation.time_lapse of {sky.time_lapse}, a block stands for "
+                f"{block_s:g} s, which would skip whole rounds: they are {sky.reassign_s:g} s "
+                "apart. Lower it, or raise constellation.reassign_s"
+            )
         if self.cells.count and (self.terminals.count or self.terminals.clusters):
             raise ValueError(
                 "cells take the place of terminals, so leave out terminals.count and .clusters"

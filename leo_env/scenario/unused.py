@@ -73,7 +73,7 @@ def _constellation(scenario: Scenario, whole: bool) -> Unused:
     if whole:
         yield "window_s neighbours", "the whole constellation is flown"
     else:
-        keys = "handover_delay_s reassign_s arc_avoidance_deg"
+        keys = "handover_delay_s reassign_s arc_avoidance_deg start_spread_s time_lapse"
         yield keys, "one satellite is played: set constellation=true to fly them all"
 
 

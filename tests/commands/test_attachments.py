@@ -75,3 +75,17 @@ def test_stored_results_of_constellations_merge(command, tmp_path, folder, attac
     summary = rows(tmp_path / "out/summary.csv")
     assert sorted(row["attachment"] for row in summary) == attachments
     assert all(float(row["delay_ms"]) > float(row["mean_latency_ms"]) + 1 for row in summary)
+
+
+def test_graph_handover_trains_on_its_mix_and_resumes_to_the_same_weights(command, tmp_path):
+    settings = "agent=graph_handover", "agent.worlds=5", "agent.slots=10", "validation.slots=5"
+    settings += ("validation.episodes=1",)
+    command("train", *settings, "iterations=1", "output=run")
+    command("train", *settings, "iterations=0", "output=broken")
+    command("train", "resume=broken", "iterations=1")
+    whole, resumed = (state(tmp_path / name)[0]["policy/weights"] for name in ("run", "broken"))
+    assert (whole == resumed).all() and abs(whole[0]).max() > 0.01
+    small = "scenario=handhelds", "scenario.slots=160", "constellation=true", "episodes=1"
+    rules = "attachments=[run,{_target_:clustered,bonus_deg:20}]"
+    command("evaluate", *small, "policies=greedy", rules, "output=table")
+    assert "clustered(bonus_deg=20)" in (tmp_path / "table/summary.csv").read_text()

@@ -1,4 +1,5 @@
 import csv
+import re
 import runpy
 import shutil
 import sys
@@ -195,7 +196,8 @@ def test_an_agent_cannot_change_its_world_and_its_failure_blocks_no_rerun(comman
     assert not list((tmp_path / "out").iterdir())
 
 
-SCRIPTS = sorted(set(EXAMPLES.glob("*.py")) - {EXAMPLES / "my_network.py"})  # that one is trained
+TRAINED = {EXAMPLES / "my_network.py", EXAMPLES / "shared_handover_policy.py"}
+SCRIPTS = sorted(set(EXAMPLES.glob("*.py")) - TRAINED)
 
 
 @pytest.mark.parametrize("example", SCRIPTS, ids=lambda path: path.stem)
@@ -203,3 +205,9 @@ def test_the_examples_run(example, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(example), run_name="__main__")
     assert float(capsys.readouterr().out.partition("latency ")[2].split()[0]) > 0
+
+
+def test_the_shared_handover_policy_trains_and_is_compared(capsys):
+    runpy.run_path(str(EXAMPLES / "shared_handover_policy.py"))["main"](episodes=2, seeds=1)
+    learned_ms, random_ms = map(float, re.findall(r"([\d.]+) ms", capsys.readouterr().out))
+    assert 2 < learned_ms < 3 * random_ms

@@ -59,6 +59,7 @@ class Placement(Struct):
     first_pair: Ints
     satellite: Ints
     service_s: Floats
+    bias_ms: Floats  # a rule's own addition to the cost
     pair_link: Floats2  # the direction, range, SNR, rate and exposure; zero until first needed
     # Scratch, for each candidate.
     table: Floats2
@@ -222,6 +223,7 @@ def choose_in_turn(p: Placement, column: int) -> int:
     for row, u in enumerate(p.terminal):
         best, table = 0, p.table
         for c in range(_fill_table(p, row, table)):
+            table[c, COST_MS] += p.bias_ms[p.first_pair[row] + c]
             tie = table[c, column] == table[best, column]
             if (
                 table[c, RANGE_KM] < table[best, RANGE_KM]

@@ -16,7 +16,7 @@ from leo_env.constellation.centre import exposed_pairs
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.visibility import Horizon
 from leo_env.errors import InputError
-from leo_env.radio.antennas import LEVEL
+from leo_env.radio.antennas import LEVEL, gain
 from leo_env.radio.links import Links
 from leo_env.radio.payload import Payload
 from leo_env.radio.protected import ProtectedReceivers
@@ -87,6 +87,12 @@ class Round:
         """Every terminal's satellite so far, or −1."""
         return self._placed.copy()
 
+    @property
+    def off_axis_gain(self) -> float:
+        """A terminal's gain 20° off its axis ÷ its peak: about 0 for a dish, and 1 for a phone."""
+        pattern = self._centre.payload.receive
+        return min(gain(pattern, math.cos(math.radians(20))) / pattern[0, LEVEL], 1.0)
+
     def unplaced(self) -> np.ndarray:
         """The terminals of this round that have no satellite so far."""
         return self._terminal[self._placed[self._terminal] == NONE]
@@ -132,11 +138,22 @@ class Round:
         else:
             self._placed[self._terminal[rows]] = self._pairs[1, self._first_pair[rows] + numbers]
 
-    def balance(self, **settings: float) -> None:
-        """Place every row as `balanced` does. `settings` replace those of its delay model."""
-        if settings:
+    def balance(self, bias_ms: Any = None, **settings: float) -> None:
+        """Place every row as `balanced` does.
+
+        Args:
+            bias_ms: Added to each candidate's cost. It is shaped like the offers of all rows.
+            **settings: They replace those of its delay model.
+        """
+        if settings and DelayModel(**settings) != self._model:
             self._model = DelayModel(**settings)
             vars(self).pop("_placement", None)
+        self._placement.bias_ms[:] = 0.0
+        if bias_ms is not None:
+            real = np.arange(self._candidates.max()) < self._candidates[:, None]
+            if np.shape(bias_ms) != real.shape or not np.isfinite(np.asarray(bias_ms)[real]).all():
+                raise InputError(f"bias_ms must hold finite numbers, in the shape {real.shape}")
+            self._placement.bias_ms[:] = np.asarray(bias_ms)[real]
         for _ in range(_MOST_PASSES):
             if placement.choose_in_turn(self._placement, placement.COST_MS) <= len(self) // 100:
                 break
@@ -218,6 +235,7 @@ class Round:
             first_pair=self._first_pair,
             satellite=self._pairs[1],
             service_s=self._usable_s(self._pairs[0], self._pairs[1], 1),
+            bias_ms=np.zeros(self._pairs.shape[1]),
             pair_link=np.zeros((self._pairs.shape[1], placement.LINK_COLUMNS)),
             table=np.zeros((most, placement.COLUMNS)),
             near_harm=np.zeros(most),

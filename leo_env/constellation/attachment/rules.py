@@ -1,40 +1,13 @@
-"""The scripted attachment rules, and how users' own rules and agents take a round."""
+"""How an attachment rule, or an agent, takes a round."""
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from leo_env.constellation.attachment import placement
 from leo_env.constellation.attachment.offer import observe
 from leo_env.constellation.attachment.round import Round
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action, warn_of_masked
 
 SHOWN_CANDIDATES = 32
-_ROWS_AT_ONCE = 4096
-
-
-def _highest(current: Round) -> None:
-    for rows in np.array_split(np.arange(len(current)), 1 + len(current) // _ROWS_AT_ONCE):
-        current.place(rows, current.offers(rows).elevation_deg.argmax(axis=1))
-
-
-def _random(current: Round) -> None:
-    current.place(np.arange(len(current)), current.rng.integers(current.candidates))
-
-
-def _least_loaded(current: Round) -> None:
-    current.choose_least(placement.LOAD_BPS)
-
-
-ATTACHMENT_RULES: dict[str, Callable[[Round], None]] = {
-    "longest": Round.keep_longest,
-    "highest": _highest,
-    "random": _random,
-    "least_loaded": _least_loaded,
-    "balanced": Round.balance,
-}
 
 
 def is_attachment(rule: Any) -> bool:
@@ -42,10 +15,8 @@ def is_attachment(rule: Any) -> bool:
 
 
 def take_round(rule: Any, current: Round) -> None:
-    """Let a built-in rule's name, or an object with `attach`, `choose` or `act`, place the rows."""
-    if isinstance(rule, str):
-        ATTACHMENT_RULES[rule](current)
-    elif hasattr(rule, "attach"):
+    """Let an object with `attach`, `choose` or `act` place the rows."""
+    if hasattr(rule, "attach"):
         rule.attach(current)
     else:
         for row in range(len(current)):

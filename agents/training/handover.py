@@ -1,0 +1,64 @@
+"""An evolution strategy for `graph_handover`, on the delay that the simulator measured.
+
+Each world is flown twice with the same arrivals, with the weights moved one way and then the other.
+The weights step towards the better of each pair.
+"""
+
+import numpy as np
+import torch
+from torch import nn
+
+from agents.evaluation.fly import fly
+from agents.networks.handover import WEIGHTS_SHAPE, GraphHandover
+from agents.policies import load_agent
+from agents.training.config import FIRST_TRAINING_SEED, TrainConfig
+from agents.training.learner import Learner
+from agents.training.ranks import Ranks
+from leo_env import Round, Scenario
+
+_SLIGHT_GAIN = 0.05  # in the logarithm of delay. Smaller differences are not magnified.
+
+
+class _Moved(GraphHandover):
+    """It notes how far the world's antennas use each row of the weights."""
+
+    gates = np.zeros(2)
+
+    def attach(self, current: Round) -> None:
+        self.gates = np.array([current.off_axis_gain, 1 - current.off_axis_gain])
+        super().attach(current)
+
+
+class HandoverLearner(Learner):
+    def __init__(self, config: TrainConfig, ranks: Ranks) -> None:
+        super().__init__(config, ranks)
+        self._scheduler = load_agent(self.settings.scheduler)
+        self.policy = nn.ParameterDict({"weights": torch.zeros(WEIGHTS_SHAPE, dtype=torch.float64)})
+        self.modules = {"policy": self.policy}
+        # Adam would magnify the faint noise on the row that a world hardly uses.
+        self.optimisers = {"policy": torch.optim.SGD(self.policy.parameters())}
+
+    def agent(self) -> GraphHandover:
+        return GraphHandover(self.policy["weights"].detach().numpy().copy())
+
+    def iterate(
+        self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
+    ) -> dict[str, float]:
+        weights, noise = self.agent().weights, rng.normal(size=(len(scenarios), *WEIGHTS_SHAPE))
+        delay_ms, gates = np.ones((2, len(scenarios), 2))
+        for world, scenario in enumerate(scenarios):
+            seed = int(rng.integers(FIRST_TRAINING_SEED, 2**62))
+            for side, sign in enumerate((1, -1)):
+                rule = _Moved(weights + sign * self.settings.noise * noise[world])
+                flight = fly(self._scheduler, scenario, seed, attachment=rule).metrics
+                delay_ms[world, side], gates[world] = flight["delay_ms"] or 1, rule.gates
+
+        # Each row of weights is judged by the worlds that use it, against their own spread.
+        gain = np.log(delay_ms[:, 1] / delay_ms[:, 0])[:, None]
+        worlds = np.maximum(gates.sum(0), 1)
+        spread = np.sqrt((gates * gain**2).sum(0) / worlds) + _SLIGHT_GAIN
+        ascent = np.einsum("wr,wrf->rf", gates * gain / (spread * worlds), noise)
+        self.set_learning_rate(self.settings.learning_rate * (1.1 - progress))
+        norm = self.descend([-(torch.from_numpy(ascent) * self.policy["weights"]).sum()])
+        slots = 2 * sum(scenario.slots for scenario in scenarios)
+        return {"delay_ms": float(delay_ms.mean()), "gradient_norm": norm, "slots": slots}
