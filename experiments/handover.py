@@ -24,15 +24,15 @@ _WORLDS = {
     "`starlink_handover`": load_scenario("starlink_handover"),
 }
 _SEEDS = dict(zip(_WORLDS, (32, 32, 12), strict=True))
-_TUNING_SEEDS = dict(zip(_WORLDS, (12, 12, 3), strict=True))
+_TUNING_SEEDS = dict(zip(_WORLDS, (32, 32, 6), strict=True))
 _FIRST_TUNING_SEED = 1_500_000
 _SETTING = {"balanced": "move_ms", "hysteresis": "margin_db", "clustered": "bonus_deg"}
 # A phone's episode has one round, so `move_ms` and `margin_db` have little to act on.
-_PHONE_GRIDS = {"balanced": (0, 30), "hysteresis": (0, 6), "clustered": (10, 20, 40, 80, 160)}
+_PHONE_GRIDS = {"balanced": (0, 1000), "hysteresis": (0, 6), "clustered": (3, 6, 10, 15, 20, 30)}
 _DISH_GRIDS = {
-    "balanced": (0, 0.1, 0.3, 1),
-    "hysteresis": (0, 2, 4, 8),
-    "clustered": (-1, -3, -10, -30),
+    "balanced": (0, 0.1, 0.2, 0.4, 1),
+    "hysteresis": (0, 1, 3),
+    "clustered": (-2, -3, -5, -10),
 }
 _TUNED: dict[str, dict[str, float]] = {
     "`handhelds`": {"balanced": 0.1, "hysteresis": 3, "clustered": 40},
@@ -105,7 +105,7 @@ def rules() -> None:
     publish("real starlink", [headings, *rows, _MEASURED])
 
 
-def _lapsed(base: str, rule: str, orbit_s: int, lapse: int) -> tuple[np.ndarray, np.ndarray, float]:
+def _lapsed(base: str, rule: str, orbit_s: int, lapse: int) -> tuple[Any, ...]:
     changes = {
         "constellation.time_lapse": lapse,
         "slots": 500 * orbit_s // lapse,

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from agents.runs.console import console
 from agents.runs.files import resume_setting
 from agents.training.board import Board
@@ -58,9 +60,17 @@ class Monitor:
         start = f"Validation latency started at {curve[0]:.3f} ms. " if 0 in curve else ""
         when = next((f" at iteration {done}" for done, ms in curve.items() if ms == best_ms), "")
         outcome = f"{start}Best validation latency {best_ms:.3f} ms{when}, saved in {self._folder}"
-        rival = self._validator.baselines[-1]
-        outcome += f"\nOn the same worlds, {rival} has {self._progress.baselines_ms[rival]:.3f} ms."
+        outcome += f"\nOn the same worlds, {self._rival()}."
         return outcome + _NOTHING_IMPROVED * (curve.get(0) == best_ms)
+
+    def _rival(self) -> str:
+        """The usual baseline or, over a mix, whichever is best on each scenario."""
+        names = self._validator.baselines if self._config.mix else self._validator.baselines[-1:]
+        each_ms = {name: means_ms(self._baselines, name) for name in names}
+        best = [min((each_ms[name][world], name) for name in names) for world in each_ms[names[0]]]
+        winners = list(dict.fromkeys(name for _, name in best))
+        who = f"{winners[0]} has" if len(winners) == 1 else f"the best of {', '.join(winners)} has"
+        return f"{who} {np.prod([ms for ms, _ in best]) ** (1 / len(best)):.3f} ms"
 
     def _validate(self, learner: Any) -> None:
         """Play the policy without sampling, and keep the weights if they are the best so far."""

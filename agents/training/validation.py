@@ -51,7 +51,12 @@ def means_ms(results: Results, name: str) -> dict[str, float]:
     """A policy's mean latency on each scenario, or an attachment's mean delay."""
     return {
         scenario: fmean(
-            [row.get("delay_ms", row["mean_latency_ms"]) for row in rows if row["bursts"]] or [0]
+            [
+                row["delay_ms" if "delay_ms" in row else "mean_latency_ms"]
+                for row in rows
+                if row["bursts"]
+            ]
+            or [0]
         )
         for (scenario, _), rows in results.groups().items()
         if rows[0].get("attachment", rows[0]["policy"]) == name

@@ -10,7 +10,7 @@ import numpy as np
 
 from leo_env.compiled.group import Group
 from leo_env.constellation import centre, transmissions
-from leo_env.constellation.attachment.round import Centre, Round
+from leo_env.constellation.attachment.round import MOST_OFF_AXIS_GAIN, Centre, Round, off_axis_gain
 from leo_env.constellation.attachment.rules import take_round
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.handovers import HandoverLog
@@ -75,6 +75,7 @@ class ConstellationEpisode:
         )
         self._accounts = Accounts(scenario, self.receivers)
         self.handovers, self._pause_rng = HandoverLog(terminals), random_stream(seed, PAUSE_STREAM)
+        self._propagation_s = np.zeros(terminals)  # summed over each one's bursts
         self._attachment, self.longest_round_s = attachment, 0.0
         if hasattr(attachment, "reset"):
             attachment.reset(seed)
@@ -204,6 +205,11 @@ class ConstellationEpisode:
         self._accounted_slots += slots
         covered = self.queues.holder != self.outage
         self.handovers.add_block(links, covered, slots)
+        counted = bursts.terminal[
+            (bursts.slot >= scenario.warm_up_slots) & (bursts.slot < scenario.slots)
+        ]
+        flight_s = covered * links.range_km * 1e3 / SPEED_OF_LIGHT_M_S
+        self._propagation_s += np.bincount(counted, minlength=len(covered)) * flight_s
         if self.trace:
             attached = np.where(covered, self.queues.holder, -1)
             self.trace.add_block(self.sending.satellite_km, attached, bursts)
@@ -259,10 +265,8 @@ class ConstellationEpisode:
         )
 
     def terminal_delay_s(self) -> np.ndarray:
-        """The latency and propagation of each terminal's bursts so far, summed."""
-        ledger, light_km_s = settled_ledger(self.queues), SPEED_OF_LIGHT_M_S / 1e3
-        propagation_s = ledger.bursts * self.handovers.mean_range_km() / light_km_s
-        return self.scenario.slot_s * ledger.charge_slots + propagation_s
+        """The latency and propagation of each terminal's bursts, summed. Ask between blocks."""
+        return self.scenario.slot_s * settled_ledger(self.queues).charge_slots + self._propagation_s
 
     def metrics_so_far(self) -> dict[str, Any]:
         """The metrics if the episode ended now. Geometry counts by whole blocks."""
@@ -281,7 +285,8 @@ class ConstellationEpisode:
     def _finish(self) -> None:
         self.metrics = checked(self.metrics_so_far(), self.scenario)
         lapse = self.scenario.constellation.time_lapse
-        if lapse > 1 and self.metrics["neighbour_inr"] > _MOST_LAPSED_INR:
+        hears_all = off_axis_gain(self._payload) > MOST_OFF_AXIS_GAIN
+        if lapse > 1 and (hears_all or self.metrics["neighbour_inr"] > _MOST_LAPSED_INR):
             warnings.warn(
                 f"scenario {self.scenario.name}: other satellites' interference matters here, and "
                 f"at a constellation.time_lapse of {lapse} its reports age that much faster, so "

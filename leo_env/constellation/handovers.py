@@ -17,7 +17,6 @@ class HandoverLog:
         self._last_left, self._left_s = np.full(terminals, -1), np.zeros(terminals)
         self._ping_pongs = 0
         self._slots_by_elevation = np.zeros(90 * _BINS_A_DEGREE + 1, int)
-        self._covered_slots, self._range_km_slots = np.zeros((2, terminals))
 
     def add_moves(self, before: np.ndarray, after: np.ndarray, time_s: float) -> None:
         arrived, left = (after != before) & (after >= 0), (after != before) & (before >= 0)
@@ -30,12 +29,6 @@ class HandoverLog:
         sines = -earth.dot(links.zenith[covered], links.direction[covered])
         bins = np.rint(_BINS_A_DEGREE * np.degrees(np.arcsin(sines.clip(0, 1)))).astype(int)
         np.add.at(self._slots_by_elevation, bins, slots)
-        self._covered_slots += slots * covered
-        self._range_km_slots += slots * covered * links.range_km
-
-    def mean_range_km(self) -> np.ndarray:
-        """Each terminal's, while it had a satellite."""
-        return self._range_km_slots / np.maximum(self._covered_slots, 1)
 
     def metrics(self, orbit_s: float) -> dict[str, float]:
         cumulative = self._slots_by_elevation.cumsum()

@@ -64,7 +64,7 @@ class HandoverEnv(ParallelEnv):
 
     def _spaces_of(self, agent: str) -> tuple[gym.Space, gym.Space]:
         if agent not in self._spaces:  # made on demand, as there may be thousands
-            self._spaces[agent] = self._flight.spaces()
+            self._spaces[agent] = self._flight.spaces(mask_type=np.int8)
         return self._spaces[agent]
 
     def observation_space(self, agent: str) -> gym.Space:
@@ -129,7 +129,8 @@ class HandoverEnv(ParallelEnv):
         if episode.round:
             self._choosing[episode.round.terminal] = True
             seen["action_mask"][~self._choosing, 1:] = 0
-        self._mask = seen["action_mask"].copy()
+        self._mask = seen["action_mask"]
+        seen["action_mask"] = self._mask.astype(np.int8)  # as PettingZoo samples with it
         return {
             agent: {k: rows[u] for k, rows in seen.items()} for agent, u in self._numbers.items()
         }

@@ -24,7 +24,8 @@ class RoundFlight:
     def __init__(
         self, scenario: Scenario, scheduler: Any, candidates: int, handover_cost_s: float
     ) -> None:
-        if not (isinstance(handover_cost_s, Real) and 0 <= handover_cost_s < math.inf):
+        cost: Any = handover_cost_s
+        if not (isinstance(cost, Real) and math.isfinite(cost)) or handover_cost_s < 0:
             raise InputError(f"handover_cost_s is {handover_cost_s!r}, but must be 0 or more")
         self.candidates, self.handover_cost_s = candidate_count(candidates), float(handover_cost_s)
         self._scheduler, self.setup = scheduler_of(scheduler), Setup(scenario)
@@ -50,9 +51,10 @@ class RoundFlight:
         blank["action_mask"][..., 0] = 1
         return blank
 
-    def spaces(self) -> tuple[gym.Space, gym.Space]:
+    def spaces(self, mask_type: Any = np.float32) -> tuple[gym.Space, gym.Space]:
         """One terminal's observation and action."""
         boxes = {k: gym.spaces.Box(0.0, 1.0, v.shape) for k, v in self.blank_observation().items()}
+        boxes["action_mask"] = gym.spaces.Box(0, 1, (self.candidates,), mask_type)
         return gym.spaces.Dict(dict(boxes)), gym.spaces.Discrete(self.candidates)
 
     def reset(self, seed: int) -> None:

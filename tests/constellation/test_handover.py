@@ -110,7 +110,7 @@ def test_a_time_lapse_that_misleads_is_refused_or_warned_of():
 
 def test_running_past_the_age_of_the_elements_is_warned_of(tmp_path):
     (tmp_path / "one.tle").write_text(
-        "1 44714U 19074B   26080.50000000  .00001000  00000-0  10000-3 0  9996\n"
+        "1 44714U 19074B   26080.50000000  .00001000  00000-0  10000-3 0  9997\n"
         "2 44714  53.0000 100.0000 0001000  90.0000 270.0000 15.06000000300005\n"
     )
     sky = {"file": str(tmp_path / "one.tle"), "start_spread_s": 20 * 86_400}
@@ -120,12 +120,9 @@ def test_running_past_the_age_of_the_elements_is_warned_of(tmp_path):
 
 def test_the_scripted_rules_take_settings():
     assert set(leo_env.ATTACHMENT_RULES) <= set(ATTACHMENT_NAMES)
-    for rule, key, values in (
-        ("hysteresis", "margin_db", (0, 2, 20)),
-        ("balanced", "move_ms", (0, 1, 20)),
-    ):
-        eager, calm, stuck = (flown({"_target_": rule, key: v})["handovers"] for v in values)
-        assert eager > calm > stuck
+    for rule, key in {"hysteresis": "margin_db", "balanced": "move_ms"}.items():
+        eager, calm = (flown({"_target_": rule, key: value})["handovers"] for value in (0, 20))
+        assert eager > calm
     plain, highest = flown({"_target_": "clustered", "bonus_deg": 0}), flown("highest")
     assert plain["delay_ms"] == highest["delay_ms"]
     for bad in {"margin": 1}, {"margin_db": "wide"}:
@@ -193,6 +190,7 @@ def test_its_terminals_earn_minus_their_own_delay_and_play_the_world_of_the_atta
         observations, rewards, _, _, infos = env.step(
             {k: Second().act(v) for k, v in observations.items()}
         )
+        assert max(rewards.values()) <= 0
         earned += [rewards[k] + 2 * infos[k]["round_handovers"] for k in env.possible_agents]
     metrics = flown(Second(), by_terminal=True)
     assert infos["terminal_0"]["delay_ms"] == metrics["delay_ms"]

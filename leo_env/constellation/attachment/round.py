@@ -22,8 +22,14 @@ from leo_env.radio.payload import Payload
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.scenario.schema import Scenario
 
+MOST_OFF_AXIS_GAIN = 0.1  # of an antenna that tells satellites apart
 _MOST_PASSES = 8
 _SLIGHT_EXPOSURE = 0.01  # of a receiver's limit, from a beam aimed straight at it
+
+
+def off_axis_gain(payload: Payload) -> float:
+    pattern = payload.receive
+    return min(gain(pattern, math.cos(math.radians(20))) / pattern[0, LEVEL], 1.0)
 
 
 class Centre(NamedTuple):
@@ -90,8 +96,7 @@ class Round:
     @property
     def off_axis_gain(self) -> float:
         """A terminal's gain 20° off its axis ÷ its peak: about 0 for a dish, and 1 for a phone."""
-        pattern = self._centre.payload.receive
-        return min(gain(pattern, math.cos(math.radians(20))) / pattern[0, LEVEL], 1.0)
+        return off_axis_gain(self._centre.payload)
 
     def unplaced(self) -> np.ndarray:
         """The terminals of this round that have no satellite so far."""

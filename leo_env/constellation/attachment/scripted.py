@@ -12,11 +12,10 @@ import numpy as np
 from leo_env.constellation.attachment import placement
 from leo_env.constellation.attachment.delay_model import DelayModel
 from leo_env.constellation.attachment.offer import Offer
-from leo_env.constellation.attachment.round import Round
+from leo_env.constellation.attachment.round import MOST_OFF_AXIS_GAIN, Round
 from leo_env.errors import InputError
 
 _ROWS_AT_ONCE = 4096
-_MOST_OFF_AXIS_GAIN = 0.1  # of an antenna that tells satellites apart
 _SETTLING_STEPS = 100
 
 
@@ -61,7 +60,7 @@ class Balanced(_Rule, DelayModel):
             raise InputError("no setting may be negative, nor width, snr_share or leak_knee zero")
 
     def attach(self, current: Round) -> None:
-        if current.off_axis_gain > _MOST_OFF_AXIS_GAIN:
+        if current.off_axis_gain > MOST_OFF_AXIS_GAIN:
             warnings.warn(
                 "balanced spreads neighbours over several satellites, but these terminals' "
                 "antennas cannot tell satellites apart: try clustered or graph_handover",
