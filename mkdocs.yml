@@ -24,6 +24,7 @@ nav:
   - agents.md
   - attachment.md
   - beam-hopping.md
+  - deadlines.md
   - scenarios.md
   - input-files.md
   - extending.md

@@ -34,13 +34,17 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
     "random": Random,
     "greedy": partial(Greedy, exponent=0.75, headroom=4),
     **{
-        rule: partial(Greedy, exponent, headroom, association=rule, power="weighted_dual")
+        rule: partial(
+            Greedy, exponent=exponent, headroom=headroom, association=rule, power="weighted_dual"
+        )
         for rule, (exponent, headroom) in {
             "round_robin": (0.25, 4),
             "proportional_fair": (0.5, 4),
             "max_weight": (0.125, 1.5),
             "m_lwdf": (0.75, 4),
             "shortest_first": (0.5, 4),
+            "earliest_deadline": (0.5, 4),
+            "exp_pf": (0.5, 4),
         }.items()
     },
     "local_search": partial(
@@ -53,6 +57,7 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
         curvature=0.7,
         congestion=0.5,
         crowding=1,
+        patience=1,
     ),
     "longest_queue": LongestQueue,
     "wmmse": Wmmse,

@@ -85,6 +85,14 @@ def schedule_episode() -> Callable[[], int]:
     return run
 
 
+def hopping() -> None:
+    """Random actions on `cells_19`."""
+    names = "LeoHopping-v0", "LeoDownlinkSlot-v0"
+    s = seconds_each(**{n: sampled(gym.make(n, scenario="cells_19"), 20_000) for n in names})
+    row = faster(f"`{names[0]}`", s[names[0]], f"`{names[1]}`", s[names[1]])
+    publish("hopping", [HEADINGS, row])
+
+
 def stepping() -> None:
     import mobile_env  # noqa: F401  (registers its environments)
 

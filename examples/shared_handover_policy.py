@@ -1,4 +1,4 @@
-"""One policy for every terminal, trained by REINFORCE on `leo_env.handover_env`: two minutes."""
+"""One policy for every terminal, trained by REINFORCE on `leo_env.handover_env` in a minute."""
 
 import sys
 

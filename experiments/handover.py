@@ -35,9 +35,9 @@ _DISH_GRIDS = {
     "clustered": (-2, -3, -5, -10),
 }
 _TUNED: dict[str, dict[str, float]] = {
-    "`handhelds`": {"balanced": 0.1, "hysteresis": 3, "clustered": 40},
-    "`handhelds` over east China": {"balanced": 0.1, "hysteresis": 3, "clustered": 40},
-    "`starlink_handover`": {"balanced": 0.1, "hysteresis": 3, "clustered": -3},
+    "`handhelds`": {"balanced": 1000, "hysteresis": 0, "clustered": 15},
+    "`handhelds` over east China": {"balanced": 1000, "hysteresis": 0, "clustered": 15},
+    "`starlink_handover`": {"balanced": 0.1, "hysteresis": 0, "clustered": -5},
 }
 # From public measurements at three dishes: aliahan/SatInView, at f06d03f.
 _MEASURED = ["Starlink, as measured", "–", "2.4 to 3.4", "–", "50 to 61"]

@@ -12,7 +12,8 @@ from experiments.publish import publish, run_sections
 from leo_env import Scenario, load_scenario
 
 LEARNED = ["graph_joint", "graph"]
-_NOT_HOPPING = [name for name in SCRIPTED if not name.endswith("_hopping")]
+_BY_LATENCY = [name for name in SCRIPTED if name not in ("earliest_deadline", "exp_pf")]
+_NOT_HOPPING = [name for name in _BY_LATENCY if not name.endswith("_hopping")]
 _HEADINGS = [f"`{scenario.name}`" for scenario in SCENARIOS]
 _REALISTIC = [
     *LEARNED,
@@ -77,7 +78,7 @@ def steady() -> None:
 
 def cells() -> None:
     for scenario in map(load_scenario, ("cells_19", "cells_37")):
-        policies = ["graph_cells", *LEARNED, "graph_paper", *SCRIPTED, BOUND]
+        policies = ["graph_cells", *LEARNED, "graph_paper", *_BY_LATENCY, BOUND]
         results = results_of(policies, scenario, _CELL_EPISODES)
         publish(scenario.name, table_cells(summarise(results, "longest_queue")))
 

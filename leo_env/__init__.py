@@ -13,6 +13,7 @@ from leo_env.satellite.user_rules import PowerProblem, WaitingTerminals
 from leo_env.scenario.loading import describe_error, load_scenario
 from leo_env.scenario.schema import Scenario
 from leo_env.single.bound import latency_bound
+from leo_env.single.own_reward import SlotOutcome
 from leo_env.traffic.cells import hexagon_centres
 
 __version__ = "0.2.0"
@@ -28,6 +29,7 @@ __all__ = [
     "Scenario",
     "ScheduleEnv",
     "Slot",
+    "SlotOutcome",
     "WaitingTerminals",
     "coverage_map",
     "describe_error",
@@ -67,6 +69,7 @@ for _id, _name in {
     "LeoDownlink-v0": "Downlink",
     "LeoDownlinkJoint-v0": "Joint",
     "LeoDownlinkSlot-v0": "Slot",
+    "LeoHopping-v0": "Hopping",
 }.items():
     gymnasium.register(
         _id,

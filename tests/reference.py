@@ -171,20 +171,29 @@ def kmeans(position_km, wait_slots, beams):
     return weight[filled].argmax(1)
 
 
+def deadline_slots(trace, scenario):
+    """Each burst's: its class's deadline rounded down, or else the time to live."""
+    if not scenario.traffic.classes:
+        return np.full(len(trace["burst_slot"]), scenario.time_to_live_slots)
+    deadline_ms = np.array([each.deadline_ms for each in scenario.traffic.classes.values()])
+    return np.floor(deadline_ms / (1e3 * scenario.slot_s) + 1e-9).astype(int)[trace["burst_class"]]
+
+
 class Buffers:
-    """First-in-first-out queues for the bursts of a trace. `live` lists those in a buffer."""
+    """Queues for the bursts of a trace, by deadline then age. `live` lists those in a buffer."""
 
     def __init__(self, trace, scenario):
         self.scenario = scenario
         self.terminals = len(trace["terminal_km"])
         self.terminal, self.arrival_slot = trace["burst_terminal"], trace["burst_slot"]
+        self.deadline_slots = deadline_slots(trace, scenario)
         self.bits_left = trace["burst_bits"].copy()
         self.outcome = np.full(len(self.terminal), WAITING)
         self.end_slot = np.full(len(self.terminal), -1)
         self.live = np.zeros(0, int)
 
     def admit(self, slot):
-        """Returns how many bursts were admitted, and how many refused."""
+        """Returns how many bursts were admitted, and the slots charged to those refused."""
         room_bits = self.scenario.buffer_gbit * 1e9 - self.bits_left[self.live].sum()
         arriving, admitted = range(*self.arrival_slot.searchsorted([slot, slot + 1])), []
         for burst in arriving:
@@ -194,28 +203,34 @@ class Buffers:
             else:
                 self.outcome[burst], self.end_slot[burst] = REFUSED, slot
         self.live = np.append(self.live, np.array(admitted, int))
-        return len(admitted), len(arriving) - len(admitted)
+        refused = np.setdiff1d(arriving, admitted).astype(int)
+        return len(admitted), self.deadline_slots[refused].sum()
 
     def backlog_bits(self):
         return np.bincount(self.terminal[self.live], self.bits_left[self.live], self.terminals)
 
     def wait_slots(self, slot):
         """How long each terminal's first burst has waited; −1 if it has none."""
-        wait_slots = np.full(self.terminals, -1)
-        np.maximum.at(wait_slots, self.terminal[self.live], slot - self.arrival_slot[self.live])
+        wait_slots, queue = np.full(self.terminals, -1), self._in_order()
+        owner, first = np.unique(self.terminal[queue], return_index=True)
+        wait_slots[owner] = slot - self.arrival_slot[queue[first]]
         return wait_slots
+
+    def _in_order(self):
+        due_slot = self.arrival_slot[self.live] + self.deadline_slots[self.live]
+        return self.live[np.lexsort((self.live, due_slot, self.terminal[self.live]))]
 
     def serve(self, slot, terminals, bits):
         """(5) and (6), then expiry."""
         offered_bits = np.bincount(terminals, bits, self.terminals)
-        queue = self.live[np.argsort(self.terminal[self.live], kind="stable")]
+        queue = self._in_order()
         owner, size_bits = self.terminal[queue], self.bits_left[queue]
         ahead_bits = size_bits.cumsum() - size_bits
         ahead_bits -= ahead_bits[owner.searchsorted(owner)]
         self.bits_left[queue] -= np.clip(offered_bits[owner] - ahead_bits, 0, size_bits)
         self._end(self.bits_left[self.live] == 0, DELIVERED, slot)
         age_slots = slot - self.arrival_slot[self.live] + 1
-        self._end(age_slots >= self.scenario.time_to_live_slots, EXPIRED, slot)
+        self._end(age_slots >= self.deadline_slots[self.live], EXPIRED, slot)
 
     def hand_over(self, slot, terminals):
         self._end(np.isin(self.terminal[self.live], terminals), HANDED_OVER, slot)
@@ -230,7 +245,7 @@ def charge_slots(trace, scenario):
     outcome = trace["burst_outcome"]
     end_slot = np.where(outcome == WAITING, scenario.slots, trace["burst_end_slot"])
     dropped = (outcome == EXPIRED) | (outcome == REFUSED)
-    return np.where(dropped, scenario.time_to_live_slots, end_slot - trace["burst_slot"] + 1)
+    return np.where(dropped, deadline_slots(trace, scenario), end_slot - trace["burst_slot"] + 1)
 
 
 class ReferenceSlotEnv:
@@ -249,7 +264,7 @@ class ReferenceSlotEnv:
         """Play one slot, and return its reward."""
         trace, scenario, slot = self.trace, self.scenario, self.slot
         satellite_km, active = trace["satellite_km"][slot], trace["protected_active"][slot]
-        admitted, refused = self.buffers.admit(slot)
+        admitted, refused_slots = self.buffers.admit(slot)
 
         self.served = self._associate(satellite_km)
         terminal_km = trace["terminal_km"][self.served]
@@ -266,7 +281,7 @@ class ReferenceSlotEnv:
         if self.slot < scenario.slots and (trace["satellite_km"][self.slot] != satellite_km).any():
             self._hand_over(slot, trace["satellite_km"][self.slot])
         waiting = len(self.buffers.live)
-        return -scenario.slot_s * (admitted + waiting + scenario.time_to_live_slots * refused)
+        return -scenario.slot_s * (admitted + waiting + refused_slots)
 
     def _associate(self, satellite_km):
         wait_slots, terminal_km = self.buffers.wait_slots(self.slot), self.trace["terminal_km"]

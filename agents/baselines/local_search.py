@@ -46,6 +46,7 @@ class Search(Struct):
     curvature: float
     congestion: float
     crowding: float
+    patience: float  # with classes: how fast a burst's claim falls with the time that it has left
     best: float  # the largest saving of latency found
     picked: int  # how many of the planned terminals have been given to the environment
     level: Ints  # each beam's index into WEIGHT_LEVELS
@@ -54,10 +55,35 @@ class Search(Struct):
 
 
 @kernel
+def _risk_of_missing(
+    search: Search, seen: Observation, c: int, sent: float, slots_per_burst: float
+) -> float:
+    """As the latency, but each class's claim is its weight ÷ its slack ** patience."""
+    bits, slack, owed, backlog = seen.terminal_class_bits[c], seen.terminal_slack[c], 0.0, 0.0
+    for kind in range(len(bits)):
+        ahead = 0.0
+        for other in range(len(bits)):
+            ahead += unsquash(bits[other]) * (slack[other] <= slack[kind])
+        backlog += unsquash(bits[kind])
+        if bits[kind] > 0.0 and ahead > sent:
+            slack_slots = o.WAIT_UNIT * unsquash(slack[kind])
+            claim = (
+                unsquash(seen.classes[kind, o.CLASS_WEIGHT])
+                * (o.WAIT_UNIT / slack_slots) ** search.patience
+            )
+            owed += claim * (
+                search.finish_bonus + ((ahead - sent) * slots_per_burst) ** search.curvature
+            )
+    return owed + search.backlog_cost[c] * max(backlog - sent, 0.0) * slots_per_burst
+
+
+@kernel
 def _remaining_latency(search: Search, seen: Observation, c: int, nats: float) -> float:
     """The estimated latency still to come in a candidate's queue, once it is sent this much."""
     row, sent = seen.terminals[c], nats / burst_nats(seen)
     slots_per_burst = burst_nats(seen) / search.model.nominal_nats[c]
+    if len(seen.classes):
+        return _risk_of_missing(search, seen, c, sent, slots_per_burst)
     bursts, backlog = round(unsquash(row[o.BURSTS])), unsquash(row[o.BACKLOG])
     third, owed = unsquash(row[o.THIRD]), 0.0
     for k in range(min(bursts, 12)):

@@ -87,6 +87,15 @@ def read_config(model: type[Config], composed: DictConfig, may_change: set[str])
     own = scenario.pop(SET_IN_FILE, []) if isinstance(scenario, dict) else []
     typed = [each.partition("=")[0].lstrip("+~") for each in HydraConfig.get().overrides.task]
     own += [key.removeprefix("scenario.") for key in typed if key.startswith("scenario.")]
+    traffic = scenario.get("traffic") if isinstance(scenario, dict) else None
+    if (
+        isinstance(traffic, dict)
+        and traffic.get("classes")
+        and "scenario.traffic.load_gbps" not in typed
+    ):
+        traffic.pop(
+            "load_gbps", None
+        )  # it is the sum of the classes' loads, which may have changed
     for section in scenario.values() if isinstance(scenario, dict) else ():
         for key, file in section.items() if isinstance(section, dict) else ():
             if str(key).endswith("file") and file:  # so that a run resumes from anywhere

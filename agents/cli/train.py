@@ -64,6 +64,15 @@ def _as_settings(scenario: Scenario) -> list[str]:
     base = scenario.name if scenario.name in app.SCENARIOS else "paper"
     own, shipped = (flatten(s.model_dump(mode="json")) for s in (scenario, load_scenario(base)))
     changed = {key: value for key, value in own.items() if value != shipped.get(key)}
+    if scenario.traffic.classes:  # Hydra takes new classes only as a whole
+        classes = scenario.model_dump(mode="json")["traffic"]["classes"]
+        kept = {
+            k: v
+            for k, v in changed.items()
+            if not k.startswith(("traffic.classes", "traffic.load"))
+        }
+        is_own = scenario.traffic.classes != load_scenario(base).traffic.classes
+        changed = kept | ({"traffic.classes": classes} if is_own else {})
     return [f"scenario={base}", *(f"scenario.{k}={values.written(v)}" for k, v in changed.items())]
 
 

@@ -51,14 +51,20 @@ def latency_chart(policies: dict[str, list[Row]], slot_s: float) -> Figure:
     return figure
 
 
-def learning_chart(curve: list[list[float]], baselines_ms: dict[str, float]) -> Figure:
+def learning_chart(
+    curve: list[list[float]], baselines_ms: dict[str, float], unit: str = "ms"
+) -> Figure:
     """A training run's validations, as (iteration, ms), over the baselines on the same seeds."""
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     axes = figure.add_subplot()
     lines: list[Any] = axes.plot(*np.transpose(curve), "o-", color="black")
     for index, latency_ms in enumerate(baselines_ms.values()):
         lines.append(axes.axhline(latency_ms, color=_style(index)["color"], linestyle="--"))
-    axes.set(yscale="log", xlabel="iteration", ylabel="validation latency, ms")
+    axes.set(
+        yscale="log",
+        xlabel="iteration",
+        ylabel="validation latency, ms" if unit == "ms" else "validation misses, %",
+    )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")

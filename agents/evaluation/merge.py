@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from agents.evaluation.results import FINGERPRINT, STORE, Results, Row, entry_of
+from agents.evaluation.results import FINGERPRINT, STORE, Results, Row, entry_of, is_derived
 from agents.runs.inputs import differing_file
 from agents.runs.settings import flatten
 from agents.runs.tensor_file import STATE_FILE
@@ -23,7 +23,11 @@ def merge(folder: Path) -> Results:
     latencies_ms: dict[tuple[str, str, int], float] = {}
     for (scenario, rows, inputs), own in zip(groups, every, strict=True):
         namesakes = [other for other in every if other["name"] == own["name"]]
-        differing = [key for key in own if any(o.get(key) != own[key] for o in namesakes)]
+        differing = [
+            key
+            for key in own
+            if any(o.get(key) != own[key] for o in namesakes) and not is_derived(key, own)
+        ]
         label = " ".join([own["name"], *(f"{key}={own[key]}" for key in differing)])
         merged.scenarios[label] = scenario
         for owner in ("", entry_of(rows[0])):

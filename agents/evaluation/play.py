@@ -45,7 +45,9 @@ def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
             "with constellation=true"
         )
     if not (
-        isinstance(env_id, str) and env_id.startswith("LeoDownlink") and env_id in gym.registry
+        isinstance(env_id, str)
+        and env_id.startswith(("LeoDownlink", "LeoHopping"))
+        and env_id in gym.registry
     ):
         raise InputError(
             f"{type(agent).__name__}.env_id is {env_id!r}, which leo-env does not have"
@@ -55,8 +57,14 @@ def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
             f"{type(agent).__name__}.env_options has {option!r}, but an agent may set only "
             f"{', '.join(_AGENT_OPTIONS)}: the world is the scenario's"
         )
-    if "candidates" in (options or {}) and "Joint" not in env_id:
-        raise InputError(f"{type(agent).__name__}.env_options: {env_id} has no option 'candidates'")
+    for option, has_it in {
+        "candidates": "Joint" in env_id,
+        "association": "Hop" not in env_id,
+    }.items():
+        if option in (options or {}) and not has_it:
+            raise InputError(
+                f"{type(agent).__name__}.env_options: {env_id} has no option {option!r}"
+            )
     return env_id, dict(options or {})
 
 

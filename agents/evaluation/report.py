@@ -75,7 +75,7 @@ def write_report(
     )
 
 
-def _training_run(policy: str) -> tuple[list[list[float]], dict[str, float]] | None:
+def _training_run(policy: str) -> tuple[list[list[float]], dict[str, float], str] | None:
     """The validation curve and baselines of the run that made this policy, if it is still there."""
     try:
         path = policy_file(policy)
@@ -84,7 +84,11 @@ def _training_run(policy: str) -> tuple[list[list[float]], dict[str, float]] | N
         header = read_tensors(path.with_name(STATE_FILE), "run")[1]
     except (InputError, OSError, RuntimeError):  # a name need not be a possible path
         return None
-    return (header["curve"], header["baselines_ms"]) if header.get("curve") else None
+    return (
+        (header["curve"], header["baselines_ms"], header.get("unit", "ms"))
+        if header.get("curve")
+        else None
+    )
 
 
 def _data_url(figure: Figure) -> str:

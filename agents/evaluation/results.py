@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,11 @@ def as_columns(row: Row) -> Row:
         for key, value in row.items()
         if key != FINGERPRINT and not isinstance(value, list)
     }
+
+
+def is_derived(key: str, settings: Mapping[str, Any]) -> bool:
+    """Whether a flattened scenario's key only follows from others, as its classes' load does."""
+    return key == "traffic.load_gbps" and "traffic.classes" not in settings
 
 
 def entry_name(policy: str, attachment: str | None = None) -> str:
@@ -76,7 +82,9 @@ class Results:
             self.scenarios[scenario.name] = scenario.model_dump(mode="json")
         plain = {name: np.asarray(value).tolist() for name, value in metrics.items()}
         if plain.get("bursts") == 0:  # the simulator's zeros would look like the best of scores
-            plain |= {name: math.nan for name in plain if name.endswith(("latency_ms", "delay_ms"))}
+            plain |= {
+                name: math.nan for name in plain if re.search("latency_ms|delay_ms|miss_rate", name)
+            }
         self.put(
             {
                 "scenario": scenario.name,
@@ -126,7 +134,9 @@ class Results:
             key: None
             for own, other in itertools.combinations(every.values(), 2)
             for key in own
-            if own["name"] == other["name"] and own[key] != other.get(key)
+            if own["name"] == other["name"]
+            and own[key] != other.get(key)
+            and not is_derived(key, own)
         }
         return {label: {key: own.get(key) for key in keys} for label, own in every.items()}
 

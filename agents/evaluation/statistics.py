@@ -1,5 +1,6 @@
 """Means over seeds with 95% intervals, by Student's t. Ratios are paired by seed."""
 
+import operator
 import warnings
 from typing import NamedTuple
 
@@ -47,7 +48,8 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
     """A row for each scenario and policy, ranked by mean latency within a scenario.
 
     Ratios are against `reference`, or else `full_reuse`, or else the first policy. Where
-    attachments differ, so does propagation, and the ranking is by delay.
+    attachments differ, so does propagation, and the ranking is by delay. With classes it is
+    by the weighted miss rate.
     """
     groups, swept, summary = results.groups(), results.swept(), []
     for scenario in results.scenarios:
@@ -70,8 +72,7 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
         for row in (row for row in rows if "attachment" in row):
             spread_s = results.scenarios[scenario]["constellation"]["start_spread_s"]
             row["skies"] = row["episodes"] if spread_s else 1
-        ranked_by = "delay_ms" if attachments_differ(rows) else "mean_latency_ms"
-        summary += sorted(rows, key=lambda row: row[ranked_by])
+        summary += sorted(rows, key=operator.itemgetter(ranked_by(rows), "mean_latency_ms"))
     return summary
 
 
@@ -88,6 +89,12 @@ def warn_of_cuts(results: Results) -> None:
                 "cap, the budget, max_channels_per_beam and the EPFD limits",
                 stacklevel=1,
             )
+
+
+def ranked_by(summary: list[Row]) -> str:
+    if all("weighted_miss_rate" in row for row in summary):
+        return "weighted_miss_rate"
+    return "delay_ms" if attachments_differ(summary) else "mean_latency_ms"
 
 
 def attachments_differ(summary: list[Row]) -> bool:
@@ -151,6 +158,12 @@ def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
         )
         names = "delay_ratio", "delay_ratio_low", "delay_ratio_high"
         row |= zip(names, ratio_interval(delay_ms, against_ms), strict=True)
+    if "weighted_miss_rate" in columns:
+        missed = columns["weighted_miss_rate"]
+        against = np.array([each["weighted_miss_rate"] for each in reference])
+        row["weighted_miss_rate_low"], row["weighted_miss_rate_high"] = mean_interval(missed)[1:]
+        names = "miss_ratio", "miss_ratio_low", "miss_ratio_high"
+        row |= zip(names, ratio_interval(missed, against), strict=True)
     if "queued_late" in columns:
         row["queues_growing"] = _are_growing(columns["queued_late"], columns["queued_early"])
     for name, values in columns.items():

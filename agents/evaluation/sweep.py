@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from agents.evaluation.charts import add_legend, as_text
 from agents.evaluation.curves import draw_curves
 from agents.evaluation.results import Results, Row, entry_of
-from agents.evaluation.statistics import attachments_differ, mean_interval
+from agents.evaluation.statistics import mean_interval, ranked_by
 
 # The metric, its axis, its factor, and whether the axis may be logarithmic.
 _PANELS = (
@@ -19,7 +19,10 @@ _PANELS = (
     ("throughput_gbps", "throughput, Gbit/s", 1, False),
     ("drop_rate", "bursts dropped, %", 100, False),
 )
-_DELAY = ("delay_ms", "delay, ms", 1, True)
+_RANKED = {
+    "delay_ms": ("delay_ms", "delay, ms", 1, True),
+    "weighted_miss_rate": ("weighted_miss_rate", "weighted miss rate, %", 100, True),
+}
 _UNITS = {
     "gbps": "Gbit/s",
     "mbit": "Mbit",
@@ -76,7 +79,7 @@ def _plain(value: Any) -> Any:
 def _draw(results: Results, rows: list[Row], x_key: str, title: str) -> Figure:
     figure, groups = Figure(figsize=(10, 6.6), layout="constrained"), results.groups()
     seeds = {row["scenario"]: results.common_seeds(row["scenario"]) for row in rows}
-    panels = (_DELAY, *_PANELS[1:]) if attachments_differ(rows) else _PANELS
+    panels = (_RANKED.get(ranked_by(rows), _PANELS[0]), *_PANELS[1:])
     # A value that is no number, such as null, has no place on a scale: all are then spaced evenly.
     swept = sorted(
         {_plain(row.get(x_key)) for row in rows},

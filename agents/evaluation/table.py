@@ -3,7 +3,7 @@
 import math
 
 from agents.evaluation.results import Row, entry_name, entry_of
-from agents.evaluation.statistics import attachments_differ
+from agents.evaluation.statistics import attachments_differ, ranked_by
 
 # Key, heading, factor and format.
 _COLUMNS = (
@@ -31,6 +31,18 @@ _CELL_COLUMNS = (
     ("mean_revisit_ms", "revisit ms", 1, ".1f"),
     ("longest_revisit_ms", "longest revisit ms", 1, ".0f"),
 )
+# For each measure that ranks: its heading and factor, and the keys of its interval and its ratio.
+_MEASURES = {
+    "mean_latency_ms": ("mean latency ms", 1, "latency_low_ms", "latency_high_ms", "ratio"),
+    "delay_ms": ("delay ms", 1, "delay_low_ms", "delay_high_ms", "delay_ratio"),
+    "weighted_miss_rate": (
+        "weighted missed %",
+        100,
+        "weighted_miss_rate_low",
+        "weighted_miss_rate_high",
+        "miss_ratio",
+    ),
+}
 _GROWING = " ↑"
 
 
@@ -52,20 +64,24 @@ def table_cells(summary: list[Row]) -> list[list[str]]:
     """One scenario's summary, with the headings as the first row."""
     shown = (*_COLUMNS, *_CONSTELLATION_COLUMNS, *_CELL_COLUMNS)
     columns = tuple(column for column in shown if any(_has(row, column[0]) for row in summary))
-    first, by_delay = summary[0], attachments_differ(summary)
-    cells = [["policy", "mean latency ms [95%]", f"÷ {first['reference']} [95%]"]]
-    value, ratio = ("mean_latency_ms", "latency_low_ms", "latency_high_ms"), "ratio"
-    if by_delay:
-        against = entry_name(first["reference"], first["reference_attachment"])
-        cells = [["policy / attachment", "delay ms [95%]", f"÷ {against} [95%]"]]
-        value, ratio = ("delay_ms", "delay_low_ms", "delay_high_ms"), "delay_ratio"
-        columns = (("mean_latency_ms", "latency ms", 1, ".2f"), *columns)
+    first, by_rule, measure = summary[0], attachments_differ(summary), ranked_by(summary)
+    heading, factor, low, high, ratio = _MEASURES[measure]
+    against = entry_name(first["reference"], first["reference_attachment"] if by_rule else None)
+    if measure != "mean_latency_ms":
+        classes = [key.removeprefix("miss_rate_") for key in first if key.startswith("miss_rate_")]
+        columns = (
+            *((f"miss_rate_{name}", f"{name} missed %", 100, ".2f") for name in classes),
+            *((f"mean_latency_ms_{name}", f"{name} ms", 1, ".2f") for name in classes),
+            ("mean_latency_ms", "latency ms", 1, ".2f"),
+            *columns,
+        )
+    cells = [["policy" + " / attachment" * by_rule, f"{heading} [95%]", f"÷ {against} [95%]"]]
     cells[0] += [heading for _, heading, _, _ in columns]
     for row in summary:
         cells.append(
             [
-                entry_of(row) if by_delay else row["policy"],
-                with_interval(row[value[0]], row[value[1]], row[value[2]], 2)
+                entry_of(row) if by_rule else row["policy"],
+                with_interval(factor * row[measure], factor * row[low], factor * row[high], 2)
                 + _GROWING * bool(row.get("queues_growing")),
                 with_interval(row[ratio], row[f"{ratio}_low"], row[f"{ratio}_high"]),
             ]

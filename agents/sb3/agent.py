@@ -31,7 +31,7 @@ class Sb3Agent:
         else:
             shape = shape_of(model.observation_space, model.action_space, name)
             self._arrays, self.env_id = shape.arrays(), ENV_IDS[shape.interface]
-            candidates = shape.candidates
+            candidates = shape.candidates if "Joint" in self.env_id else 0
         if candidates:
             self.env_options["candidates"] = candidates
         maskable = import_sb3()[1].common.maskable.policies.MaskableActorCriticPolicy
@@ -49,15 +49,19 @@ class Sb3Agent:
 
     def act_batch(self, observations: dict[str, np.ndarray]) -> np.ndarray:
         if {key: value.shape[1:] for key, value in observations.items()} != self._arrays:
-            sizes = "other arrays"
-            if "power" in self._arrays.keys() & observations.keys():
-                own, met = self._arrays["power"], observations["power"].shape[1:]
+            sizes = "another number of cells, classes, channels or candidates"
+            if (
+                "power" in observations
+                and self._arrays.get("power") != observations["power"].shape[1:]
+            ):
+                own, met = self._arrays.get("power"), observations["power"].shape[1:]
                 sizes = f"(beams, channels) {own}, not {met}"
             raise InputError(
                 f"{self._name} was trained for another environment: it takes {self.env_id} "
                 f"with {sizes}"
             )
-        masks = {"action_masks": observations["action_mask"] > 0} if self._masked else {}
+        has_mask = self._masked and "action_mask" in observations
+        masks = {"action_masks": observations["action_mask"] > 0} if has_mask else {}
         seen = as_model_input(observations, self._policy.observation_space)
         if self._statistics is not None:
             seen = self._statistics.normalize_obs(seen)

@@ -19,6 +19,7 @@ _DEFAULT_OPTIONS = {
     "LeoDownlink-v0": {"association": "kmeans", "power": "dual"},
     "LeoDownlinkJoint-v0": {"association": "kmeans", "power": "weighted_dual"},
     "LeoDownlinkSlot-v0": {"association": "kmeans"},
+    "LeoHopping-v0": {"power": "even"},
 }
 
 

@@ -12,7 +12,13 @@ from leo_env import InputError
 from leo_env.fast import Shape
 from leo_env.fast import columns as o
 
-ENV_IDS = {o.EDGE: "LeoDownlink-v0", o.JOINT: "LeoDownlinkJoint-v0", o.SLOT: "LeoDownlinkSlot-v0"}
+_MOST_CLASSES = 16
+ENV_IDS = {
+    o.EDGE: "LeoDownlink-v0",
+    o.JOINT: "LeoDownlinkJoint-v0",
+    o.SLOT: "LeoDownlinkSlot-v0",
+    o.HOPPING: "LeoHopping-v0",
+}
 
 
 def attach_arrays(observation_space: Any, action_space: Any) -> dict[str, tuple[int, ...]] | None:
@@ -27,9 +33,10 @@ def attach_arrays(observation_space: Any, action_space: Any) -> dict[str, tuple[
 
 def shape_of(observation_space: Any, action_space: Any, name: str) -> Shape:
     size = spaces.flatdim(observation_space)
-    for shape in _shapes(action_space, size):
-        if _fits(observation_space, shape):
-            return shape
+    for classes in range(_MOST_CLASSES + 1):
+        for shape in _shapes(action_space, size, classes):
+            if _fits(observation_space, shape):
+                return shape
     seen = (
         f"the keys {', '.join(observation_space)}"
         if isinstance(observation_space, spaces.Dict)
@@ -54,25 +61,29 @@ def _size(shape: Shape) -> int:
     return sum(map(math.prod, shape.arrays().values()))
 
 
-def _shapes(action_space: Any, size: int) -> Iterator[Shape]:
+def _shapes(action_space: Any, size: int, classes: int) -> Iterator[Shape]:
     """Those with this action space, and with so many numbers in an observation."""
+    options = []  # with one channel, where the action space does not say how many
     if isinstance(action_space, spaces.Discrete):
         spare = int(action_space.n) - 1
         rows = spare - len(o.WEIGHT_LEVELS)
+        options = [Shape(o.EDGE, spare, 1, 0, classes)]
+        options += [Shape(o.JOINT, b, 1, rows - b, classes) for b in range(1, rows)]
+    elif isinstance(action_space, spaces.MultiDiscrete) and len(set(action_space.nvec.flat)) == 1:
         options = [
-            Shape(o.EDGE, spare, 1),
-            *(Shape(o.JOINT, b, 1, rows - b) for b in range(1, rows)),
+            Shape(o.HOPPING, action_space.nvec.size, 1, int(action_space.nvec.max()), classes)
         ]
-        for narrow in options:
-            per_channel = _size(narrow._replace(channels=2)) - _size(narrow)
-            more, rest = divmod(size - _size(narrow), per_channel)
-            if more >= 0 and not rest:
-                yield narrow._replace(channels=1 + more)
     elif isinstance(action_space, spaces.Box) and len(action_space.shape) == 2:
-        shape, high = Shape(o.SLOT, *action_space.shape), action_space.high
+        (beams, channels), high = action_space.shape, action_space.high
+        shape = Shape(o.SLOT, beams, channels, 0, classes)
         unscaled = (action_space.low == -high) & ((high == 1) | np.isinf(high))  # inf: ClipAction
         if unscaled.all() and _size(shape) == size:
             yield shape
+    for narrow in options:
+        per_channel = _size(narrow._replace(channels=2)) - _size(narrow)
+        more, rest = divmod(size - _size(narrow), per_channel)
+        if more >= 0 and not rest:
+            yield narrow._replace(channels=1 + more)
 
 
 def _fits(space: Any, shape: Shape) -> bool:

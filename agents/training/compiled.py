@@ -5,6 +5,7 @@ Each attempt costs the latency that the simulator measured in that slot, plus th
 the queues left. The attempts' mean is the baseline.
 """
 
+import warnings
 from collections import defaultdict
 from typing import Any
 
@@ -44,6 +45,12 @@ class CompiledLearner(Learner):
         self.critic = Critic().to(self.device)
         self.optimise(policy=self.policy, critic=self.critic)
         self._weights = Weights()
+        if config.scenario.traffic.classes and not config.mix:
+            warnings.warn(
+                f"{self.settings.name} learns from latency, and only its validation heeds the "
+                "deadlines. agent=graph_paper and agent=ppo agent.reward=missed learn from misses",
+                stacklevel=1,
+            )
 
     def agent(self, kept_decisions: int = 0) -> GraphAgent:
         """A compiled agent. All of them share one copy of the weights, brought up to date here."""

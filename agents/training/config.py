@@ -45,7 +45,7 @@ class Neural(AgentSettings):
     worlds: int = Field(128, ge=1, le=4096)
     slots: int = Field(60, ge=1, le=10_000)  # of an episode, at most
     steps: int = Field(256, ge=2, le=1_000_000, multiple_of=2)  # of each world in an iteration
-    latency_share: float = Field(0.1, ge=0, le=1)  # the last iterations, on measured latency
+    latency_share: float = Field(0.1, ge=0, le=1)  # the last iterations, on latency or on misses
     latency_learning_rate: float = Field(1e-4, gt=0, le=1)
 
 
@@ -84,7 +84,7 @@ class Ppo(AgentSettings):
     slots: int = Field(32, ge=1, le=10_000)  # of an episode, at most
     steps: int = Field(2048, ge=8, le=1_000_000)  # of each world in an iteration
     network: Literal["stock", "shared"] = "stock"  # shared has one set of weights for all beams
-    reward: Literal["latency", "per_edge"] = "latency"
+    reward: Literal["latency", "per_edge", "missed"] = "latency"
     discount: float | None = Field(None, ge=0, le=1)  # for each step; unset, it suits the reward
 
     @property
@@ -92,7 +92,7 @@ class Ppo(AgentSettings):
         """A slot has about 100 steps, and an edge's reward comes at once."""
         if self.discount is not None:
             return self.discount
-        return 0.998 if self.reward == "latency" else 0.0
+        return 0.0 if self.reward == "per_edge" else 0.998
 
 
 class Validation(Settings):

@@ -28,6 +28,9 @@ class Monitor:
         first_step = progress.iteration + 1 if resumed else 0
         self._board = Board(folder / "tensorboard", first_step)
         self._validator = Validator(config)
+        by_misses = config.scenario.traffic.classes and not config.mix
+        self.measure, self.unit = ("miss rate", "%") if by_misses else ("latency", "ms")
+        progress.unit = self.unit
         self._baselines, names = self._validator.play_baselines(), self._validator.baselines
         progress.baselines_ms = {name: score_ms(self._baselines, name) for name in names}
         # TensorBoard draws the runs that share a tag on one chart.
@@ -57,9 +60,14 @@ class Monitor:
         best_ms = self._progress.best_latency_ms
         curve = {point[0]: point[1] for point in self._progress.curve}
         # A run that was begun before curves were kept may know neither.
-        start = f"Validation latency started at {curve[0]:.3f} ms. " if 0 in curve else ""
+        start = (
+            f"Validation {self.measure} started at {curve[0]:.3f} {self.unit}. "
+            if 0 in curve
+            else ""
+        )
         when = next((f" at iteration {done}" for done, ms in curve.items() if ms == best_ms), "")
-        outcome = f"{start}Best validation latency {best_ms:.3f} ms{when}, saved in {self._folder}"
+        outcome = f"{start}Best validation {self.measure} {best_ms:.3f} {self.unit}{when}"
+        outcome += f", saved in {self._folder}"
         outcome += f"\nOn the same worlds, {self._rival()}."
         return outcome + _NOTHING_IMPROVED * (curve.get(0) == best_ms)
 
@@ -70,7 +78,7 @@ class Monitor:
         best = [min((each_ms[name][world], name) for name in names) for world in each_ms[names[0]]]
         winners = list(dict.fromkeys(name for _, name in best))
         who = f"{winners[0]} has" if len(winners) == 1 else f"the best of {', '.join(winners)} has"
-        return f"{who} {np.prod([ms for ms, _ in best]) ** (1 / len(best)):.3f} ms"
+        return f"{who} {np.prod([ms for ms, _ in best]) ** (1 / len(best)):.3f} {self.unit}"
 
     def _validate(self, learner: Any) -> None:
         """Play the policy without sampling, and keep the weights if they are the best so far."""
@@ -78,12 +86,16 @@ class Monitor:
         self._validator.play(results, name, learner.agent())
         for tag in ("policy", *self._baseline_boards):
             for scenario, latency_ms in means_ms(results, name if tag == "policy" else tag).items():
-                self._board.add_scalar(f"validation_latency_ms/{scenario}/{tag}", latency_ms, done)
+                if self.unit == "ms":
+                    self._board.add_scalar(
+                        f"validation_latency_ms/{scenario}/{tag}", latency_ms, done
+                    )
         own_ms = score_ms(results, name)
         self._progress.curve.append([done, own_ms])
-        self._board.add_scalar("validation/mean_latency_ms", own_ms, done)
+        chart = "validation/" + ("mean_latency_ms" if self.unit == "ms" else "missed_percent")
+        self._board.add_scalar(chart, own_ms, done)
         for baseline, board in self._baseline_boards.items():
-            board.add_scalar("validation/mean_latency_ms", score_ms(results, baseline), done)
+            board.add_scalar(chart, score_ms(results, baseline), done)
             board.flush()
         if own_ms < self._progress.best_latency_ms:
             self._progress.best_latency_ms = own_ms

@@ -2,6 +2,7 @@
 
 A run first learns from the reward for each edge, which says at once what a decision was worth.
 It ends on the latency that the simulator measured, which is the true aim but far noisier.
+With classes of traffic, it ends on the missed deadlines in the same way.
 """
 
 from collections import defaultdict
@@ -119,7 +120,8 @@ class PaperLearner(Learner):
         groups = max(len(scenarios) // _TWINS, 1)
         seeds = rng.integers(FIRST_TRAINING_SEED, 2**62, groups).repeat(_TWINS)
         scenarios = [scenario for scenario in scenarios[:groups] for _ in range(_TWINS)]
-        worlds, observations = self._busy_worlds(scenarios, seeds, rng, "latency")
+        aim = "missed" if scenarios[0].traffic.classes else "latency"
+        worlds, observations = self._busy_worlds(scenarios, seeds, rng, aim)
         sampled, latency_s, slots = [], np.zeros(len(seeds)), np.zeros(len(seeds))
         while (playing := slots < _MEASURED_SLOTS).any():
             seen, sampling = as_tensors(observations, self.device), slots < _SAMPLED_SLOTS
@@ -146,7 +148,7 @@ class PaperLearner(Learner):
         )
         return {
             "gradient_norm": self.descend(losses),
-            "measured_latency_s": float(latency_s.mean()),
+            "measured_latency_s" if aim == "latency" else "missed_weight": float(latency_s.mean()),
             "slots": len(seeds) * _MEASURED_SLOTS,
         }
 

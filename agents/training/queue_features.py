@@ -69,7 +69,7 @@ def world_constants(
     features[:, MEAN_BURST_SLOTS] = np.log1p(burst_slots)
     features[:, MAX_CHANNELS] = scenario.channels_per_beam / scenario.channels
     return WorldConstants(
-        overlap, slots_per_bit, features, scenario.beams, scenario.time_to_live_slots
+        overlap, slots_per_bit, features, scenario.beams, max(scenario.deadline_slots)
     )
 
 

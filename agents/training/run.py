@@ -62,7 +62,7 @@ def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[]
             progress.iteration += 1
             if monitor:
                 monitor.record(learner, log)
-                best = f"training, best {progress.best_latency_ms:.2f} ms"
+                best = f"training, best {progress.best_latency_ms:.2f} {progress.unit}"
                 bar.update(task, completed=progress.iteration, description=best)
             if ranks.count > 1:
                 _compare_ranks(ranks, learner, log, folder)

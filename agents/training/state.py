@@ -18,6 +18,7 @@ class Progress:
     commands: list[str] = dataclasses.field(default_factory=list)  # that started and resumed it
     curve: list[list[float]] = dataclasses.field(default_factory=list)  # iteration, validation ms
     baselines_ms: dict[str, float] = dataclasses.field(default_factory=dict)
+    unit: str = "ms"  # of the validations, which for classes of traffic are % missed
     inputs: dict[str, str] = dataclasses.field(default_factory=dict)  # the files that it read
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.evaluation.fly import fly
 from agents.evaluation.play import play
-from agents.evaluation.results import Results
+from agents.evaluation.results import Results, Row
 from agents.policies import load_agent, load_attachment
 from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, shortened
 from agents.training.worlds import under_another_sky
@@ -47,17 +47,16 @@ class Validator:
                 results.add(scenario, scheduler, seed, {"attachment": name} | metrics)
 
 
+def _measure(row: Row) -> float:
+    if "weighted_miss_rate" in row:
+        return 100 * row["weighted_miss_rate"]
+    return row["delay_ms" if "delay_ms" in row else "mean_latency_ms"]
+
+
 def means_ms(results: Results, name: str) -> dict[str, float]:
-    """A policy's mean latency on each scenario, or an attachment's mean delay."""
+    """A policy's latency on each scenario, or an attachment's delay; with classes, % missed."""
     return {
-        scenario: fmean(
-            [
-                row["delay_ms" if "delay_ms" in row else "mean_latency_ms"]
-                for row in rows
-                if row["bursts"]
-            ]
-            or [0]
-        )
+        scenario: fmean([_measure(row) for row in rows if row["bursts"]] or [0])
         for (scenario, _), rows in results.groups().items()
         if rows[0].get("attachment", rows[0]["policy"]) == name
     }

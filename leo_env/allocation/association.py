@@ -10,12 +10,22 @@ from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Ints, Struct
 from leo_env.errors import InputError
 from leo_env.radio.antennas import gain_between, peak_gain
-from leo_env.radio.links import Links
+from leo_env.radio.links import Links, best_slot_bits
 from leo_env.radio.payload import Payload
-from leo_env.traffic.queues import Queues, urgency, wait_slots
+from leo_env.traffic.queues import NONE, Queues, bits_in_time, urgency, wait_slots
 
-PRIORITIES = ("shortest_first", "round_robin", "proportional_fair", "max_weight", "m_lwdf")
+PRIORITIES = (
+    "shortest_first",
+    "round_robin",
+    "proportional_fair",
+    "max_weight",
+    "m_lwdf",
+    "earliest_deadline",
+    "exp_pf",
+)
 SHORTEST_FIRST, ROUND_ROBIN, PROPORTIONAL_FAIR, MAX_WEIGHT, M_LWDF = range(5)
+EARLIEST_DEADLINE, EXP_PF = range(5, 7)
+_STRICTNESS = 3.0  # −ln δ for a class of weight 1, which tolerates missing δ = 5%
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,8 @@ PRIORITY_RULES = {
     "proportional_fair": PriorityRule("proportional_fair", 30.0, 0.5),
     "max_weight": PriorityRule("max_weight", 30.0, 0.125),
     "m_lwdf": PriorityRule("m_lwdf", 30.0, 0.75),
+    "earliest_deadline": PriorityRule("earliest_deadline", 3.0, 0.5),
+    "exp_pf": PriorityRule("exp_pf", 3.0, 0.5),
 }
 
 
@@ -55,6 +67,7 @@ class Waiting(Struct):
     count: int
     terminal: Ints
     priority: Floats  # the worth of a bit
+    wanted_bits: Floats  # its backlog, or the part that the rule would serve
     score: Floats
     overlap: Floats
     clustering: Clustering
@@ -64,7 +77,10 @@ class Waiting(Struct):
 
 def make_waiting(terminals: int, beams: int, most_chosen: int) -> Waiting:
     return Waiting(
-        **{name: np.zeros(terminals) for name in ("terminal", "priority", "score", "overlap")},
+        **{
+            name: np.zeros(terminals)
+            for name in ("terminal", "priority", "wanted_bits", "score", "overlap")
+        },
         clustering=make_clustering(terminals, beams),
         chosen=np.zeros(most_chosen, int),
     )
@@ -74,13 +90,53 @@ def make_waiting(terminals: int, beams: int, most_chosen: int) -> Waiting:
 def list_waiting(
     waiting: Waiting, members: np.ndarray, queues: Queues, links: Links, payload: Payload, rule: int
 ) -> None:
-    """Gather the members that have a backlog and can be reached, with their priorities."""
+    """Gather the members that have a backlog and can be reached, with their priorities.
+
+    A rule that knows deadlines spends nothing on a burst that is lost. Bits go to the first in
+    the queue, so the terminal then waits until that one expires.
+    """
     waiting.count = waiting.chosen_count = 0
+    knows_deadlines = rule >= EARLIEST_DEADLINE or (rule == M_LWDF and queues.classes > 0)
     for u in members:
         if queues.length[u] and links.reachable[u] and links.ready_slot[u] <= queues.slot:
-            waiting.terminal[waiting.count] = u
-            waiting.priority[waiting.count] = _priority(queues, u, payload.burst_bits, rule)
-            waiting.count += 1
+            row, bits = waiting.count, queues.backlog_bits[u]
+            if knows_deadlines:
+                bits = bits_in_time(queues, u, best_slot_bits(links, payload, u))
+                waiting.priority[row] = _lateness(queues, u, rule)
+            else:
+                waiting.priority[row] = _priority(queues, u, payload.burst_bits, rule)
+            waiting.terminal[row], waiting.wanted_bits[row] = u, bits
+            waiting.count += bits > 0.0
+    if knows_deadlines and rule != EARLIEST_DEADLINE:
+        _weigh_by_fairness(waiting, queues, payload.burst_bits, rule)
+
+
+@kernel
+def _lateness(queues: Queues, u: int, rule: int) -> float:
+    """The largest over its bursts, of weight ÷ (τ − W), or of a W with a = −ln δ ÷ τ."""
+    place, largest = queues.head[u], 0.0
+    while place != NONE:
+        kind, left = queues.kind[place], queues.expiry_slot[place] - queues.slot
+        share = _STRICTNESS * (1.0 - (left - 1) / queues.deadline_slots[kind])
+        late = 1.0 / left if rule == EARLIEST_DEADLINE else share
+        place, largest = (
+            queues.following[place],
+            max(largest, queues.ledger.class_weight[kind] * late),
+        )
+    return largest
+
+
+@kernel
+def _weigh_by_fairness(waiting: Waiting, queues: Queues, burst_bits: float, rule: int) -> None:
+    """From each a W to M-LWDF's priority or EXP/PF's."""
+    mean = waiting.priority[: waiting.count].sum() / max(waiting.count, 1)
+    for row in range(waiting.count):
+        late = waiting.priority[row]
+        if rule == EXP_PF:
+            late = math.exp(min(max((late - mean) / (1.0 + math.sqrt(mean)), -30.0), 30.0))
+        waiting.priority[row] = late / (
+            queues.average_bits[waiting.terminal[row]] + 0.02 * burst_bits
+        )
 
 
 @kernel
@@ -102,8 +158,9 @@ def choose_by_priority(
     waiting: Waiting, links: Links, payload: Payload, rule: int, avoidance: float, count: int
 ) -> None:
     for row in range(waiting.count):
-        # Round robin takes turns whatever the link. The others weigh a bit's worth by the rate.
-        rate_bps = 1.0 if rule == ROUND_ROBIN else links.nominal_bps[waiting.terminal[row]] + 1.0
+        # Two rules go by time whatever the link. The others weigh a bit's worth by the rate.
+        by_time = rule in (ROUND_ROBIN, EARLIEST_DEADLINE)
+        rate_bps = 1.0 if by_time else links.nominal_bps[waiting.terminal[row]] + 1.0
         waiting.score[row], waiting.overlap[row] = waiting.priority[row] * rate_bps, 1.0
     scale = avoidance / peak_gain(payload.transmit)
     while waiting.chosen_count < min(count, waiting.count):

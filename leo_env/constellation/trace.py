@@ -81,6 +81,7 @@ class ConstellationTrace:
             burst_slot=bursts.slot[kept].astype(np.int32),
             burst_terminal=bursts.terminal[kept].astype(np.int32),
             burst_bits=bursts.bits[kept],
+            burst_class=bursts.kind[kept].astype(np.int8),
         )
         make_room_for_outcomes(self._ledger, kept.sum())
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.simd import prefetch
-from leo_env.compiled.struct import Flags, Floats2, Floats3, Ints, Singles, Struct
+from leo_env.compiled.struct import Flags, Floats2, Floats3, Ints, Ints2, Singles, Struct
 from leo_env.satellite import stages
-from leo_env.satellite.observation import SLOT, Shape
+from leo_env.satellite.observation import HOPPING, SLOT, Shape
 from leo_env.single import loop
 from leo_env.single.loop import World
 
@@ -18,6 +18,7 @@ class Batch(Struct):
 
     actions: Ints
     matrices: Floats3
+    cells: Ints2
     needs_reset: Flags  # the episode ended on the last step
     outcomes: Floats2
     sizes: Ints  # of one world's arrays
@@ -51,6 +52,8 @@ def step(member: WorldRow) -> int:
     prefetch(world.satellite.observation.flat)
     if world.satellite.rules.interface == SLOT:
         loop.take_matrix(world, batch.matrices[row])
+    elif world.satellite.rules.interface == HOPPING:
+        loop.take_cells(world, batch.cells[row])
     else:
         loop.take_action(world, batch.actions[row])
     stage = loop.resume(world)

@@ -18,7 +18,7 @@ from leo_env.satellite import stages
 from leo_env.satellite.actions import discrete_action, warn_of_masked
 from leo_env.satellite.compiled_agent import is_compiled
 from leo_env.satellite.decision import act, set_power_matrix
-from leo_env.satellite.observation import SCHEDULE
+from leo_env.satellite.observation import HOPPING, SCHEDULE
 from leo_env.satellite.rules import Rules, make_rules
 from leo_env.satellite.scheduling import Slot, apply_schedule
 from leo_env.scenario.schema import Scenario
@@ -107,6 +107,8 @@ def rules_of(
     env_class: Any = load_env_creator(entry) if isinstance(entry, str) else entry
     if not hasattr(env_class, "interface"):
         raise InputError(f"{env_id} is not one of leo-env's single-satellite environments")
+    if env_class.interface == HOPPING:
+        raise InputError(f"{env_id} is for one satellite, whose cells stay its own")
     given = {"power": env_class.default_power, **spec.kwargs, **options}
     rules = {name: given[name] for name in ("association", "power", "candidates") if name in given}
     if ignored := options.keys() - rules.keys():

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from leo_env.envs.single import _SatelliteEnv
+from leo_env.envs.single import RewardOption, _SatelliteEnv
 from leo_env.satellite.observation import SCHEDULE
 from leo_env.satellite.scheduling import Slot, apply_schedule
 from leo_env.scenario.loading import ScenarioSource
@@ -20,6 +20,7 @@ class ScheduleEnv(_SatelliteEnv):
         overrides: Dotted keys to change in it.
         trace: Whether to record the episode, for `trace()`.
         render_mode: `"rgb_array"` draws the footprint.
+        reward: `"latency"`, `"missed"`, or a function of a `SlotOutcome`.
     """
 
     interface = SCHEDULE
@@ -30,8 +31,9 @@ class ScheduleEnv(_SatelliteEnv):
         overrides: Mapping[str, Any] | None = None,
         trace: bool = False,
         render_mode: str | None = None,
+        reward: RewardOption = "latency",
     ) -> None:
-        super().__init__(scenario, overrides, trace=trace, render_mode=render_mode)
+        super().__init__(scenario, overrides, trace=trace, render_mode=render_mode, reward=reward)
         del self.observation_space, self.action_space
 
     def _observe(self) -> Any:

@@ -1,7 +1,7 @@
-"""The three single-satellite environments. Each is only a way of building an allocation."""
+"""The single-satellite environments. Each is only a way of building an allocation."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -12,12 +12,14 @@ from leo_env.envs.arguments import check_render_mode, episode_seed, plain_seed, 
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action
 from leo_env.satellite.edge_reward import make_edge_reward
-from leo_env.satellite.observation import EDGE, JOINT, SLOT
+from leo_env.satellite.observation import EDGE, HOPPING, JOINT, SLOT
 from leo_env.satellite.rules import AssociationOption, PowerOption, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.single import loop
 from leo_env.single.episode import Episode
+from leo_env.single.own_reward import SlotOutcome, own_reward
 
+RewardOption = str | Callable[[SlotOutcome], Any]
 Arrays = dict[str, np.ndarray]
 Step = tuple[Arrays, float, bool, bool, dict[str, Any]]
 # What every step's `info` may hold. Its other keys are the episode's metrics.
@@ -56,7 +58,7 @@ class _SatelliteEnv(gym.Env):
         power: PowerOption = "dual",
         trace: bool = False,
         render_mode: str | None = None,
-        reward: str = "latency",
+        reward: RewardOption = "latency",
     ) -> None:
         self.scenario = load_scenario(scenario, overrides)
         self.render_mode = check_render_mode(render_mode)
@@ -69,13 +71,18 @@ class _SatelliteEnv(gym.Env):
         self._episode = Episode(self.scenario, rules, trace, render_mode is not None)
         self._painter: Any = None
         self._reward_column = loop.LATENCY_REWARD
-        if reward == "per_edge" and self.interface != SLOT:
+        self._reward_function = reward if callable(reward) else None
+        if callable(reward):
+            self._episode.keeps_terminal_bits = True
+        elif reward == "missed":
+            self._reward_column = loop.MISSED_REWARD
+        elif reward == "per_edge" and self.interface in (EDGE, JOINT):
             self._reward_column = loop.EDGE_REWARD
             self._episode.world.edge_reward = make_edge_reward(self.scenario.beams)
         elif reward != "latency":
             raise InputError(
-                f"reward is {reward!r}, but must be 'latency' or, where a step is one decision, "
-                "'per_edge'"
+                f"reward is {reward!r}, but must be 'latency', 'missed', a function or, where a "
+                "step is one decision, 'per_edge'"
             )
 
     def reset(
@@ -100,6 +107,8 @@ class _SatelliteEnv(gym.Env):
         episode.run()
         outcome = episode.world.outcome.tolist()
         reward, info = outcome[self._reward_column], step_info(outcome) | self._mask_info()
+        if self._reward_function:
+            reward = own_reward(self._reward_function, episode)
         if episode.metrics:
             info.update(episode.metrics)
         return self._observe(), reward, False, not episode.running, info
@@ -167,7 +176,7 @@ class DownlinkEnv(_DiscreteEnv):
         power: A rule's name, or a function from a `PowerProblem` to watts.
         trace: Whether to record the episode, for `env.unwrapped.trace()`.
         render_mode: `"rgb_array"` draws the footprint.
-        reward: `"latency"` or `"per_edge"`.
+        reward: `"latency"`, `"per_edge"`, `"missed"`, or a function of a `SlotOutcome`.
     """
 
     interface = EDGE
@@ -197,7 +206,7 @@ class JointEnv(_DiscreteEnv):
         candidates: int | None = None,
         trace: bool = False,
         render_mode: str | None = None,
-        reward: str = "latency",
+        reward: RewardOption = "latency",
     ) -> None:
         self._candidates = candidates
         super().__init__(scenario, overrides, association, power, trace, render_mode, reward)
@@ -217,4 +226,43 @@ class SlotEnv(_SatelliteEnv):
     def step(self, action: Any) -> Step:
         episode = self._running()
         loop.take_matrix(episode.world, power_matrix(action, episode.observation.power.shape))
+        return self._conclude(episode)
+
+
+class HoppingEnv(_SatelliteEnv):
+    """`LeoHopping-v0`: a step is a whole slot over cells, and the agent chooses which to light.
+
+    Action: `MultiDiscrete([cells] * B)`, the cell of each beam. A cell that is named twice is lit
+    once, and one with nothing to send is not lit. A beam uses every channel, or N of them.
+    Observation: "cells", "cell_snr" and "cell_epfd", with a row for every cell, always in the same
+    order; "cell_gains" between them; "channels" and "limits".
+    Reward and episode end: as `LeoDownlinkSlot-v0`.
+
+    Args:
+        scenario: One with cells: a name, a YAML file's path or a `Scenario`.
+        overrides: Dotted keys to change in it.
+        power: A rule's name, or a function from a `PowerProblem` to watts.
+        trace: Whether to record the episode, for `env.unwrapped.trace()`.
+        render_mode: `"rgb_array"` draws the footprint.
+        reward: `"latency"`, `"missed"`, or a function of a `SlotOutcome`.
+    """
+
+    interface, default_power = HOPPING, "even"
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "cells_19",
+        overrides: Mapping[str, Any] | None = None,
+        power: PowerOption = "even",
+        trace: bool = False,
+        render_mode: str | None = None,
+        reward: RewardOption = "latency",
+    ) -> None:
+        super().__init__(scenario, overrides, "kmeans", power, trace, render_mode, reward)
+
+    def step(self, action: Any) -> Step:
+        episode, cells = self._running(), np.asarray(action)
+        fits = cells.shape == (self.scenario.beams,) and cells.dtype.kind in "iu"
+        if not (fits and loop.take_cells(episode.world, cells.astype(np.int64))):
+            raise InputError(f"action {action!r} is outside {self.action_space}")
         return self._conclude(episode)

@@ -3,9 +3,9 @@
 import numpy as np
 from gymnasium import spaces
 
-from leo_env.satellite.observation import SLOT, Shape
+from leo_env.satellite.observation import HOPPING, SLOT, Shape
 
-_SIGNED = {"beams", "terminals", "channels", "path_loss"}
+_SIGNED = {"beams", "cells", "terminals", "channels", "path_loss"}
 
 
 def observation_space(shape: Shape) -> spaces.Dict:
@@ -20,4 +20,6 @@ def observation_space(shape: Shape) -> spaces.Dict:
 def action_space(shape: Shape) -> spaces.Space:
     if shape.interface == SLOT:
         return spaces.Box(-1.0, 1.0, (shape.beams, shape.channels), np.float32)
+    if shape.interface == HOPPING:
+        return spaces.MultiDiscrete([shape.candidates] * shape.beams)
     return spaces.Discrete(shape.actions)

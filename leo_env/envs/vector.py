@@ -19,7 +19,9 @@ from leo_env.envs.single import Arrays
 from leo_env.episode.memory import require_memory
 from leo_env.errors import InputError, NotFiniteError
 from leo_env.satellite import stages
-from leo_env.satellite.observation import SLOT
+from leo_env.satellite.observation import HOPPING, SLOT
+from leo_env.single import loop
+from leo_env.single.own_reward import own_reward
 
 
 class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
@@ -53,7 +55,8 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         self._shape = first._episode.rules.shape
         if any(episode.rules.shape != self._shape for episode in self._episodes):
             raise InputError(
-                "every scenario of a vector environment needs the same beams and channels"
+                "every scenario of a vector environment needs the same beams and channels, "
+                "and as many cells and classes"
             )
         self.num_envs, self.render_mode = num_envs, first.render_mode
         self.single_observation_space = first.observation_space
@@ -70,7 +73,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         self._dtype = batch.batch_dtype(self._shape, num_envs)
         self._steps, self._started = np.zeros(num_envs, int), False
         self._lengths = {
-            "latency_histogram": 1 + max(env.scenario.time_to_live_slots for env in self._envs),
+            "latency_histogram": 1 + max(max(env.scenario.deadline_slots) for env in self._envs),
             "cell_served_share": max(env.scenario.cells.count for env in self._envs),
         }
 
@@ -137,12 +140,17 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
             self._steps += stepped
             needs_reset |= self._steps >= self._most_steps
         outcomes, truncated = self._batch.outcomes.T.copy(), needs_reset.copy()
+        rewards = outcomes[self._envs[0]._reward_column]
+        if function := self._envs[0]._reward_function:
+            rewards, self._started = np.zeros(self.num_envs), False  # a fault stops the episodes
+            for row in np.flatnonzero(outcomes[loop.SLOT_ENDED]).tolist():
+                rewards[row] = own_reward(function, self._episodes[row])
+            self._started = True
         for key, values in single.step_info(outcomes).items():
             info[key], info[f"_{key}"] = values, stepped.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             info = self._restart_at_once(observations, info)
         info |= self._mask_info(observations)
-        rewards = outcomes[self._envs[0]._reward_column]
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def _restart(self, row: int) -> None:
@@ -169,7 +177,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         return metrics
 
     def _mask_info(self, observations: Arrays) -> dict[str, Any]:
-        if self._shape.interface == SLOT:
+        if self._shape.interface in (SLOT, HOPPING):
             return {}
         mask = observations["action_mask"].astype(np.int8)
         return {"action_mask": mask, "_action_mask": np.ones(self.num_envs, bool)}
@@ -183,13 +191,17 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
             shape = (self.num_envs, self._shape.beams, self._shape.channels)
             self._batch.matrices = power_matrix(actions, shape)
             return
-        actions = np.asarray(actions)
-        valid = actions.shape == (self.num_envs,) and actions.dtype.kind in "iu"
-        if not (valid and actions.min() >= 0 and actions.max() < self._shape.actions):
+        actions, hops = np.asarray(actions), self._shape.interface == HOPPING
+        valid = actions.shape == self.action_space.shape and actions.dtype.kind in "iu"
+        count = self._shape.candidates if hops else self._shape.actions
+        if not (valid and actions.min() >= 0 and actions.max() < count):
             raise InputError(
                 f"actions must be {self.num_envs} members of {self.single_action_space}"
             )
-        self._batch.actions[:] = actions
+        if hops:
+            self._batch.cells = actions
+        else:
+            self._batch.actions[:] = actions
 
     def _fresh_observations(self) -> Arrays:
         """New memory for the kernels to write to, so that no earlier observation changes."""
@@ -235,3 +247,10 @@ class JointVectorEnv(_VectorEnv):
 
 class SlotVectorEnv(_VectorEnv):
     _single = single.SlotEnv
+
+
+class HoppingVectorEnv(_VectorEnv):
+    _single = single.HoppingEnv
+
+    def __init__(self, num_envs: int = 1, scenario: Any = "cells_19", **options: Any) -> None:
+        super().__init__(num_envs, scenario, **options)

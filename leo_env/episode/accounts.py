@@ -14,7 +14,7 @@ from leo_env.radio.epfd import epfd_metrics, make_epfd_log
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.satellite.state import Satellite
 from leo_env.scenario.schema import Scenario
-from leo_env.traffic.ledger import cell_metrics, traffic_metrics
+from leo_env.traffic.ledger import DELIVERED, cell_metrics, class_metrics, traffic_metrics
 from leo_env.traffic.queues import Queues, settled_ledger
 
 
@@ -48,7 +48,8 @@ class Accounts:
         scenario, total = self._scenario, self.totals_with(serving)
         slots, covered_slots = max(total["satellite_slots"], 1), max(total["covered_slots"], 1)
         mean_range_km = total["range_km_slots"] / covered_slots
-        ledger = settled_ledger(queues)
+        ledger, classes = settled_ledger(queues), list(scenario.traffic.classes or ())
+        energy_j, bits = total["power_w_slots"] * scenario.slot_s, ledger.bits_by_outcome[DELIVERED]
         return {
             **traffic_metrics(
                 ledger,
@@ -56,8 +57,10 @@ class Accounts:
                 max(queues.slot - scenario.warm_up_slots, 1),
             ),
             **(cell_metrics(ledger, scenario.slot_s) if scenario.cells.count else {}),
+            **(class_metrics(ledger, classes, scenario.slot_s) if classes else {}),
             **epfd_metrics(self.epfd),
             "power_w": total["power_w_slots"] / slots,
+            "energy_nj_per_bit": float(1e9 * energy_j / max(bits, 1)),
             "mean_cut_w": total["cut_w_slots"] / slots,
             "control_outage": total["control_outage_slots"] / covered_slots,
             "handovers": total["handovers"],
@@ -80,4 +83,11 @@ def checked(metrics: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
             f"arrived{when}, so its latency means nothing",
             stacklevel=1,
         )
+    for name in scenario.traffic.classes or ():
+        if not metrics[f"judged_bursts_{name}"]:
+            warnings.warn(
+                f"scenario {scenario.name}: no burst of the class {name} ended in an episode, so "
+                "its miss rate means nothing, and weighted_miss_rate leaves it out",
+                stacklevel=1,
+            )
     return metrics

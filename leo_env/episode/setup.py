@@ -15,7 +15,13 @@ from leo_env.radio.payload import make_payload
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.radio.rain import RainField
 from leo_env.scenario.schema import Scenario
-from leo_env.traffic.arrivals import FunctionSource, PoissonSource, RecordedSource, Source
+from leo_env.traffic.arrivals import (
+    ClassSource,
+    FunctionSource,
+    PoissonSource,
+    RecordedSource,
+    Source,
+)
 
 SKY_STREAM, PAUSE_STREAM = 5, 6  # after those that every episode has
 
@@ -95,7 +101,9 @@ class Setup:
         if function := self.scenario.traffic.function:
             return FunctionSource(self.scenario, import_function(function, "traffic.function"), rng)
         if played is None:
-            return PoissonSource(self.scenario, terminals, rng)
+            return (ClassSource if self.scenario.traffic.classes else PoissonSource)(
+                self.scenario, terminals, rng
+            )
         return RecordedSource(
-            self.scenario, terminals, rng, played.time_s, played.bits, played.terminal
+            self.scenario, terminals, rng, played.time_s, played.bits, played.terminal, played.kind
         )

@@ -94,7 +94,9 @@ def recording_of(scenario: Scenario) -> Recording | None:
     traffic = scenario.traffic
     if not traffic.file:
         return None
-    recording = read_once(read_traffic, traffic.file, columns=traffic.columns.model_dump())
+    classes = {name: number for number, name in enumerate(traffic.classes or ())}
+    columns = traffic.columns.model_dump()
+    recording = read_once(read_traffic, traffic.file, columns=columns, classes=classes)
     recording = _addressed(recording, scenario)
     slot = np.floor(recording.time_s / scenario.slot_s + 1e-6)  # as the recording is played
     if traffic.replay == "once" and slot[-1] >= scenario.slots:
@@ -124,7 +126,8 @@ def _addressed(recording: Recording, scenario: Scenario) -> Recording:
     sites, inside = _sites_of(scenario)
     terminal = at_sites(addressees, file, sites.names, inside, str(scenario.terminals.file))
     kept = terminal >= 0
-    return Recording(recording.time_s[kept], recording.bits[kept], Addressees(terminal[kept]))
+    kind = None if recording.kind is None else recording.kind[kept]
+    return Recording(recording.time_s[kept], recording.bits[kept], Addressees(terminal[kept]), kind)
 
 
 def listed_receivers_km(kind: Receivers) -> np.ndarray | None:

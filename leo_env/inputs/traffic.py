@@ -1,6 +1,7 @@
 """Recorded traffic: a time and a size on each row, with an optional terminal."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,7 @@ _TERMINAL = Quantity(
     "terminal | user ue ut | site client device | destination dest dst",
     dict.fromkeys(("id", "index", "number", "no", "name"), 1.0),
 )
+_CLASS = Quantity("class", "class trafficclass", {"name": 1.0})
 _QUANTITIES = _TIME, _SIZE, _TERMINAL
 _GAP_KEYS = "gap_to_next", "gap_from_previous"
 _GAP_ADVICE = "name it with traffic.columns.gap_to_next or .gap_from_previous"
@@ -84,6 +86,7 @@ class Recording:
     time_s: np.ndarray  # from the file's first burst
     bits: np.ndarray
     addressees: Addressees | None  # if the file has a terminal column
+    kind: np.ndarray | None = None  # each burst's class, if classes were asked for
 
     @property
     def terminal(self) -> np.ndarray | None:
@@ -96,8 +99,13 @@ class Recording:
         return f"<Recording of {len(self):,} bursts over {self.time_s[-1]:g} s>"
 
 
-def read_traffic(path: FilePath, columns: Columns | None = None) -> Recording:
-    """Read bursts from delimited text, xlsx or JSON. Raises `InputError` for a bad file."""
+def read_traffic(
+    path: FilePath, columns: Columns | None = None, classes: Mapping[str, int] | None = None
+) -> Recording:
+    """Read bursts from delimited text, xlsx or JSON. Raises `InputError` for a bad file.
+
+    With `classes`, which numbers their names, a column must name each burst's.
+    """
     given = {key: value for key, value in (columns or {}).items() if value is not None}
     timing = [key for key in ("time", *_GAP_KEYS) if key in given]
     if len(timing) > 1:
@@ -118,6 +126,8 @@ def read_traffic(path: FilePath, columns: Columns | None = None) -> Recording:
         _QUANTITIES, _by_position(table, given) if by_position else given, path
     )
     found = time.require(table), size.require(table), owner.find_optional(table)
+    class_column = _CLASS.find_optional(table) if classes else None
+    kind = _kinds(table, class_column, classes, path) if classes else None
     bits, label = _bits(table, found[1], size.chosen_unit), table.label(found[0].position)
     time_s = _summed_gaps_s(table, found[0], gap_key) if gap_key else _time_s(table, found[0])
     addressees = read_addressees(table, found[2]) if found[2] else None
@@ -133,7 +143,7 @@ def read_traffic(path: FilePath, columns: Columns | None = None) -> Recording:
         table.warn(f"the times in {label} do not rise. If it holds gaps, {_GAP_ADVICE}")
     if given or not by_position:  # or else the warning about the header has said so
         table.warn_of_unread(
-            {column.position for column in found if column},
+            {column.position for column in (*found, class_column) if column},
             "Only a time, a size and a terminal are; traffic.columns names them.",
         )
     # Sorting is stable, so bursts at one time keep the file's order.
@@ -144,7 +154,22 @@ def read_traffic(path: FilePath, columns: Columns | None = None) -> Recording:
     time_s = time_s[order] - time_s[order[0]]
     if addressees:
         addressees = Addressees(addressees.rows[order], addressees.names, addressees.may_be_ids)
-    return Recording(time_s, bits[order], addressees)
+    return Recording(time_s, bits[order], addressees, None if kind is None else kind[order])
+
+
+def _kinds(
+    table: Table, column: Column | None, classes: Mapping[str, int], path: FilePath
+) -> np.ndarray:
+    if column is None:
+        raise InputError(
+            f"{path}: the scenario has traffic.classes, but this recording names none: give it a "
+            "column headed class"
+        )
+    numbers = {name.casefold(): number for name, number in classes.items()} | dict(classes)
+    names = [str(cell).strip() for cell in table.columns[column.position]]
+    for name in sorted({name for name in names if not {name, name.casefold()} & numbers.keys()}):
+        raise InputError(f"{path}: the class {name!r} is not one of {', '.join(classes)}")
+    return np.array([numbers[name if name in numbers else name.casefold()] for name in names])
 
 
 def _by_position(table: Table, given: Columns) -> Columns:

@@ -203,3 +203,12 @@ def set_floors(links: Links, payload: Payload, terminals: np.ndarray) -> None:
             links.floor_w[u, m] = (payload.noise_w + links.neighbour_w[u, m]) / links.gain[u, m]
             links.sinr[m] = payload.even_power_w / links.floor_w[u, m]
         links.nominal_bps[u] = rate_bps(payload, links.sinr)
+
+
+@kernel
+def best_slot_bits(links: Links, payload: Payload, u: int) -> float:
+    """More than the terminal can be sent in a slot: Shannon's rate at the most power everywhere."""
+    snr = 0.0
+    for floor_w in links.floor_w[u]:
+        snr = max(snr, payload.most_power_w / floor_w)
+    return len(payload.carrier_hz) * payload.channel_hz * payload.slot_s * math.log2(1.0 + snr)

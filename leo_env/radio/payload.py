@@ -36,6 +36,7 @@ class Payload(Struct):
     edge_overhead_nats: float
     burst_bits: float  # the mean, which scales observations
     even_power_w: float  # a beam's power on a channel under even full reuse
+    most_power_w: float  # on a channel
 
 
 def make_payload(
@@ -63,6 +64,7 @@ def make_payload(
         control_snr_at_1_km=control_w / (noise_w_hz * wide.bandwidth_mhz * 1e6),
         nats_per_bit=math.log(2) / (channel_hz * scenario.slot_s),
         burst_bits=scenario.traffic.mean_burst_mbit * 1e6,
+        most_power_w=min(scenario.cap_w, scenario.budget_w),
         even_power_w=min(scenario.cap_w, scenario.budget_w / (scenario.beams * channels)),
     )
     if scenario.rate_model == "dvb_s2x":

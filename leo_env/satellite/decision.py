@@ -81,7 +81,12 @@ def _list_waiting(satellite: Satellite) -> None:
         idle = waiting.count == 0 and codes.skips_idle_slots
         satellite.stage = stages.READY if idle else stages.SCHEDULE
         return
+    is_new_block = satellite.shown_channels[0, o.ROOM] == 0.0
     observing.observe_slot(satellite)
+    if codes.interface == o.HOPPING:
+        observing.observe_cells(satellite, is_new_block)
+        satellite.stage = stages.HOP
+        return
     if codes.interface != o.SLOT:
         seen.status[o.NEW_SLOT] = 1.0
     joint, satellite.stage = codes.interface == o.JOINT, stages.CHOSEN
@@ -160,7 +165,7 @@ def _gather_backlog(satellite: Satellite, b: int) -> float:
     """The beam's backlog, with that of the most urgent terminals that can share it."""
     waiting, links, served = satellite.waiting, satellite.links, satellite.served
     x, y, z = links.direction[served[b, 0]]
-    bits = satellite.queues.backlog_bits[served[b, 0]]
+    bits = waiting.wanted_bits[satellite.beam_row[b]]
     for turn in range(1, served.shape[1]):
         best = -1
         for row in range(waiting.count):
@@ -174,7 +179,7 @@ def _gather_backlog(satellite: Satellite, b: int) -> float:
         if best < 0:
             break
         served[b, turn], satellite.taken[best] = waiting.terminal[best], True
-        bits += satellite.queues.backlog_bits[served[b, turn]]
+        bits += waiting.wanted_bits[best]
     return bits
 
 
@@ -298,3 +303,19 @@ def set_power_matrix(satellite: Satellite, action: np.ndarray) -> None:
         for m in range(a.power_w.shape[1]):
             a.power_w[b, m] = min(max(0.5 * (action[b, m] + 1.0), 0.0), 1e9) * a.cap_w
     satellite.stage = stages.READY
+
+
+@kernel
+def light_cells(satellite: Satellite, cells: np.ndarray) -> None:
+    """The hopping environment's action. A beam whose cell is lit already, or has nothing, idles."""
+    a, waiting = satellite.allocation, satellite.waiting
+    for cell in cells:
+        for row in range(waiting.count):
+            if waiting.terminal[row] == cell and not satellite.taken[row]:
+                give_beam(satellite, row)
+    work_out_links(satellite)
+    _set_weights(satellite)
+    for b in range(a.used):
+        for k in range(a.max_channels):
+            a.edges[b, (b * a.max_channels + k) % a.edges.shape[1]] = True
+    satellite.stage = stages.LINKED if a.used else stages.READY

@@ -11,8 +11,9 @@ import numpy as np
 from leo_env.compiled.arrays import private
 from leo_env.compiled.kernel import kernel, with_array_form
 from leo_env.compiled.struct import Singles, Singles2, Struct
+from leo_env.errors import InputError
 
-EDGE, JOINT, SLOT, SCHEDULE = range(4)  # the ways of building an allocation
+EDGE, JOINT, SLOT, SCHEDULE, HOPPING = range(5)  # the ways of building an allocation
 WEIGHT_LEVELS = np.array([1 / 16, 1 / 4, 1 / 2, 1, 2, 4, 16])
 
 # Columns of "terminals" and "beams". Only "beams" has the last four.
@@ -20,6 +21,8 @@ WEIGHT_LEVELS = np.array([1 / 16, 1 / 4, 1 / 2, 1, 2, 4, 16])
 POWER, CARRIED, WEIGHT, MARGINAL = range(10, 14)
 # Columns of "channels".
 RECEIVERS, ROOM, RECEIVER_EAST, RECEIVER_NORTH = range(4)
+# Columns of "classes".
+CLASS_WEIGHT, DEADLINE = range(2)
 # Entries of "limits" and "status".
 BUDGET, MAX_CHANNELS, BURST_NATS, EDGE_OVERHEAD_NATS, TOP_SINR = range(5)
 NEW_SLOT, PICKING, LINKING, WEIGHING = range(4)
@@ -32,7 +35,8 @@ class Shape(NamedTuple):
     interface: int
     beams: int
     channels: int
-    candidates: int = 0  # the joint environment's shortlist
+    candidates: int = 0  # the joint environment's shortlist, or the hopping environment's cells
+    classes: int = 0
 
     @property
     def actions(self) -> int:
@@ -41,16 +45,30 @@ class Shape(NamedTuple):
 
     def arrays(self) -> dict[str, tuple[int, ...]]:
         """The observation's keys and their shapes."""
-        interface, b, m, c = self
-        messages = ("rain", "path_loss", "snr", "neighbour", "epfd", "interference", "power")
-        arrays: dict[str, tuple[int, ...]] = {"beams": (b, 14), "channels": (m, 4), "limits": (5,)}
-        arrays |= {"gains": (b, b)} | dict.fromkeys(messages, (b, m))
+        interface, b, m, c, classes = self
+        arrays: dict[str, tuple[int, ...]] = {"channels": (m, 4), "limits": (5,)}
+        tables = {"": b}  # the first part of their keys, and their rows
+        if interface == HOPPING:
+            arrays |= {
+                "cells": (c, 10),
+                "cell_gains": (c, c),
+                "cell_snr": (c, m),
+                "cell_epfd": (c, m),
+            }
+            tables = {"cell_": c}
+        else:
+            messages = ("rain", "path_loss", "snr", "neighbour", "epfd", "interference", "power")
+            arrays |= {"beams": (b, 14), "gains": (b, b)} | dict.fromkeys(messages, (b, m))
         if interface in (EDGE, JOINT):
             arrays |= {"edges": (b, m), "channel": (m,), "status": (4,)}
             arrays |= {"action_mask": (self.actions,)}
         if interface == JOINT:
             arrays |= {"terminals": (c, 10), "terminal_gains": (c, c), "served": (b,)}
             arrays |= {"terminal_snr": (c, m), "terminal_epfd": (c, m), "weighing": (b,)}
+            tables["terminal_"] = c
+        for start, rows in tables.items() if classes else ():
+            arrays |= dict.fromkeys((f"{start}class_bits", f"{start}slack"), (rows, classes))
+            arrays["classes"] = classes, 2
         return dict(sorted(arrays.items()))
 
     def dtype(self) -> np.dtype:
@@ -58,10 +76,12 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, observation: dict[str, np.ndarray]) -> "Shape":
-        beams, channels = observation["power"].shape
+        if "power" not in observation:
+            raise InputError("a compiled agent cannot play in LeoHopping-v0")
+        (beams, channels), classes = observation["power"].shape, len(observation.get("classes", ()))
         if "terminals" in observation:
-            return cls(JOINT, beams, channels, len(observation["terminals"]))
-        return cls(EDGE if "edges" in observation else SLOT, beams, channels)
+            return cls(JOINT, beams, channels, len(observation["terminals"]), classes)
+        return cls(EDGE if "edges" in observation else SLOT, beams, channels, 0, classes)
 
 
 class Observation(Struct):
@@ -89,12 +109,18 @@ class Observation(Struct):
     terminal_epfd: Singles2
     served: Singles
     weighing: Singles
+    classes: Singles2
+    class_bits: Singles2
+    slack: Singles2
+    terminal_class_bits: Singles2
+    terminal_slack: Singles2
 
     def __init__(self, shape: Shape, record: np.ndarray | None = None) -> None:
         self.shape = shape
         self.record = np.zeros((), shape.dtype()) if record is None else private(record)
         self.names = tuple(shape.arrays())
-        views = {name: self.record[name] for name in self.names}
+        # To kernels, cells are terminals.
+        views = {name.replace("cell", "terminal"): self.record[name] for name in self.names}
         super().__init__(flat=self.record.reshape(1).view(np.float32), **views)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -17,7 +17,11 @@ from leo_env.traffic import queues
 def observe_slot(satellite: Satellite) -> None:
     """Blank the observation, and show the limits and the protected receivers."""
     seen, a, payload = satellite.observation, satellite.allocation, satellite.payload
-    seen.flat[:] = 0.0
+    if satellite.rules.interface != o.HOPPING:  # whose gains hold for a block
+        seen.flat[:] = 0.0
+    for kind, row in enumerate(seen.classes):
+        row[o.CLASS_WEIGHT] = squash(satellite.queues.ledger.class_weight[kind])
+        row[o.DEADLINE] = squash(satellite.queues.deadline_slots[kind] / o.WAIT_UNIT)
     seen.limits[o.BUDGET] = squash(a.budget_w / a.cap_w / o.BUDGET_UNIT)
     seen.limits[o.MAX_CHANNELS] = a.max_channels / len(seen.channels)
     seen.limits[o.BURST_NATS] = squash(payload.burst_bits * payload.nats_per_bit / o.NATS_UNIT)
@@ -62,6 +66,50 @@ def _describe(satellite: Satellite, row: int, mean_priority: float, out: np.ndar
 
 
 @kernel
+def _describe_classes(satellite: Satellite, u: int, bits: np.ndarray, slack: np.ndarray) -> None:
+    queues.by_class(satellite.queues, u, bits, slack)
+    for kind in range(len(bits)):
+        bits[kind] = squash(bits[kind] / satellite.payload.burst_bits)
+        slack[kind] = squash(slack[kind] / o.WAIT_UNIT)
+
+
+@kernel
+def _describe_link(satellite: Satellite, c: int, u: int) -> None:
+    """Row c of the terminals' SNR and EPFD."""
+    seen, links, cap_w = satellite.observation, satellite.links, satellite.allocation.cap_w
+    for m in range(len(seen.channels)):
+        seen.terminal_snr[c, m] = squash(cap_w / links.floor_w[u, m] / o.SNR_UNIT)
+        seen.terminal_epfd[c, m] = 0.0
+    for r, exposure in enumerate(satellite.receiver_exposure):
+        towards = satellite.receiver_direction[r]
+        gain = gain_between(satellite.payload.transmit, links.direction[u], towards)
+        _show_exposure(satellite, r, exposure * gain, seen.terminal_epfd[c])
+
+
+@kernel
+def observe_cells(satellite: Satellite, is_new_block: bool) -> None:
+    """A row for every cell, whether or not it waits."""
+    seen, links, waiting = satellite.observation, satellite.links, satellite.waiting
+    pattern = satellite.payload.transmit
+    seen.terminals[:] = 0.0
+    for u in satellite.members:
+        seen.terminals[u, o.EAST], seen.terminals[u, o.NORTH] = (
+            links.bearing[u, 0],
+            links.bearing[u, 1],
+        )
+        if len(seen.classes):
+            _describe_classes(satellite, u, seen.terminal_class_bits[u], seen.terminal_slack[u])
+        if is_new_block:
+            _describe_link(satellite, u, u)
+            for other in satellite.members:
+                gain = gain_between(pattern, links.direction[u], links.direction[other])
+                seen.terminal_gains[u, other] = min(gain / peak_gain(pattern), 1.0) * (u != other)
+    mean_priority = waiting.priority[: waiting.count].sum() / max(waiting.count, 1)
+    for row in range(waiting.count):
+        _describe(satellite, row, mean_priority, seen.terminals[waiting.terminal[row]])
+
+
+@kernel
 def _mean_priority(satellite: Satellite, rows: np.ndarray) -> float:
     total = 1e-300
     for row in rows:
@@ -81,17 +129,15 @@ def _show_exposure(satellite: Satellite, r: int, exposure: float, out: np.ndarra
 def observe_candidates(satellite: Satellite) -> None:
     """The joint environment's shortlist."""
     seen, links, waiting = satellite.observation, satellite.links, satellite.waiting
-    pattern, cap_w = satellite.payload.transmit, satellite.allocation.cap_w
+    pattern = satellite.payload.transmit
     rows = waiting.chosen[: waiting.chosen_count]
     mean_priority = _mean_priority(satellite, rows)
     for c, row in enumerate(rows):
         u = waiting.terminal[row]
         _describe(satellite, row, mean_priority, seen.terminals[c])
-        for m in range(len(seen.channels)):
-            seen.terminal_snr[c, m] = squash(cap_w / links.floor_w[u, m] / o.SNR_UNIT)
-        for r, exposure in enumerate(satellite.receiver_exposure):
-            gain = gain_between(pattern, links.direction[u], satellite.receiver_direction[r])
-            _show_exposure(satellite, r, exposure * gain, seen.terminal_epfd[c])
+        _describe_link(satellite, c, u)
+        if len(seen.classes):
+            _describe_classes(satellite, u, seen.terminal_class_bits[c], seen.terminal_slack[c])
         for other in range(c):
             direction = links.direction[waiting.terminal[rows[other]]]
             gain = gain_between(pattern, links.direction[u], direction) / peak_gain(pattern)
@@ -114,6 +160,8 @@ def observe_beams(satellite: Satellite) -> None:
             a.need_nats[b] / (payload.burst_bits * payload.nats_per_bit)
         )
         seen.beams[b, o.WEIGHT] = squash(a.weight[b])
+        if len(seen.classes):
+            _describe_classes(satellite, u, seen.class_bits[b], seen.slack[b])
         for m in range(len(seen.channels)):
             fade_db = max(links.attenuation_db[u, m], 0.0)  # shadowing can be a gain
             seen.rain[b, m] = squash(fade_db / o.RAIN_UNIT_DB)

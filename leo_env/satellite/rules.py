@@ -9,7 +9,7 @@ import numpy as np
 from leo_env.allocation.association import PRIORITIES, PRIORITY_RULES, PriorityRule
 from leo_env.compiled.struct import Struct
 from leo_env.errors import InputError
-from leo_env.satellite.observation import JOINT, Shape
+from leo_env.satellite.observation import HOPPING, JOINT, Shape
 from leo_env.scenario.schema import Scenario
 
 BY_KMEANS, BY_PRIORITY, BY_USER = range(3)
@@ -19,6 +19,7 @@ PROPORTIONAL, EVEN, DUAL, WEIGHTED_DUAL, USER_RULE = range(5)
 _MAX_CANDIDATES = 1024
 # Part of LeoDownlinkJoint-v0, so it stays as it is when the named rules are tuned again.
 _SHORTLIST = PriorityRule("shortest_first", avoidance=3.0, exponent=0.5)
+_SHORTLIST_BY_DEADLINE = PriorityRule("earliest_deadline", avoidance=3.0, exponent=0.5)
 
 AssociationOption = str | PriorityRule | Callable[..., Any]
 PowerOption = str | Callable[..., Any]
@@ -50,7 +51,9 @@ def make_rules(
     power: PowerOption = "dual",
     candidates: int | None = None,
 ) -> Rules:
-    names = {"kmeans": _SHORTLIST if interface == JOINT else None, **PRIORITY_RULES}
+    classes = len(scenario.traffic.classes or ())
+    shortlist = _SHORTLIST_BY_DEADLINE if classes else _SHORTLIST
+    names = {"kmeans": shortlist if interface == JOINT else None, **PRIORITY_RULES}
     if not (callable(association) or isinstance(association, PriorityRule)):
         _check_name("association", association, tuple(names))
     if not callable(power):
@@ -60,13 +63,18 @@ def make_rules(
             "the joint environment's agent chooses the terminals, so its association cannot be a "
             f"function: give a PriorityRule for the shortlist, or {', '.join(PRIORITY_RULES)}"
         )
+    if interface == HOPPING and not scenario.cells.count:
+        raise InputError(
+            f"LeoHopping-v0 chooses among cells, but the scenario {scenario.name} has none: set "
+            "cells.count, or use cells_19 or cells_37"
+        )
     if interface != JOINT:
-        candidates = 0
+        candidates = scenario.cells.count if interface == HOPPING else 0
     elif candidates is None:
         candidates = 3 * scenario.beams
     else:
         candidates = candidate_count(candidates)
-    shape = Shape(interface, scenario.beams, scenario.channels, candidates)
+    shape = Shape(interface, scenario.beams, scenario.channels, candidates, classes)
     return Rules(shape, names[association] if isinstance(association, str) else association, power)
 
 

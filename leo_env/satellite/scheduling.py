@@ -14,6 +14,7 @@ from leo_env.satellite.decision import give_beam, work_out_links
 from leo_env.satellite.state import Satellite
 from leo_env.satellite.transmit import enforce_limits, measure_rates
 from leo_env.scenario.schema import Scenario
+from leo_env.traffic.queues import by_class
 
 _FINE, _NO_SUCH_ROW, _REPEATED_ROW, _BAD_POWER = range(4)
 
@@ -98,6 +99,23 @@ class Slot:
         return self.slot_s * (self.number - queues.arrival_slot[queues.head[self.terminal]])
 
     @functools.cached_property
+    def class_bits(self) -> np.ndarray:
+        """(rows, classes): what waits in each class. Without classes there is one column."""
+        return self._by_class[0]
+
+    @functools.cached_property
+    def slack_s(self) -> np.ndarray:
+        """(rows, classes): the time left to the nearest deadline, with this slot; or infinity."""
+        return self.slot_s * self._by_class[1]
+
+    @functools.cached_property
+    def _by_class(self) -> np.ndarray:
+        queues = self._live.queues
+        tables = np.empty((2, self._rows, len(queues.deadline_slots)))
+        _fill_by_class(self._live, tables[0], tables[1])
+        return tables
+
+    @functools.cached_property
     def gain(self) -> np.ndarray:
         """(rows, M): H, the watts received for each watt of a beam aimed at the terminal."""
         return self._live.links.gain[self.terminal]
@@ -180,6 +198,12 @@ def _explain(fault: int, satellite: Satellite, rows: np.ndarray) -> None:
         )
     if fault == _BAD_POWER:
         raise InputError("the schedule has a power that is negative or not finite")
+
+
+@kernel
+def _fill_by_class(satellite: Satellite, bits: np.ndarray, slack_slots: np.ndarray) -> None:
+    for row in range(len(bits)):
+        by_class(satellite.queues, satellite.waiting.terminal[row], bits[row], slack_slots[row])
 
 
 @kernel

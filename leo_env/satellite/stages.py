@@ -3,7 +3,8 @@
 | stage            | what happens in it                            | what follows               |
 |------------------|-----------------------------------------------|----------------------------|
 | OPEN             | the terminals that wait are listed and ranked | PICK, USER_ASSOCIATION,    |
-|                  |                                               | CHOSEN or SCHEDULE         |
+|                  |                                               | CHOSEN, SCHEDULE or HOP    |
+| HOP              | the agent gives each beam its cell            | LINKED                     |
 | SCHEDULE         | the agent gives terminals and watts at once   | READY                      |
 | PICK             | the agent gives beams to terminals            | AIMED; READY if none waits |
 | USER_ASSOCIATION | the user's rule chooses the terminals         | CHOSEN                     |
@@ -25,8 +26,8 @@ before READY that is in none of them.
 import numpy as np
 
 OPEN, PICK, USER_ASSOCIATION, CHOSEN, AIMED, POWER_MATRIX, LINK = range(7)
-LINKED, USER_POWER, WEIGH, REWEIGHED, READY, SENT, SCHEDULE, _COUNT = range(7, 15)
+LINKED, USER_POWER, WEIGH, REWEIGHED, READY, SENT, SCHEDULE, HOP, _COUNT = range(7, 16)
 
 AWAITS_DISCRETE_ACTION = np.isin(np.arange(_COUNT), (PICK, LINK, WEIGH))
-AWAITS_ACTION = np.isin(np.arange(_COUNT), (PICK, LINK, WEIGH, POWER_MATRIX, SCHEDULE))
+AWAITS_ACTION = np.isin(np.arange(_COUNT), (PICK, LINK, WEIGH, POWER_MATRIX, SCHEDULE, HOP))
 AWAITS_USER_RULE = np.isin(np.arange(_COUNT), (USER_ASSOCIATION, USER_POWER))

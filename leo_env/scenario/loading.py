@@ -49,6 +49,16 @@ def load_scenario(
     unchanged, changes = settings, dict(_leaves(overrides or {}))
     for key, value in changes.items():
         settings = _set(settings, key, value)
+    known = unchanged if isinstance(scenario, Scenario) else inherited
+    inherited_gbps = known.get("traffic", {}).get("load_gbps")
+    traffic = settings.get("traffic")
+    if (
+        isinstance(traffic, Mapping)
+        and traffic.get("classes")
+        and "traffic.load_gbps" not in changes
+    ):
+        own = {k: v for k, v in traffic.items() if (k, v) != ("load_gbps", inherited_gbps)}
+        settings = settings | {"traffic": own}  # the classes replace a load that was inherited
     version = settings.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{origin}: format_version {version} needs a newer leo-env")

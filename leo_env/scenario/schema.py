@@ -1,5 +1,6 @@
 """A world, typed and validated. Every default of the model is written here, and only here."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -132,6 +133,45 @@ class Terminals(Section):
         return self.count or (None if self.file else 100)
 
 
+class TrafficClass(Section):
+    """Poisson bursts or, with `frames_per_s`, periodic frames whose size follows from the load."""
+
+    deadline_ms: Positive
+    weight: Positive = 1
+    load_gbps: NonNegative = 0
+    frames_per_s: Positive | None = None  # at each terminal
+    jitter_ms: NonNegative = 0  # σ of a frame's time, which is cut at twice that
+    mean_burst_mbit: Number | None = Field(None, ge=1e-6, le=1e6)  # of Poisson bursts: 20
+    burst_sigma: Number | None = Field(None, ge=0, le=5)  # 1, or for frames 0.105
+    on_share: Number = Field(1, ge=0.001, le=1)
+    mean_on_s: Positive = 0.1
+
+    @model_validator(mode="after")
+    def _has_one_kind(self) -> Self:
+        if self.frames_per_s and self.mean_burst_mbit:
+            raise ValueError(
+                "the load is given both ways: a frame's size follows from load_gbps and "
+                "frames_per_s, so leave out mean_burst_mbit"
+            )
+        if self.jitter_ms and not self.frames_per_s:
+            raise ValueError("jitter_ms needs frames_per_s")
+        return self
+
+    @property
+    def burst_bits(self) -> float:
+        """The mean, of Poisson bursts."""
+        return 1e6 * (self.mean_burst_mbit or 20)
+
+    @property
+    def size_sigma(self) -> float:
+        """Of the logarithm of a size."""
+        usual = 0.105 if self.frames_per_s else 1.0
+        return usual if self.burst_sigma is None else self.burst_sigma
+
+
+ClassName = Annotated[str, Field(pattern=r"^\w+$")]
+
+
 class Traffic(Section):
     load_gbps: NonNegative = 65
     mean_burst_mbit: Number = Field(20, ge=1e-6, le=1e6)
@@ -142,6 +182,30 @@ class Traffic(Section):
     columns: TrafficColumns = TrafficColumns()
     function: Function = None  # a model of the user's, which replaces them too
     replay: Literal["once", "each_terminal"] = "once"
+    classes: dict[ClassName, TrafficClass] | None = Field(
+        None, min_length=1, max_length=limits.MAX_CLASSES
+    )
+
+    def __hash__(self) -> int:
+        return hash((self.load_gbps, self.file, *(self.classes or ())))
+
+    @model_validator(mode="after")
+    def _takes_load_from_classes(self) -> Self:
+        if not self.classes:
+            return self
+        total_gbps = sum(each.load_gbps for each in self.classes.values())
+        if "load_gbps" in self.model_fields_set and not math.isclose(self.load_gbps, total_gbps):
+            raise ValueError(
+                "the load is given both ways: with classes, set each class's load_gbps, and leave "
+                "out traffic.load_gbps"
+            )
+        if self.function:
+            raise ValueError("traffic.function names no class, so it cannot go with classes")
+        for name, each in self.classes.items():
+            if not (self.file or "load_gbps" in each.model_fields_set):
+                raise ValueError(f"the class {name} needs its load_gbps")
+        object.__setattr__(self, "load_gbps", total_gbps)
+        return self
 
 
 class Rain(Section):
@@ -290,7 +354,22 @@ class Scenario(Section):
 
     @property
     def bursts_per_slot(self) -> float:
-        return self.traffic.load_gbps * 1e3 * self.slot_s / self.traffic.mean_burst_mbit
+        traffic, terminals = self.traffic, self.cells.count or self.terminals.drawn or 100
+        if not traffic.classes:
+            return traffic.load_gbps * 1e3 * self.slot_s / traffic.mean_burst_mbit
+        return self.slot_s * sum(
+            terminals * each.frames_per_s
+            if each.frames_per_s
+            else 1e9 * each.load_gbps / each.burst_bits
+            for each in traffic.classes.values()
+        )
+
+    @property
+    def deadline_slots(self) -> list[int]:
+        """Each class's. Without classes there is one, whose deadline is the time to live."""
+        classes = (self.traffic.classes or {}).values()
+        slots = [int(each.deadline_ms / 1e3 / self.slot_s + 1e-9) for each in classes]
+        return slots or [self.time_to_live_slots]
 
     @property
     def block_slots(self) -> int:
@@ -314,6 +393,12 @@ class Scenario(Section):
             raise ValueError(
                 "cells take the place of terminals, so leave out terminals.count and .clusters"
             )
+        for name, slots in zip(self.traffic.classes or (), self.deadline_slots, strict=False):
+            if not 1 <= slots <= 1_000_000:
+                raise ValueError(
+                    f"traffic.classes.{name}.deadline_ms must be from one slot, "
+                    f"{1e3 * self.slot_s:g} ms, to a million slots"
+                )
         if self.warm_up_slots >= self.slots:
             raise ValueError(
                 f"warm_up_slots ({self.warm_up_slots}) must be fewer than slots ({self.slots})"

@@ -25,7 +25,7 @@ def set_by_user(scenario: Scenario) -> frozenset[str]:
 
 def changed_keys(settings: dict[str, Any], before: dict[str, Any]) -> Iterator[str]:
     for key, value in settings.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and key != "classes":
             yield from (f"{key}.{each}" for each in changed_keys(value, before[key]))
         elif value != before[key]:
             yield key
@@ -59,6 +59,8 @@ def _radio(scenario: Scenario) -> Unused:
         yield "power_budget_beams", "power_budget_w sets the budget"
     if scenario.rate_model == "shannon":
         yield "roll_off", "rate_model is shannon"
+    if scenario.traffic.classes:
+        yield "time_to_live_slots", "each class has its deadline"
     if not scenario.cells.count:
         yield "cells.radius_km", "cells.count is 0"
     if not scenario.rain.enabled:
@@ -93,11 +95,13 @@ def _terminals(scenario: Scenario) -> Unused:
 
 def _traffic(scenario: Scenario, whole: bool) -> Unused:
     traffic = scenario.traffic
-    if traffic.file or traffic.function:
-        reason = f"traffic.{'file' if traffic.file else 'function'} gives the bursts"
+    if source := next(
+        (key for key in ("file", "function", "classes") if getattr(traffic, key)), ""
+    ):
+        reason = f"traffic.{source} gives the bursts"
         yield "burst_sigma on_share mean_on_s", reason
         yield "mean_burst_mbit", f"{reason}. It only scales what schedulers are shown"
-        if traffic.file:
+        if traffic.file and not traffic.classes:
             yield "load_gbps", reason + ". Only attachments read it, as the demand" * whole
     if not traffic.file:
         yield "columns replay", "there is no traffic.file"

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from leo_env.episode.setup import Setup
+from leo_env.errors import InputError
 from leo_env.radio.payload import Payload, rate_bps
 from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.scenario.schema import Scenario
@@ -30,6 +31,8 @@ def latency_bound(scenario: ScenarioSource, seed: int) -> dict[str, Any]:
         seed: The episode's.
     """
     scenario = load_scenario(scenario)
+    if scenario.traffic.classes:
+        raise InputError("the bound is for queues that are first in, first out, so not for classes")
     setup, ttl = Setup(scenario), scenario.time_to_live_slots
     scene = Scene(setup, seed)
     bursts: list[tuple[int, int, float]] = []
@@ -37,7 +40,7 @@ def latency_bound(scenario: ScenarioSource, seed: int) -> dict[str, Any]:
     leaves: list[deque[int]] = [deque() for _ in scene.present]  # when each place is handed over
     for first_slot in range(0, scenario.slots, scenario.block_slots):
         block = scene.advance()
-        bursts += zip(*(column.tolist() for column in block.bursts), strict=True)
+        bursts += zip(*(column.tolist() for column in block.bursts[:3]), strict=True)
         slot_bits.append(_best_slot_bits(scenario, setup.payload, scene))
         for u in block.handed_over:
             leaves[u].append(first_slot)

@@ -65,7 +65,7 @@ class Episode:
             reported=np.zeros(loop.OUTCOME_COLUMNS),
             outcome=np.zeros(loop.OUTCOME_COLUMNS),
         )
-        self.running = False
+        self.running = self.keeps_terminal_bits = False
         self.metrics: dict[str, Any] | None = None
         self.trace: Trace | None = None
 
@@ -97,6 +97,8 @@ class Episode:
         self.world.epfd, self.world.stop_slot = self._accounts.epfd, 0
         self.world.backlog = np.zeros((terminals, PROFILE_COLUMNS))
         self.world.outcome[:] = self.world.reported[:] = 0.0
+        if self.keeps_terminal_bits:
+            self.world.by_terminal = np.zeros((loop.TERMINAL_ROWS, terminals))
         if self._drawn:
             self.world.snapshot = make_snapshot(self.scenario)
         self.trace = Trace(self.scene, satellite) if self._tracing else None

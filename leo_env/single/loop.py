@@ -8,21 +8,24 @@ import math
 
 import numpy as np
 
+from leo_env.allocation.allocation import total_power_w
 from leo_env.compiled.clock import clock_ns
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Floats2, Struct
 from leo_env.radio.epfd import EpfdLog, log_loads
 from leo_env.satellite import stages
-from leo_env.satellite.decision import act, decide, open_slot, set_power_matrix
+from leo_env.satellite.decision import act, decide, light_cells, open_slot, set_power_matrix
 from leo_env.satellite.edge_reward import EdgeReward, reward_of, reward_of_weights
 from leo_env.satellite.state import Satellite
 from leo_env.satellite.transmit import deliver, enforce_limits, measure_rates
 from leo_env.single.snapshot import Snapshot, take_snapshot
-from leo_env.traffic.ledger import DELIVERED, EXPIRED, REFUSED
+from leo_env.traffic.ledger import DELIVERED, EXPIRED, REFUSED, missed_weight
 from leo_env.traffic.queues import admit, close_slot, profile
 
-LATENCY_REWARD, EDGE_REWARD, CUT_W, MASKED = range(4)
-DELIVERED_BITS, FINISHED_BURSTS, DROPPED_BURSTS, OUTCOME_COLUMNS = range(4, 8)
+LATENCY_REWARD, EDGE_REWARD, CUT_W, MASKED, SLOT_ENDED, ENERGY_J = range(6)
+DELIVERED_BITS, FINISHED_BURSTS, DROPPED_BURSTS, MISSED_REWARD, OUTCOME_COLUMNS = range(6, 11)
+# Rows of `World.by_terminal`.
+SLOT_BITS, BACKLOG_BITS, EPISODE_BITS, TERMINAL_ROWS = range(4)
 
 
 class World(Struct):
@@ -33,8 +36,9 @@ class World(Struct):
     snapshot: Snapshot
     edge_reward: EdgeReward
     outcome: Floats  # of the last step
-    reported: Floats  # the sums of its last three columns, over the episode
+    reported: Floats  # the sums of its last four columns, over the episode
     backlog: Floats2  # each terminal's queue profile after service, for learners
+    by_terminal: Floats2  # as the last slot ended, for a reward function; empty without one
 
 
 @kernel
@@ -70,6 +74,13 @@ def _report_slot(world: World) -> None:
     outcome[DELIVERED_BITS] = ledger.bits_by_outcome[DELIVERED]
     outcome[FINISHED_BURSTS] = ledger.bursts_by_outcome[DELIVERED]
     outcome[DROPPED_BURSTS] = ledger.bursts_by_outcome[EXPIRED] + ledger.bursts_by_outcome[REFUSED]
+    outcome[MISSED_REWARD], outcome[SLOT_ENDED] = -missed_weight(ledger), 1.0
+    if len(world.by_terminal):
+        satellite, rows = world.satellite, world.by_terminal
+        outcome[ENERGY_J] = total_power_w(satellite.allocation) * satellite.payload.slot_s
+        for u, bits in enumerate(ledger.delivered_bits):
+            rows[SLOT_BITS, u], rows[EPISODE_BITS, u] = bits - rows[EPISODE_BITS, u], bits
+            rows[BACKLOG_BITS, u] = satellite.queues.backlog_bits[u]
     for column in range(DELIVERED_BITS, OUTCOME_COLUMNS):
         total = outcome[column]
         outcome[column], world.reported[column] = total - world.reported[column], total
@@ -115,6 +126,17 @@ def take_matrix(world: World, action: np.ndarray) -> None:
     """One action of the slot environment, which `resume` follows up."""
     world.outcome[:] = 0.0
     set_power_matrix(world.satellite, action)
+
+
+@kernel
+def take_cells(world: World, cells: np.ndarray) -> bool:
+    """One action of the hopping environment, unless it names a cell that does not exist."""
+    for cell in cells:
+        if not 0 <= cell < len(world.satellite.observation.terminals):
+            return False
+    world.outcome[:] = 0.0
+    light_cells(world.satellite, cells)
+    return True
 
 
 @kernel

@@ -17,7 +17,7 @@ class Trace(WritesToItsArrays):
         self._scene, self._satellite = scene, satellite
         self._ledger = satellite.queues.ledger
         self._slots: dict[str, list[np.ndarray]] = defaultdict(list)
-        self._bursts: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._bursts: list[tuple[np.ndarray, ...]] = []
         self._terminal_km = scene.links.position_km.copy()
         self._identity = np.arange(len(self._terminal_km))  # a newcomer gets a row of its own
 
@@ -26,8 +26,8 @@ class Trace(WritesToItsArrays):
         new = (position_km != self._terminal_km[self._identity]).any(axis=1)
         self._identity[new] = len(self._terminal_km) + np.arange(new.sum())
         self._terminal_km = np.concatenate([self._terminal_km, position_km[new]])
-        slot, terminal, bits = block.bursts
-        self._bursts.append((slot, self._identity[terminal], bits))
+        slot, terminal, bits, kind = block.bursts
+        self._bursts.append((slot, self._identity[terminal], bits, kind))
         make_room_for_outcomes(self._ledger, len(slot))
 
     def add_slot(self) -> None:
@@ -49,7 +49,7 @@ class Trace(WritesToItsArrays):
 
     def arrays(self) -> dict[str, np.ndarray]:
         receivers, slots = self._scene.receivers, len(self._slots["served"])
-        slot, terminal, bits = map(np.concatenate, zip(*self._bursts, strict=True))
+        slot, terminal, bits, kind = map(np.concatenate, zip(*self._bursts, strict=True))
         return {name: np.stack(rows) for name, rows in self._slots.items()} | {
             "format_version": np.array(FORMAT_VERSION),
             "scenario": np.array(self._scene.scenario.model_dump_json()),
@@ -63,6 +63,7 @@ class Trace(WritesToItsArrays):
             "burst_terminal": terminal,
             "burst_slot": slot,
             "burst_bits": bits,
+            "burst_class": kind,
             "burst_outcome": self._ledger.outcome,
             "burst_end_slot": self._ledger.end_slot,
         }

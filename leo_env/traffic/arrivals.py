@@ -8,7 +8,7 @@ import numpy as np
 
 from leo_env import limits
 from leo_env.errors import InputError
-from leo_env.scenario.schema import Scenario
+from leo_env.scenario.schema import Scenario, Traffic, TrafficClass
 
 
 class Bursts(NamedTuple):
@@ -17,37 +17,121 @@ class Bursts(NamedTuple):
     slot: np.ndarray
     terminal: np.ndarray
     bits: np.ndarray
+    kind: np.ndarray  # its class
+
+
+class _OnOff:
+    """Each terminal follows a two-state chain."""
+
+    def __init__(
+        self,
+        pattern: Traffic | TrafficClass,
+        slot_s: float,
+        terminals: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._pattern, self._slot_s, self._rng = pattern, slot_s, rng
+        self._on = rng.random(terminals) < pattern.on_share
+
+    def are_on(self, slots: int, slot: np.ndarray, terminal: np.ndarray) -> np.ndarray:
+        """Run on through a block, and say whether these terminals are on in these of its slots."""
+        share = self._pattern.on_share
+        if share == 1:
+            return np.ones(len(slot), bool)
+        memory = math.exp(-self._slot_s / (self._pattern.mean_on_s * (1 - share)))
+        on = np.empty((slots, len(self._on)), bool)
+        for row in on:
+            row[:] = self._on = self._rng.random(len(row)) < share + memory * (self._on - share)
+        return on[slot, terminal]
+
+
+def _sizes_bits(rng: np.random.Generator, mean_bits: Any, sigma: float, count: int) -> np.ndarray:
+    return rng.lognormal(np.log(mean_bits) - sigma**2 / 2, sigma, count)
 
 
 class PoissonSource:
-    """Log-normal bursts. With on-off traffic, a terminal's rate follows a two-state chain."""
+    """Log-normal bursts, of the scenario's traffic or of one class."""
 
-    def __init__(self, scenario: Scenario, terminals: int, rng: np.random.Generator) -> None:
-        self._scenario, self._rng = scenario, rng
-        self._on = rng.random(terminals) < scenario.traffic.on_share
+    def __init__(
+        self,
+        scenario: Scenario,
+        terminals: int,
+        rng: np.random.Generator,
+        own: TrafficClass | None = None,
+    ) -> None:
+        traffic, self._rng = scenario.traffic, rng
+        self._on_off = _OnOff(own or traffic, scenario.slot_s, terminals, rng)
+        self._mean_bits = own.burst_bits if own else traffic.mean_burst_mbit * 1e6
+        self._sigma = own.size_sigma if own else traffic.burst_sigma
+        rate = (
+            1e9 * own.load_gbps * scenario.slot_s / own.burst_bits
+            if own
+            else scenario.bursts_per_slot
+        )
+        self._rate = rate / (own or traffic).on_share
 
     def draw(self, first_slot: int, slots: int, demand: np.ndarray) -> Bursts:
         """`demand` gives each terminal's relative share of the load."""
-        traffic, rng = self._scenario.traffic, self._rng
-        rate = self._scenario.bursts_per_slot / traffic.on_share if demand.any() else 0.0
-        slot = np.repeat(np.arange(slots), rng.poisson(rate, slots))
+        rng = self._rng
+        slot = np.repeat(np.arange(slots), rng.poisson(self._rate if demand.any() else 0.0, slots))
         terminal = _pick(rng, demand, len(slot))
-        if traffic.on_share < 1:
-            heard = self._switch(slots)[slot, terminal]
-            slot, terminal = slot[heard], terminal[heard]
-        log_mean = math.log(traffic.mean_burst_mbit * 1e6) - traffic.burst_sigma**2 / 2
-        bits = rng.lognormal(log_mean, traffic.burst_sigma, len(slot))
-        return Bursts(first_slot + slot, terminal, bits)
+        heard = self._on_off.are_on(slots, slot, terminal)
+        bits = _sizes_bits(rng, self._mean_bits, self._sigma, heard.sum())
+        return Bursts(first_slot + slot[heard], terminal[heard], bits, np.zeros(len(bits), int))
 
-    def _switch(self, slots: int) -> np.ndarray:
-        """Whether each terminal is on, slot by slot."""
-        traffic = self._scenario.traffic
-        memory = math.exp(-self._scenario.slot_s / (traffic.mean_on_s * (1 - traffic.on_share)))
-        on = np.empty((slots, len(self._on)), bool)
-        for row in on:
-            chance = traffic.on_share + memory * (self._on - traffic.on_share)
-            row[:] = self._on = self._rng.random(len(row)) < chance
-        return on
+
+class FrameSource:
+    """Periodic frames, at a phase of each terminal's own. Its share of the load sets their size."""
+
+    def __init__(
+        self, scenario: Scenario, terminals: int, rng: np.random.Generator, own: TrafficClass
+    ) -> None:
+        self._own, self._slot_s, self._rng = own, scenario.slot_s, rng
+        self._on_off = _OnOff(own, scenario.slot_s, terminals, rng)
+        self._period_s, self._reach_s = 1 / (own.frames_per_s or 1), 2e-3 * own.jitter_ms
+        self._next_s = self._period_s * rng.random(terminals) - self._reach_s
+        # Jitter can carry a frame into the next block.
+        self._time_s, self._terminal = np.zeros(0), np.zeros(0, int)
+
+    def draw(self, first_slot: int, slots: int, demand: np.ndarray) -> Bursts:
+        own, end_s = self._own, (first_slot + slots) * self._slot_s
+        count = np.ceil((end_s + self._reach_s - self._next_s) / self._period_s).clip(0).astype(int)
+        fresh = np.repeat(np.arange(len(count)), count)
+        turn = np.arange(len(fresh)) - (count.cumsum() - count)[fresh]
+        jitter_s = self._reach_s / 2 * self._rng.standard_normal(len(fresh)).clip(-2, 2)
+        time_s = np.append(self._time_s, self._next_s[fresh] + turn * self._period_s + jitter_s)
+        terminal, later = np.append(self._terminal, fresh), time_s >= end_s
+        self._next_s = self._next_s + count * self._period_s
+        self._time_s, self._terminal = time_s[later], terminal[later]
+
+        due = ~later & (time_s >= 0) & (demand[terminal] * own.load_gbps > 0)
+        slot = ((time_s[due] / self._slot_s).astype(int) - first_slot).clip(0, slots - 1)
+        heard = self._on_off.are_on(slots, slot, terminal[due])
+        terminal, frame_bits = (
+            terminal[due][heard],
+            1e9 * own.load_gbps * self._period_s / own.on_share,
+        )
+        mean_bits = frame_bits * demand[terminal] / (demand.sum() or 1)
+        bits = _sizes_bits(self._rng, mean_bits, own.size_sigma, len(terminal))
+        return Bursts(first_slot + slot[heard], terminal, bits, np.zeros(len(bits), int))
+
+
+class ClassSource:
+    """Each class has a stream of its own, so a change to one leaves the others as they were."""
+
+    def __init__(self, scenario: Scenario, terminals: int, rng: np.random.Generator) -> None:
+        classes = (scenario.traffic.classes or {}).values()
+        self._sources: list[Any] = [
+            (FrameSource if own.frames_per_s else PoissonSource)(scenario, terminals, stream, own)
+            for own, stream in zip(classes, rng.spawn(len(classes)), strict=True)
+        ]
+
+    def draw(self, first_slot: int, slots: int, demand: np.ndarray) -> Bursts:
+        parts = [source.draw(first_slot, slots, demand) for source in self._sources]
+        parts = [part._replace(kind=part.kind + k) for k, part in enumerate(parts)]
+        columns = list(map(np.concatenate, zip(*parts, strict=True)))
+        order = np.argsort(columns[0], kind="stable")
+        return Bursts(*(column[order] for column in columns))
 
 
 class RecordedSource:
@@ -61,7 +145,9 @@ class RecordedSource:
         time_s: np.ndarray,
         bits: np.ndarray,
         terminal: np.ndarray | None,
+        kind: np.ndarray | None = None,
     ) -> None:
+        self._kind = np.zeros(len(bits), int) if kind is None else kind
         self._file, self._rng = str(scenario.traffic.file), rng
         self._bits, self._terminal = bits, terminal
         self._slot = np.floor(time_s / scenario.slot_s + 1e-6).astype(np.int64)
@@ -90,7 +176,7 @@ class RecordedSource:
         bits = self._bits[rows]
         named = self._terminal
         terminal = _pick(self._rng, demand, len(bits)) if named is None else named[rows]
-        return Bursts(self._slot[rows], terminal, bits)
+        return Bursts(self._slot[rows], terminal, bits, self._kind[rows])
 
     def _draw_loops(
         self, first_slot: int, slots: int, offset: np.ndarray, present: np.ndarray
@@ -110,7 +196,7 @@ class RecordedSource:
         lap, row = np.divmod(serial, len(self._slot))
         slot = lap * self._period + self._slot[row] - offset[terminal]
         order = np.argsort(slot, kind="stable")
-        return Bursts(slot[order], terminal[order], self._bits[row[order]])
+        return Bursts(slot[order], terminal[order], self._bits[row[order]], self._kind[row[order]])
 
 
 class FunctionSource:
@@ -133,7 +219,7 @@ class FunctionSource:
         for slot in range(first_slot, first_slot + slots):
             arrivals = self._model(slot * scenario.slot_s, demand_bits.copy(), self._rng)
             terminal, bits = _checked(arrivals, len(demand), slot)
-            parts.append((np.full(len(bits), slot), terminal, bits))
+            parts.append((np.full(len(bits), slot), terminal, bits, np.zeros(len(bits), int)))
         return Bursts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -161,7 +247,7 @@ def _checked(arrivals: Any, terminals: int, slot: int) -> tuple[np.ndarray, np.n
     return terminal.astype(np.int64), bits
 
 
-Source = PoissonSource | RecordedSource | FunctionSource
+Source = PoissonSource | ClassSource | RecordedSource | FunctionSource
 
 
 def _pick(rng: np.random.Generator, demand: np.ndarray, count: int) -> np.ndarray:

@@ -13,7 +13,6 @@ WAITING, DELIVERED, EXPIRED, REFUSED, HANDED_OVER = range(5)
 class Ledger(Struct):
     bursts_by_charge: Ints  # a histogram over slots of latency, so memory stays flat
     bursts_by_outcome: Ints
-    counted_by_outcome: Ints  # without the warm-up's bursts, as are all charges
     bits_by_outcome: Floats  # the sent part of a burst counts as delivered, whatever comes after
     offered_bits: Floats  # for each terminal
     delivered_bits: Floats
@@ -25,15 +24,20 @@ class Ledger(Struct):
     longest_revisit_slots: int
     warm_up_bits: Floats2  # `offered_bits` and `delivered_bits` as the warm-up ended
     queued_by_quarter: Ints2  # slots, and the bursts waiting after them, since the warm-up
+    class_weight: Floats
+    class_outcomes: Ints2  # by class and outcome, without the warm-up's bursts, as are all charges
+    class_charge_slots: Ints
     outcome: Ints  # for each burst, in order of arrival; kept only for a trace
     end_slot: Ints
 
 
-def make_ledger(terminals: int, time_to_live_slots: int) -> Ledger:
+def make_ledger(terminals: int, longest_slots: int, weights: list[float]) -> Ledger:
     return Ledger(
-        bursts_by_charge=np.zeros(time_to_live_slots + 1, int),
+        class_weight=weights,
+        class_outcomes=np.zeros((len(weights), 5), int),
+        class_charge_slots=np.zeros(len(weights), int),
+        bursts_by_charge=np.zeros(longest_slots + 1, int),
         bursts_by_outcome=np.zeros(5, int),
-        counted_by_outcome=np.zeros(5, int),
         warm_up_bits=np.zeros((2, terminals)),
         queued_by_quarter=np.zeros((4, 2), int),
         bits_by_outcome=np.zeros(5),
@@ -53,19 +57,55 @@ def make_room_for_outcomes(ledger: Ledger, bursts: int) -> None:
 
 @kernel
 def settle(
-    ledger: Ledger, u: int, serial: int, outcome: int, slot: int, charge: int, bits: float
+    ledger: Ledger,
+    u: int,
+    serial: int,
+    kind: int,
+    outcome: int,
+    slot: int,
+    charge: int,
+    bits: float,
 ) -> None:
     """Record the end of a burst, with the bits that it had left. A warm-up's has no charge."""
     if charge:
         ledger.bursts_by_charge[charge] += 1
         ledger.charge_slots[u] += charge
         ledger.bursts[u] += 1
-        ledger.counted_by_outcome[outcome] += 1
+        ledger.class_outcomes[kind, outcome] += 1
+        ledger.class_charge_slots[kind] += charge
     ledger.bursts_by_outcome[outcome] += 1
     ledger.bits_by_outcome[outcome] += bits
     if serial < len(ledger.outcome):
         ledger.outcome[serial] = outcome
         ledger.end_slot[serial] = -1 if outcome == WAITING else slot
+
+
+@kernel
+def missed_weight(ledger: Ledger) -> float:
+    """The sum of the weights of the bursts missed so far."""
+    total = 0.0
+    for kind, weight in enumerate(ledger.class_weight):
+        total += weight * (
+            ledger.class_outcomes[kind, EXPIRED] + ledger.class_outcomes[kind, REFUSED]
+        )
+    return total
+
+
+def class_metrics(ledger: Ledger, names: list[str], slot_s: float) -> dict[str, Any]:
+    """Bursts that still wait, or were handed over, have neither missed nor made their deadline."""
+    outcomes = ledger.class_outcomes
+    missed = outcomes[:, EXPIRED] + outcomes[:, REFUSED]
+    judged = missed + outcomes[:, DELIVERED]
+    rate, weight = missed / np.maximum(judged, 1), ledger.class_weight * (judged > 0)
+    latency_ms = 1e3 * slot_s * ledger.class_charge_slots / np.maximum(outcomes.sum(1), 1)
+    metrics = {"weighted_miss_rate": float(weight @ rate / (weight.sum() or 1))}
+    for prefix, values in {
+        "miss_rate": rate,
+        "mean_latency_ms": latency_ms,
+        "judged_bursts": judged,
+    }.items():
+        metrics |= {f"{prefix}_{name}": v for name, v in zip(names, values.tolist(), strict=True)}
+    return metrics
 
 
 def latency_metrics(bursts_by_charge: np.ndarray, slot_s: float) -> dict[str, Any]:
@@ -87,7 +127,7 @@ def latency_metrics(bursts_by_charge: np.ndarray, slot_s: float) -> dict[str, An
 def traffic_metrics(ledger: Ledger, slot_s: float, slots: int) -> dict[str, Any]:
     """The metrics of an episode whose last bursts have been settled. `slots` are those counted."""
     metrics = latency_metrics(ledger.bursts_by_charge, slot_s)
-    counted, bursts = ledger.counted_by_outcome, max(metrics["bursts"], 1)
+    counted, bursts = ledger.class_outcomes.sum(0), max(metrics["bursts"], 1)
     offered_bits, delivered_bits = (
         ledger.offered_bits,
         ledger.delivered_bits,

@@ -1,6 +1,10 @@
-"""A first-in-first-out queue of bursts for each terminal, as linked lists in one pool."""
+"""A queue of bursts for each terminal, as linked lists in one pool.
+
+It is ordered by deadline, and on a tie by age. So with one class it is first in, first out.
+"""
 
 import copy
+import math
 
 import numpy as np
 
@@ -30,12 +34,13 @@ class Queues(Struct):
     slot: int
     slots: int
     warm_up_slots: int
-    time_to_live_slots: int
+    classes: int  # 0 if the scenario has none, though all bursts are then of class 0
+    deadline_slots: Ints  # for each class
     # For each terminal.
     head: Ints
     tail: Ints
     length: Ints
-    uncounted: Ints  # its first bursts, which arrived in the warm-up
+    uncounted: Ints  # its bursts that arrived in the warm-up
     backlog_bits: Floats
     average_bits: Floats  # delivered in a slot, lately
     served_slot: Ints  # when it last had a beam
@@ -48,24 +53,29 @@ class Queues(Struct):
     following: Ints
     bits_left: Floats
     arrival_slot: Ints
+    expiry_slot: Ints  # the first in which it is too late
+    kind: Ints
     serial: Ints
     first_free: int
     # The bursts of this block of slots.
     due_slot: Ints
     due_terminal: Ints
     due_bits: Floats
+    due_kind: Ints
     next_due: int
     arrived: int
     counted: int
 
 
 def make_queues(scenario: Scenario, terminals: int, holders: int = 1) -> Queues:
+    weights = [each.weight for each in (scenario.traffic.classes or {}).values()]
     return Queues(
-        ledger=make_ledger(terminals, scenario.time_to_live_slots),
+        ledger=make_ledger(terminals, max(scenario.deadline_slots), weights or [1.0]),
         slots=scenario.slots,
         warm_up_slots=scenario.warm_up_slots,
         uncounted=np.zeros(terminals, int),
-        time_to_live_slots=scenario.time_to_live_slots,
+        classes=len(weights),
+        deadline_slots=scenario.deadline_slots,
         **{name: np.full(terminals, NONE) for name in ("head", "tail", "served_slot")},
         **{name: np.zeros(terminals) for name in ("length", "backlog_bits", "average_bits")},
         holder=np.zeros(terminals, int),
@@ -78,7 +88,7 @@ def make_queues(scenario: Scenario, terminals: int, holders: int = 1) -> Queues:
 
 def schedule(queues: Queues, bursts: Bursts) -> None:
     """Line up a block's arrivals, and make room for them: kernels cannot allocate."""
-    queues.due_slot, queues.due_terminal, queues.due_bits = bursts
+    queues.due_slot, queues.due_terminal, queues.due_bits, queues.due_kind = bursts
     queues.next_due = 0
     size = len(queues.following)
     missing = int(queues.length.sum()) + len(bursts.slot) - size
@@ -86,7 +96,7 @@ def schedule(queues: Queues, bursts: Bursts) -> None:
         extra = max(missing, size // 2)
         links = np.append(np.arange(size + 1, size + extra), queues.first_free)
         queues.following, queues.first_free = np.append(queues.following, links), size
-        for name in ("bits_left", "arrival_slot", "serial"):
+        for name in ("bits_left", "arrival_slot", "expiry_slot", "kind", "serial"):
             setattr(queues, name, np.resize(getattr(queues, name), size + extra))
 
 
@@ -94,18 +104,18 @@ def schedule(queues: Queues, bursts: Bursts) -> None:
 def admit(queues: Queues) -> None:
     """Begin a slot: take in its arrivals, and refuse those that would overfill their buffer."""
     counts = int(queues.slot >= queues.warm_up_slots)
-    ttl = counts * queues.time_to_live_slots
     while queues.next_due < len(queues.due_slot):
         if queues.due_slot[queues.next_due] > queues.slot:
             break
         u, bits = queues.due_terminal[queues.next_due], queues.due_bits[queues.next_due]
-        holder = queues.holder[u]
+        holder, kind = queues.holder[u], queues.due_kind[queues.next_due]
         queues.ledger.offered_bits[u] += bits
         if queues.held_bits[holder] + bits > queues.capacity_bits[holder]:
-            settle(queues.ledger, u, queues.arrived, REFUSED, queues.slot, ttl, bits)
-            queues.charge_slots[holder] += ttl
+            charge = counts * queues.deadline_slots[kind]
+            settle(queues.ledger, u, queues.arrived, kind, REFUSED, queues.slot, charge, bits)
+            queues.charge_slots[holder] += charge
         else:
-            _push(queues, u, bits)
+            _push(queues, u, bits, kind)
             queues.charge_slots[holder] += counts
             queues.uncounted[u] += 1 - counts
         queues.next_due += 1
@@ -114,16 +124,25 @@ def admit(queues: Queues) -> None:
 
 
 @kernel
-def _push(queues: Queues, u: int, bits: float) -> None:
+def _push(queues: Queues, u: int, bits: float, kind: int) -> None:
     place = queues.first_free
     queues.first_free = queues.following[place]
-    queues.following[place], queues.bits_left[place] = NONE, bits
+    queues.bits_left[place] = bits
     queues.arrival_slot[place], queues.serial[place] = queues.slot, queues.arrived
-    if queues.head[u] == NONE:
+    expiry_slot = queues.slot + queues.deadline_slots[kind]
+    queues.expiry_slot[place], queues.kind[place] = expiry_slot, kind
+    before, after = NONE, queues.head[u]
+    if after != NONE and queues.expiry_slot[queues.tail[u]] <= expiry_slot:
+        before, after = queues.tail[u], NONE
+    while after != NONE and queues.expiry_slot[after] <= expiry_slot:
+        before, after = after, queues.following[after]
+    queues.following[place] = after
+    if before == NONE:
         queues.head[u] = place
     else:
-        queues.following[queues.tail[u]] = place
-    queues.tail[u] = place
+        queues.following[before] = place
+    if after == NONE:
+        queues.tail[u] = place
     queues.length[u] += 1
     _add_bits(queues, u, bits)
 
@@ -149,7 +168,7 @@ def _pop(queues: Queues, u: int, outcome: int, slot: int) -> None:
     place = queues.head[u]
     bits, charge = queues.bits_left[place], _charge(queues, place, slot)
     queues.uncounted[u] -= charge == 0
-    settle(queues.ledger, u, queues.serial[place], outcome, slot, charge, bits)
+    settle(queues.ledger, u, queues.serial[place], queues.kind[place], outcome, slot, charge, bits)
     queues.head[u] = queues.following[place]
     queues.following[place], queues.first_free = queues.first_free, place
     queues.length[u] -= 1
@@ -193,7 +212,7 @@ def close_slot(queues: Queues) -> None:
     ledger, queued = queues.ledger, 0
     for u in range(len(queues.head)):
         queues.average_bits[u] *= 1.0 - 1.0 / _AVERAGING_SLOTS
-        while queues.length[u] and wait_slots(queues, u) + 1 >= queues.time_to_live_slots:
+        while queues.length[u] and queues.expiry_slot[queues.head[u]] <= queues.slot + 1:
             _pop(queues, u, EXPIRED, queues.slot)
         if queues.length[u]:
             queues.charge_slots[queues.holder[u]] += queues.length[u] - queues.uncounted[u]
@@ -232,7 +251,16 @@ def _settle_waiting(queues: Queues, ledger: Ledger) -> None:
             _note_revisit(queues, ledger, u, False)
         while place != NONE:
             bits, charge = queues.bits_left[place], _charge(queues, place, queues.slot)
-            settle(ledger, u, queues.serial[place], WAITING, queues.slot, charge, bits)
+            settle(
+                ledger,
+                u,
+                queues.serial[place],
+                queues.kind[place],
+                WAITING,
+                queues.slot,
+                charge,
+                bits,
+            )
             place = queues.following[place]
 
 
@@ -268,3 +296,27 @@ def profile(queues: Queues, u: int, sent_bits: float, out: np.ndarray) -> None:
             ahead += queues.bits_left[place]
             place = queues.following[place]
         out[column] = max(ahead, 0.0)
+
+
+@kernel
+def by_class(queues: Queues, u: int, bits: np.ndarray, slack_slots: np.ndarray) -> None:
+    """What waits in each class, and the slots left to its nearest deadline, this one included."""
+    for kind in range(len(bits)):
+        bits[kind], slack_slots[kind] = 0.0, math.inf
+    place = queues.head[u]
+    while place != NONE:
+        kind = queues.kind[place]
+        bits[kind] += queues.bits_left[place]
+        slack_slots[kind] = min(slack_slots[kind], queues.expiry_slot[place] - queues.slot)
+        place = queues.following[place]
+
+
+@kernel
+def bits_in_time(queues: Queues, u: int, slot_bits: float) -> float:
+    """The bits ahead of the first burst that could not arrive in time, even at this much a slot."""
+    place, bits = queues.head[u], 0.0
+    while place != NONE:
+        if bits + queues.bits_left[place] > slot_bits * (queues.expiry_slot[place] - queues.slot):
+            break
+        place, bits = queues.following[place], bits + queues.bits_left[place]
+    return bits

@@ -196,7 +196,8 @@ def test_an_agent_cannot_change_its_world_and_its_failure_blocks_no_rerun(comman
     assert not list((tmp_path / "out").iterdir())
 
 
-TRAINED = {EXAMPLES / "my_network.py", EXAMPLES / "shared_handover_policy.py"}
+BRIEFLY = {"actor_critic.py": 20, "beam_hopping.py": 2048}  # steps of training
+TRAINED = {EXAMPLES / name for name in ("my_network.py", "shared_handover_policy.py", *BRIEFLY)}
 SCRIPTS = sorted(set(EXAMPLES.glob("*.py")) - TRAINED)
 
 
@@ -205,6 +206,15 @@ def test_the_examples_run(example, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(example), run_name="__main__")
     assert float(capsys.readouterr().out.partition("latency ")[2].split()[0]) > 0
+
+
+@pytest.mark.parametrize("example", BRIEFLY)
+def test_the_examples_that_train_are_scored(example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(EXAMPLES / example))["main"](steps=BRIEFLY[example], episodes=1)
+    latencies_ms = list(map(float, re.findall(r"([\d.]+) ms", capsys.readouterr().out)))
+    assert len(set(latencies_ms)) >= 2
+    assert min(latencies_ms) > 2
 
 
 def test_the_shared_handover_policy_trains_and_is_compared(capsys):

@@ -28,6 +28,7 @@ STRAINED = {
         ("metro", {"slots": 200}, {0, 1, 2}),
         ("paper_low_snr", {"slots": 60}, {0, 1}),
         ("paper", STRAINED, {0, 1, 2, 3, 4}),
+        ("deadlines", {"slots": 150, "buffer_gbit": 2}, {0, 1, 2, 3}),
     ],
 )
 def test_reference_env_plays_the_same_episode(scenario, overrides, outcomes):

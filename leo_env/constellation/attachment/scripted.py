@@ -86,7 +86,7 @@ class Hysteresis(_Rule):
 class Clustered(_Rule):
     """The highest, with a bonus for each Gbit/s that a satellite has. Below zero, it spreads."""
 
-    bonus_deg: float = 40.0
+    bonus_deg: float = 15.0
 
     def attach(self, current: Round) -> None:
         rows, satellites = np.arange(len(current)), len(current.satellite_km)
