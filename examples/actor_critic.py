@@ -7,6 +7,7 @@ from torch import nn
 from torch.distributions import Categorical
 
 import agents
+import leo_env  # noqa: F401  (registers the environments)
 
 WORLDS, HIDDEN, DISCOUNT = 256, 32, 0.1  # an edge's reward already holds most of its effect
 Arrays = dict[str, np.ndarray]

@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from torch import nn
 
 import agents
+import leo_env  # noqa: F401  (registers the environments)
 
 BEAMS, HIDDEN = 4, 32
 
@@ -43,9 +44,10 @@ class Logits(nn.Module):
 
 class HoppingPolicy(MultiInputActorCriticPolicy):
     def __init__(self, *args: Any, **settings: Any) -> None:
-        own = {"features_extractor_class": CellScores, "net_arch": {"pi": [], "vf": [64]}}
-        super().__init__(*args, **settings | own | {"share_features_extractor": False})
-        self.action_net = Logits()  # type: ignore[assignment]
+        settings["features_extractor_class"] = CellScores
+        settings |= {"net_arch": {"pi": [], "vf": [64]}, "share_features_extractor": False}
+        super().__init__(*args, **settings)
+        self.action_net = Logits()
 
 
 def main(steps: int = 200_000, episodes: int = 32) -> None:

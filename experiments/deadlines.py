@@ -21,11 +21,11 @@ _GREEDY_GRID = {
 _SEARCH_GRID = {"patience": (0.5, 2), "congestion": (0.25, 1), "finish_bonus": (0.25, 2)}
 # What `tune` changes in each policy's usual settings.
 _TUNED: dict[str, dict[str, float]] = {
-    "local_search": {},
-    "earliest_deadline": {},
-    "exp_pf": {},
-    "m_lwdf": {},
-    "shortest_first": {},
+    "local_search": {"congestion": 1},
+    "m_lwdf": {"avoidance": 3, "exponent": 0.5},
+    "earliest_deadline": {"weight_exponent": 0.25, "exponent": 0.125},
+    "exp_pf": {"weight_exponent": 0.25, "exponent": 0.125},
+    "shortest_first": {"weight_exponent": 0.125, "exponent": 0.25},
 }
 
 

@@ -57,7 +57,7 @@ def _build(policy: str, settings: dict[str, Any]) -> Any:
         return Planned(FOUR_COLOURS, power="even", **settings)
     if policy == "local_search":
         return LocalSearch(**settings)
-    options = {}
+    options: dict[str, Any] = {}
     if policy in PRIORITY_RULES:
         rule = PriorityRule(policy, settings["avoidance"], settings["exponent"])
         options = {"association": rule, "power": "weighted_dual"}

@@ -1,6 +1,7 @@
 """Recorded traffic: a time and a size on each row, with an optional terminal."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -165,11 +166,16 @@ def _kinds(
             f"{path}: the scenario has traffic.classes, but this recording names none: give it a "
             "column headed class"
         )
-    numbers = {name.casefold(): number for name, number in classes.items()} | dict(classes)
+    loose = {_loosely(name): number for name, number in classes.items()}
     names = [str(cell).strip() for cell in table.columns[column.position]]
-    for name in sorted({name for name in names if not {name, name.casefold()} & numbers.keys()}):
+    numbers = {name: classes.get(name, loose.get(_loosely(name))) for name in dict.fromkeys(names)}
+    for name in (name for name, number in numbers.items() if number is None):
         raise InputError(f"{path}: the class {name!r} is not one of {', '.join(classes)}")
-    return np.array([numbers[name if name in numbers else name.casefold()] for name in names])
+    return np.array([numbers[name] for name in names])
+
+
+def _loosely(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _by_position(table: Table, given: Columns) -> Columns:

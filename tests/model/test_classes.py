@@ -16,7 +16,7 @@ CLASSES = {"traffic.classes": {"video": VIDEO, "bulk": BULK}}
 
 
 def recorded(tmp_path, text, **overrides):
-    (tmp_path / "bursts.csv").write_text(text)
+    (tmp_path / "bursts.csv").write_text(text, encoding="utf-8")
     classes = {"video": {"deadline_ms": 4}, "bulk": {"deadline_ms": 40}}
     file = {"traffic.file": str(tmp_path / "bursts.csv"), "traffic.classes": classes}
     return load_scenario("tiny", file | {"slots": 30} | overrides)
@@ -56,7 +56,7 @@ def test_jitter_moves_frames_and_loses_none():
 
 
 def test_a_slot_shows_each_class_and_a_later_burst_can_be_due_first(tmp_path):
-    text = "time_s,bits,terminal,class\n0,5000,1,bulk\n0.002,700,1,Video\n0.002,300,1,video\n"
+    text = "time_s,bits,terminal,class\n0,5000,1,bulk\n0.002,700,1,\uff36ideo\n0.002,300,1,video\n"
     env = ScheduleEnv(recorded(tmp_path, text))
     slot = env.reset(seed=0)[0]
     assert_allclose(slot.slack_s, [[np.inf, 0.04]])
