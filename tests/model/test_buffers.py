@@ -61,7 +61,7 @@ def test_rain_fades_the_wide_beam_but_extra_loss_does_not(rain_db, outage):
 
 
 def test_poisson_arrivals_of_log_normal_size():
-    slot, terminal, bits = draw({}, 100, 20_000)
+    slot, terminal, bits, _ = draw({}, 100, 20_000)
     assert bits.sum() / 40e9 == pytest.approx(65, rel=0.02)
     assert np.log(bits).std() == pytest.approx(1, abs=0.01)
     counts = np.bincount(slot)
@@ -70,7 +70,7 @@ def test_poisson_arrivals_of_log_normal_size():
 
 
 def test_on_off_traffic_keeps_the_load_and_its_spells():
-    slot, _, bits = draw({"traffic.on_share": 0.25, "traffic.mean_on_s": 0.02}, 1, 20_000)
+    slot, _, bits, _ = draw({"traffic.on_share": 0.25, "traffic.mean_on_s": 0.02}, 1, 20_000)
     on = np.bincount(slot, minlength=20_000) > 0  # 26 bursts a slot while on
     assert on.mean() == pytest.approx(0.25, abs=0.03)
     assert bits.sum() / 40e9 == pytest.approx(65, rel=0.12)

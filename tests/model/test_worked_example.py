@@ -43,7 +43,7 @@ def satellite_with(power_w):
     receivers = ProtectedReceivers(SCENARIO, payload, [TELESCOPE_KM, np.zeros((0, 3))], rng)
     receivers.boresight = BORESIGHT
     set_receivers(satellite, *receivers.exposure(np.arange(1), SATELLITE_KM), receivers.active)
-    schedule(queues, Bursts(np.zeros(2, int), both, np.full(2, 1e9)))
+    schedule(queues, Bursts(np.zeros(2, int), both, np.full(2, 1e9), np.zeros(2, int)))
     admit(queues)
     decision.open_slot(satellite)
     decision.decide(satellite)
