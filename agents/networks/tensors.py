@@ -35,3 +35,15 @@ def with_weights(network: Any, tensors: Tensors) -> Any:
         cause = " ".join(str(error).split())
         raise InputError(f"its tensors do not fit the network: {cause}") from None
     return network
+
+
+def optional(module: Any) -> Any:
+    """Let a module keep its starting weights when a file from an earlier release lacks them."""
+
+    def keep_own(module: nn.Module, stored: dict[str, Tensor], prefix: str, *_: Any) -> None:
+        own = module.state_dict(prefix=prefix)
+        if not own.keys() & stored.keys():
+            stored.update(own)
+
+    module.register_load_state_dict_pre_hook(keep_own)
+    return module

@@ -1,13 +1,11 @@
 """One iteration of REINFORCE: play fresh worlds through a short episode, learning as they go.
 
 Every few slots the policy decides the same slot several times, sampling some of its decisions.
-Each attempt costs the latency that the simulator measured in that slot, plus the critic's value of
-the queues left. The attempts' mean is the baseline.
+Each attempt costs the latency that the simulator measured in that slot, or with classes the misses,
+plus the critic's value of the queues left. The attempts' mean is the baseline.
 """
 
-import warnings
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import torch
@@ -19,11 +17,11 @@ from agents.networks.compiled.agent import GraphAgent, PolicyState
 from agents.networks.compiled.batch import gather
 from agents.networks.compiled.decoder import Weights, set_weights
 from agents.networks.compiled.network import PolicyNetwork, log_probabilities
-from agents.networks.tensors import weights_of
+from agents.networks.tensors import optional, weights_of
 from agents.training.config import FIRST_TRAINING_SEED, TrainConfig
 from agents.training.critic import Critic
 from agents.training.learner import Learner
-from agents.training.queue_features import WorldConstants, bursts_left, describe, world_constants
+from agents.training.queue_features import DEADLINE_INPUTS, describe, slot_cost, world_constants
 from agents.training.ranks import Ranks
 from leo_env import Scenario
 from leo_env.fast import Shape
@@ -38,19 +36,57 @@ _KEPT_DECISIONS = 32  # in one attempt, on average
 _CRITIC_WORLDS, _CRITIC_PASSES = 4, 3  # worlds in one of its updates; passes over an iteration
 
 
+class _Twins:
+    """Worlds of one shape, each twice, with an agent each and the critic that judges them."""
+
+    def __init__(
+        self, learner: "CompiledLearner", scenarios: list[Scenario], rng: np.random.Generator
+    ) -> None:
+        seeds = np.repeat(rng.integers(FIRST_TRAINING_SEED, 2**62, len(scenarios)), 2).tolist()
+        scenarios = [scenario for scenario in scenarios for _twin in range(2)]
+        self.agents = [
+            learner.agent(_KEPT_DECISIONS * learner.settings.attempts) for _ in scenarios
+        ]
+        self.worlds = make_worlds(self.agents[0], scenarios)
+        observations, _ = self.worlds.reset(seed=seeds)
+        shape = Shape.of({name: rows[0] for name, rows in observations.items()})
+        self.critic = "miss_critic" if shape.classes else "critic"
+        self.policy_states: list[PolicyState] = [agent.memory(shape) for agent in self.agents]
+        for state in self.policy_states:
+            state.rng = make_rng(int(rng.integers(2**62)))
+            state.temperature = learner.settings.temperature
+        self._constants = [
+            world_constants(s, *t) for s, t in zip(scenarios, self.worlds.terminals(), strict=True)
+        ]
+        self.queue_states: list[list[np.ndarray]] = []  # after each slot played, of each world
+        self.costs: list[list[float]] = []
+
+    def judge(self, backlogs: list[np.ndarray]) -> tuple[list[np.ndarray], list[float]]:
+        """What the critic reads of these queues, and what their slot cost."""
+        return list(map(describe, self._constants, backlogs)), list(
+            map(slot_cost, self._constants, backlogs)
+        )
+
+    def play_slot(self) -> list[dict[str, float]]:
+        for state in self.policy_states:  # so that twins differ
+            state.options.start, state.exploration[:] = 0, _TWIN_EXPLORATION
+        metrics = self.worlds.play(self.agents, slots=1)
+        queue_states, costs = self.judge(self.worlds.backlogs())
+        self.queue_states.append(queue_states)
+        self.costs.append(costs)
+        return metrics
+
+
 class CompiledLearner(Learner):
     def __init__(self, config: TrainConfig, ranks: Ranks) -> None:
         super().__init__(config, ranks)
         self.policy = PolicyNetwork(self.settings.hidden).to(self.device)
-        self.critic = Critic().to(self.device)
-        self.optimise(policy=self.policy, critic=self.critic)
+        self.critics = {
+            "critic": Critic().to(self.device),
+            "miss_critic": optional(Critic(DEADLINE_INPUTS)).to(self.device),
+        }
+        self.optimise(policy=self.policy, **self.critics)
         self._weights = Weights()
-        if config.scenario.traffic.classes and not config.mix:
-            warnings.warn(
-                f"{self.settings.name} learns from latency, and only its validation heeds the "
-                "deadlines. agent=graph_paper and agent=ppo agent.reward=missed learn from misses",
-                stacklevel=1,
-            )
 
     def agent(self, kept_decisions: int = 0) -> GraphAgent:
         """A compiled agent. All of them share one copy of the weights, brought up to date here."""
@@ -63,69 +99,51 @@ class CompiledLearner(Learner):
         """Learn from twin episodes of each scenario."""
         settings, decay = self.settings, 1 - 0.97 * progress
         self.set_learning_rate(settings.learning_rate * decay, "policy")
-        self.set_learning_rate(settings.critic_learning_rate * decay, "critic")
-        seeds = np.repeat(rng.integers(FIRST_TRAINING_SEED, 2**62, len(scenarios)), 2).tolist()
-        scenarios = [scenario for scenario in scenarios for _twin in range(2)]
-        agents = [self.agent(_KEPT_DECISIONS * settings.attempts) for _ in scenarios]
-        worlds = make_worlds(agents[0], scenarios)
-        observations, _ = worlds.reset(seed=seeds)
-        shape = Shape.of({name: rows[0] for name, rows in observations.items()})
-        policy_states = [agent.memory(shape) for agent in agents]
-        for state in policy_states:
-            state.rng = make_rng(int(rng.integers(2**62)))
-            state.temperature = settings.temperature
-        constants = [
-            world_constants(s, *t) for s, t in zip(scenarios, worlds.terminals(), strict=True)
-        ]
+        self.set_learning_rate(settings.critic_learning_rate * decay, *self.critics)
+        by_shape = defaultdict(list)
+        for each in scenarios:
+            classes = len(each.traffic.classes or ())
+            by_shape[each.beams, each.channels, each.cells.count, classes].append(each)
+        groups = [_Twins(self, alike, rng) for alike in by_shape.values()]
+        policy_states = [state for twins in groups for state in twins.policy_states]
 
         log: dict[str, list[float]] = defaultdict(list)
-        queue_states, costs = [], []
-        for slot in range(scenarios[0].slots):
-            if (slot + 1) % min(settings.update_every, scenarios[0].slots) == 0:
-                attempts = self._attempt(worlds, agents, policy_states, constants, rng)
-                for name, value in self._update_policy(policy_states, *attempts).items():
+        slots = min(each.slots for each in scenarios)
+        for slot in range(slots):
+            if (slot + 1) % min(settings.update_every, slots) == 0:
+                attempts = zip(*(self._attempt(twins, rng) for twins in groups), strict=True)
+                for name, value in self._update_policy(
+                    policy_states, *map(np.hstack, attempts)
+                ).items():
                     log[name].append(value)
                 self.agent()
-            for state in policy_states:  # so that twins differ
-                state.options.start, state.exploration[:] = 0, _TWIN_EXPLORATION
-            metrics = worlds.play(agents, slots=1)
-            backlogs = worlds.backlogs()
-            queue_states.append(list(map(describe, constants, backlogs)))
-            costs.append(list(map(bursts_left, backlogs)))
-        log["critic_loss"] = self._update_critic(
-            list(map(list, zip(*queue_states, strict=True))), np.array(costs).T
-        )
+            metrics = [episode for twins in groups for episode in twins.play_slot()]
+        log["critic_loss"] = self._update_critics(groups)
         for name in ("mean_latency_ms", "throughput_gbps", "drop_rate"):
             log[name] = [episode[name] for episode in metrics]
-        log["slots"] = [len(scenarios) * (slot + 1 + settings.attempts * len(log["loss"]))]
+        log["slots"] = [len(policy_states) * (slots + settings.attempts * len(log["loss"]))]
         return {name: float(np.mean(values)) for name, values in log.items()}
 
-    def _attempt(
-        self,
-        worlds: Any,
-        agents: list[GraphAgent],
-        policy_states: list[PolicyState],
-        constants: list[WorldConstants],
-        rng: np.random.Generator,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _attempt(self, twins: _Twins, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Each attempt's advantage, and the option rows that it kept: both (attempts, worlds)."""
         heads = rng.choice(
-            list(_EXPLORATION), len(policy_states), p=_HEAD_CHANCES[self.settings.name]
+            list(_EXPLORATION), len(twins.agents), p=_HEAD_CHANCES[self.settings.name]
         )
-        for state, head in zip(policy_states, heads, strict=True):
+        for state, head in zip(twins.policy_states, heads, strict=True):
             state.options.start, state.exploration[:] = 0, 0
             state.exploration[head] = _EXPLORATION[head]
         queue_states: list[np.ndarray] = []
         costs, ends = [], []
         for _ in range(self.settings.attempts):
-            backlogs = worlds.rehearse(agents)
-            queue_states += map(describe, constants, backlogs)
-            costs.append(list(map(bursts_left, backlogs)))
-            ends.append([state.options.start for state in policy_states])
+            left, cost = twins.judge(twins.worlds.rehearse(twins.agents))
+            queue_states += left
+            costs.append(cost)
+            ends.append([state.options.start for state in twins.policy_states])
         with torch.no_grad():
-            latency = costs + self.critic(queue_states).cpu().numpy().reshape(np.shape(costs))
-        spread = latency.std(0)
-        advantage = (latency.mean(0) - latency) / (spread + np.sqrt((spread**2).mean()) + 1e-6)
+            values = self.critics[twins.critic](queue_states).cpu().numpy()
+        total = costs + values.reshape(np.shape(costs))
+        spread = total.std(0)
+        advantage = (total.mean(0) - total) / (spread + np.sqrt((spread**2).mean()) + 1e-6)
         return advantage, np.diff(ends, axis=0, prepend=0)
 
     def _update_policy(
@@ -144,13 +162,18 @@ class CompiledLearner(Learner):
         norm = self.descend([loss - self.settings.entropy_bonus * entropy], "policy")
         return {"loss": loss.item(), "entropy": entropy.item(), "gradient_norm": norm}
 
-    def _update_critic(
-        self, queue_states: list[list[np.ndarray]], costs: np.ndarray
-    ) -> list[float]:
+    def _update_critics(self, groups: list[_Twins]) -> list[float]:
+        """The groups take turns, so that a critic does not end on one kind of world."""
+        batches = [
+            (first / len(twins.agents), first, twins)
+            for twins in groups
+            for first in range(0, len(twins.agents), _CRITIC_WORLDS)
+        ]
         losses = []
-        for first in _CRITIC_PASSES * list(range(0, len(queue_states), _CRITIC_WORLDS)):
+        for _, first, twins in _CRITIC_PASSES * sorted(batches, key=lambda batch: batch[0]):
             worlds = slice(first, first + _CRITIC_WORLDS)
-            loss = self.critic.loss(queue_states[worlds], costs[worlds])
-            self.descend([loss], "critic")
+            episodes = list(zip(*twins.queue_states, strict=True))[worlds]
+            loss = self.critics[twins.critic].loss(episodes, np.array(twins.costs).T[worlds])
+            self.descend([loss], twins.critic)
             losses.append(loss.item())
         return losses

@@ -126,7 +126,8 @@ class TrainConfig(RunSettings):
         Reinforce | Neural | Attach | Handover | Ppo, BeforeValidator(_settings_of_its_learner)
     ] = Reinforce()
     init: Text | None = None  # a checkpoint to start from
-    mix: bool = False  # train on the random mix of worlds, not on the scenario
+    # Train on random worlds, not on the scenario. "suite" adds cells, phones and deadlines.
+    mix: bool | Literal["suite"] = False
     cell_share: float = Field(0, ge=0, le=1)  # of the mix's iterations, which hop over cells
     iterations: int = Field(40, ge=0)
     validation: Validation = Validation()
@@ -136,7 +137,9 @@ class TrainConfig(RunSettings):
     def _ppo_has_one_size(self) -> Self:
         if self.mix and isinstance(self.agent, Ppo):
             raise ValueError("agent=ppo learns one size of satellite, so it cannot use mix=true")
-        if self.cell_share and (not self.mix or self.agent.attaches):
+        if self.mix == "suite" and not isinstance(self.agent, Reinforce):
+            raise ValueError("mix=suite needs agent=graph or agent=graph_joint")
+        if self.cell_share and (self.mix is not True or self.agent.attaches):
             raise ValueError("cell_share needs mix=true, and an agent that schedules one satellite")
         return self
 

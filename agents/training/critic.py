@@ -6,6 +6,8 @@ same arrivals but decide a little differently. Subtracting one twin from the oth
 the world's mean latency and the noise of its arrivals.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -37,14 +39,15 @@ def td_lambda_targets(
 
 
 class Critic(nn.Module):
-    """A sum over the waiting terminals, in slots of latency."""
+    """A sum over the waiting terminals, in slots of latency or in costs of misses."""
 
-    def __init__(self) -> None:
+    def __init__(self, inputs: int = NETWORK_INPUTS) -> None:
         super().__init__()
+        self._inputs = inputs
         last = nn.Linear(_HIDDEN, 3, bias=False)
         nn.init.zeros_(last.weight)
         self.layers = nn.Sequential(
-            nn.Linear(NETWORK_INPUTS, _HIDDEN),
+            nn.Linear(inputs, _HIDDEN),
             nn.SiLU(),
             nn.Linear(_HIDDEN, _HIDDEN),
             nn.SiLU(),
@@ -55,7 +58,7 @@ class Critic(nn.Module):
         device = next(self.parameters()).device
         rows = torch.from_numpy(np.concatenate(states)).to(device)
         owner = np.repeat(np.arange(len(states)), [len(state) for state in states])
-        features = rows[:, :NETWORK_INPUTS]
+        features = rows[:, : self._inputs]
         others, own = rows[:, DELAY_TO_OTHERS], rows[:, OWN_DELAY]
         offset, others_factor, own_factor = self.layers(features).unbind(1)
         values = offset + (0.3 + others_factor) * others + (1 + own_factor) * own
@@ -63,7 +66,7 @@ class Critic(nn.Module):
             0, torch.from_numpy(owner).to(device), values
         )
 
-    def loss(self, states: list[list[np.ndarray]], costs: np.ndarray) -> Tensor:
+    def loss(self, states: Sequence[Sequence[np.ndarray]], costs: np.ndarray) -> Tensor:
         """The TD(λ) error of the difference between twins: episodes 0 and 1, 2 and 3, and so on."""
         values = self([state for episode in states for state in episode]).view(costs.shape)
         values, costs = values[::2] - values[1::2], costs[::2] - costs[1::2]

@@ -17,6 +17,7 @@ _NOTHING_IMPROVED = (
     "lower agent.learning_rate, or a scenario where decisions matter more, such as hotspots. "
     "A scripted start leaves little to learn: agent=graph_paper starts from random weights."
 )
+_CHARTS = {"ms": "mean_latency_ms", "%": "missed_percent", "points": "geometric_mean"}
 
 
 class Monitor:
@@ -30,6 +31,10 @@ class Monitor:
         self._validator = Validator(config)
         by_misses = config.scenario.traffic.classes and not config.mix
         self.measure, self.unit = ("miss rate", "%") if by_misses else ("latency", "ms")
+        if (
+            config.mix == "suite"
+        ):  # latencies in ms and misses in %, whose geometric mean has no unit
+            self.measure, self.unit = "measure", "points"
         progress.unit = self.unit
         self._baselines, names = self._validator.play_baselines(), self._validator.baselines
         progress.baselines_ms = {name: score_ms(self._baselines, name) for name in names}
@@ -86,13 +91,14 @@ class Monitor:
         self._validator.play(results, name, learner.agent())
         for tag in ("policy", *self._baseline_boards):
             for scenario, latency_ms in means_ms(results, name if tag == "policy" else tag).items():
-                if self.unit == "ms":
+                if self.unit != "%":
+                    name_of_chart = "latency_ms" if self.unit == "ms" else "measure"
                     self._board.add_scalar(
-                        f"validation_latency_ms/{scenario}/{tag}", latency_ms, done
+                        f"validation_{name_of_chart}/{scenario}/{tag}", latency_ms, done
                     )
         own_ms = score_ms(results, name)
         self._progress.curve.append([done, own_ms])
-        chart = "validation/" + ("mean_latency_ms" if self.unit == "ms" else "missed_percent")
+        chart = f"validation/{_CHARTS[self.unit]}"
         self._board.add_scalar(chart, own_ms, done)
         for baseline, board in self._baseline_boards.items():
             board.add_scalar(chart, score_ms(results, baseline), done)

@@ -34,12 +34,21 @@ NOMINAL_SNR = 21
 MEAN_BURST_SLOTS = 22
 MAX_CHANNELS = 23  # the share of the channels that a beam may hold
 NETWORK_INPUTS = 24
+# With classes only.
+NEAREST_DEADLINE = 24  # 1 ÷ the slots left to it
+PRESSURE = 25  # the most, over the classes, of the time to send its first burst ÷ the time left
+BACKLOG_PRESSURE = 26  # the same for all its bits
+NEARBY_RISK = 27  # of misses
+DEADLINE_INPUTS = 28
 # Rough estimates of the two parts of the value, in slots. The network scales them.
-DELAY_TO_OTHERS = 24  # that this backlog causes
-OWN_DELAY = 25  # that its own bursts will have
-COLUMNS = 26
+DELAY_TO_OTHERS = 28  # that this backlog causes
+OWN_DELAY = 29  # that its own bursts will have; with classes, the cost of their likely misses
+COLUMNS = 30
 
 _BURSTS, _BITS, _WAIT, _FIRST = range(4)  # columns of the vector environment's `backlogs`
+_BY_CLASS = 6  # where the classes' begin
+_EXPIRING, _CLASS_BURSTS, _CLASS_BITS, _AHEAD_BITS, _SLACK_SLOTS, _CLASS_COLUMNS = range(6)
+_MISS_SLOTS = 10.0  # a mean miss costs as much as this latency, so one scale suits both critics
 
 
 class WorldConstants(NamedTuple):
@@ -50,6 +59,7 @@ class WorldConstants(NamedTuple):
     features: np.ndarray  # (terminals, COLUMNS), with only the fixed columns filled
     beams: int
     time_to_live_slots: int
+    miss_cost: np.ndarray  # of one burst of each class, in step with `weighted_miss_rate`
 
 
 def world_constants(
@@ -68,9 +78,32 @@ def world_constants(
     features[:, NOMINAL_SNR] = np.log1p(snr) / 3
     features[:, MEAN_BURST_SLOTS] = np.log1p(burst_slots)
     features[:, MAX_CHANNELS] = scenario.channels_per_beam / scenario.channels
+    longest_slots = max(scenario.deadline_slots)
     return WorldConstants(
-        overlap, slots_per_bit, features, scenario.beams, max(scenario.deadline_slots)
+        overlap,
+        slots_per_bit,
+        features,
+        scenario.beams,
+        longest_slots,
+        _miss_costs(scenario, len(snr)),
     )
+
+
+def _miss_costs(scenario: Scenario, terminals: int) -> np.ndarray:
+    """A class's weight is shared among its bursts. A recording's classes count as equally busy."""
+    classes = (scenario.traffic.classes or {}).values()
+    weight = np.array([each.weight for each in classes], float)
+    per_s = np.array(
+        [
+            terminals * each.frames_per_s * each.on_share
+            if each.frames_per_s
+            else 1e9 * each.load_gbps / each.burst_bits
+            for each in classes
+        ],
+        float,
+    )
+    per_s = per_s if per_s.all() and not scenario.traffic.file else np.ones(len(weight))
+    return _MISS_SLOTS * weight / weight.sum() * per_s.sum() / per_s
 
 
 @kernel
@@ -120,8 +153,44 @@ def _describe(
         features[LOG_OWN_DELAY] = math.log1p(features[OWN_DELAY])
 
 
+@kernel
+def _describe_deadlines(
+    by_class: np.ndarray,
+    waiting: np.ndarray,
+    overlap: np.ndarray,
+    slots_per_bit: np.ndarray,
+    miss_cost: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for row, u in enumerate(waiting):
+        features, risk = out[row], 0.0
+        for kind, queue in enumerate(by_class[u]):
+            if queue[_CLASS_BURSTS]:
+                slots, left_slots = queue[_AHEAD_BITS] * slots_per_bit[u], queue[_SLACK_SLOTS]
+                all_slots = queue[_CLASS_BITS] * slots_per_bit[u]
+                risk += miss_cost[kind] * min((0.3 + slots) / left_slots, 1.0)
+                features[NEAREST_DEADLINE] = max(features[NEAREST_DEADLINE], 2.0 / left_slots)
+                features[PRESSURE] = max(features[PRESSURE], 2.0 * squash(slots / left_slots))
+                features[BACKLOG_PRESSURE] = max(
+                    features[BACKLOG_PRESSURE], 2.0 * squash(4.0 * all_slots / left_slots)
+                )
+        features[OWN_DELAY], features[LOG_OWN_DELAY] = risk, math.log1p(risk)
+    for row, u in enumerate(waiting):
+        nearby = 0.0
+        for other, v in enumerate(waiting):
+            nearby += overlap[u, v] * out[other, OWN_DELAY]
+        out[row, NEARBY_RISK] = math.log1p(nearby)
+
+
+def _by_class(queues: np.ndarray) -> np.ndarray:
+    return queues[:, _BY_CLASS:].reshape(len(queues), -1, _CLASS_COLUMNS)
+
+
 def describe(world: WorldConstants, queues: np.ndarray) -> np.ndarray:
     """The features of each waiting terminal: (waiting, COLUMNS)."""
+    if len(world.miss_cost):  # or bits sent to a burst that expires would look like progress
+        by_class, queues = _by_class(queues).copy(), queues.copy()
+        queues[:, [_BURSTS, _BITS]] = by_class[..., [_CLASS_BURSTS, _CLASS_BITS]].sum(1)
     waiting = np.flatnonzero(queues[:, _BURSTS])
     rows = world.features[waiting]
     _describe(
@@ -133,9 +202,15 @@ def describe(world: WorldConstants, queues: np.ndarray) -> np.ndarray:
         world.time_to_live_slots,
         rows,
     )
+    if len(world.miss_cost):
+        _describe_deadlines(
+            by_class, waiting, world.overlap, world.slots_per_bit, world.miss_cost, rows
+        )
     return rows
 
 
-def bursts_left(queues: np.ndarray) -> float:
-    """The slot's cost: each burst still queued after it waits one more slot."""
+def slot_cost(world: WorldConstants, queues: np.ndarray) -> float:
+    """Each burst still queued after a slot waits one more. With classes, only misses cost."""
+    if len(world.miss_cost):
+        return float(_by_class(queues)[..., _EXPIRING].sum(0) @ world.miss_cost)
     return float(queues[:, _BURSTS].sum())

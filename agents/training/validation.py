@@ -14,12 +14,15 @@ from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, shortened
 from agents.training.worlds import under_another_sky
 from leo_env import load_scenario
 
+_SUITE_VALIDATION = "starlink", "oneweb", "cells_19", "cells_37", "deadlines"
+
 
 class Validator:
     def __init__(self, config: TrainConfig) -> None:
         self._agent: Any = config.agent
         self.baselines = config.agent.baselines  # the best last
         mix = config.agent.mix_validation + (("cells_19", "cells_37") if config.cell_share else ())
+        mix += _SUITE_VALIDATION if config.mix == "suite" else ()
         scenarios = map(load_scenario, mix) if config.mix else [config.scenario]
         self._scenarios = [shortened(scenario, config.validation.slots) for scenario in scenarios]
         self._seeds = range(

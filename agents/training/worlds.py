@@ -11,6 +11,25 @@ from leo_env import Scenario, load_scenario, read_elements
 
 # Beams and channels. The sizes on which generalisation is measured are left out.
 SIZES = 5 * ((16, 8),) + ((12, 6), (20, 10), (10, 14), (22, 5), (26, 12))
+HOPPING_BEAMS = (3, 4, 4, 4, 5, 6, 8, 10, 10, 12)
+SUITE_KINDS = [
+    "ground",
+    "deadlines",
+    "cells",
+    "ground",
+    "real",
+    "cells",
+    "deadlines",
+    "ground",
+    "cells",
+    "ground",
+    "phones",
+    "deadlines",
+    "ground",
+    "cells",
+    "real",
+    "cells",
+]
 # South, north, west, east, and terminals. South Asia is left out, to measure generalisation on.
 REGIONS = {
     "starlink_peak": (
@@ -33,6 +52,8 @@ def draw_worlds(config: TrainConfig, rng: np.random.Generator) -> list[Scenario]
     elif config.agent.attaches:
         drawn = (_draw_region(rng) if config.mix else world for world in worlds)
         worlds = [under_another_sky(scenario, rng) for scenario in drawn]
+    elif config.mix == "suite":
+        worlds = _draw_suite(rng, count)
     elif config.mix:
         worlds = draw_mix(rng, count, config.cell_share)
     return [shortened(scenario, config.agent.slots) for scenario in worlds]
@@ -47,8 +68,43 @@ def draw_mix(rng: np.random.Generator, worlds: int, cell_share: float = 0) -> li
     return [_draw_world(rng, beams, channels) for _ in range(worlds)]
 
 
-def _draw_cells(rng: np.random.Generator, beams: int) -> Scenario:
-    cells = int(beams * rng.uniform(3, 5.5))
+def _draw_suite(rng: np.random.Generator, worlds: int) -> list[Scenario]:
+    """Every kind of world that the suite has, so that each update serves them all."""
+    size, hopping_beams = SIZES[rng.integers(len(SIZES))], int(rng.choice(HOPPING_BEAMS))
+    cells = int(hopping_beams * rng.uniform(3, 5.5))
+    draws = {
+        "ground": lambda: _draw_world(rng, *size),
+        "real": lambda: _draw_world(rng, *size, rng.choice(["starlink", "oneweb"], p=[0.8, 0.2])),
+        "cells": lambda: _draw_cells(rng, hopping_beams, cells),
+        "phones": lambda: _draw_phones(rng),
+        "deadlines": lambda: _draw_deadlines(rng),
+    }
+    return [draws[kind]() for kind in np.resize(SUITE_KINDS, worlds)]
+
+
+def _draw_phones(rng: np.random.Generator) -> Scenario:
+    """One satellite of `handhelds`, with as many phones as a busy one has."""
+    count = int(rng.integers(150, 450))
+    settings = {
+        "terminals.count": count,
+        "traffic.load_gbps": 0.0018 * count * rng.uniform(0.8, 1.2),
+        "constellation.reassign_s": Scenario().constellation.reassign_s,
+    }
+    return load_scenario("handhelds", settings)
+
+
+def _draw_deadlines(rng: np.random.Generator) -> Scenario:
+    settings = {
+        "terminals.clusters": int(rng.choice([2, 3, 3, 3, 4])),
+        "traffic.classes.video.load_gbps": rng.uniform(2, 4.5),
+        "traffic.classes.video.deadline_ms": rng.choice([8, 10, 10, 10, 16]),
+        "traffic.classes.bulk.load_gbps": rng.uniform(52, 68),
+    }
+    return load_scenario("deadlines", settings)
+
+
+def _draw_cells(rng: np.random.Generator, beams: int, cells: int = 0) -> Scenario:
+    cells = cells or int(beams * rng.uniform(3, 5.5))
     settings = {
         "beams": beams,
         "power_budget_beams": beams,
@@ -60,7 +116,7 @@ def _draw_cells(rng: np.random.Generator, beams: int) -> Scenario:
     return load_scenario("cells_19", settings)
 
 
-def _draw_world(rng: np.random.Generator, beams: int, channels: int) -> Scenario:
+def _draw_world(rng: np.random.Generator, beams: int, channels: int, base: str = "") -> Scenario:
     held = min(channels, 8) if rng.random() < 0.75 else int(rng.integers(2, min(channels, 8)))
     settings: dict[str, Any] = {
         "beams": beams,
@@ -72,7 +128,7 @@ def _draw_world(rng: np.random.Generator, beams: int, channels: int) -> Scenario
     }
     # Roughly what this size carries to evenly spread terminals, relative to the paper's.
     capacity = channels / 8 * (beams / 16) ** 0.6 * (held / channels) ** 0.6
-    base = rng.choice(
+    base = base or rng.choice(
         ["paper", "hotspots", "starlink", "oneweb", "paper_low_snr"],
         p=[0.3, 0.56, 0.06, 0.04, 0.04],
     )

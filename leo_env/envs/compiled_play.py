@@ -68,7 +68,9 @@ class CompiledPlay:
         """Each world's queues after the service of the last slot of `play` or `rehearse`.
 
         A terminal's row holds its bursts, its bits, its first burst's wait in slots, and the bits
-        in its first one, two and three bursts.
+        in its first one, two and three bursts. Five columns follow for each class: the bursts that
+        expire with the slot; the bursts and the bits that outlast it; and for the first of those,
+        the bits to send until it ends, and the slots that it has left.
         """
         return [episode.world.backlog.copy() for episode in self._episodes]
 

@@ -25,7 +25,7 @@ from leo_env.single import loop
 from leo_env.single.scene import Scene
 from leo_env.single.snapshot import Snapshot, make_snapshot
 from leo_env.single.trace import Trace
-from leo_env.traffic.queues import PROFILE_COLUMNS, hand_over, make_queues, schedule
+from leo_env.traffic.queues import CLASS_COLUMNS, PROFILE_COLUMNS, hand_over, make_queues, schedule
 
 
 class Episode:
@@ -95,7 +95,9 @@ class Episode:
         satellite.links, satellite.queues = self.scene.links, make_queues(self.scenario, terminals)
         satellite.totals, self._accounts = Totals(), Accounts(self.scenario, self.scene.receivers)
         self.world.epfd, self.world.stop_slot = self._accounts.epfd, 0
-        self.world.backlog = np.zeros((terminals, PROFILE_COLUMNS))
+        self.world.backlog = np.zeros(
+            (terminals, PROFILE_COLUMNS + CLASS_COLUMNS * self.rules.shape.classes)
+        )
         self.world.outcome[:] = self.world.reported[:] = 0.0
         if self.keeps_terminal_bits:
             self.world.by_terminal = np.zeros((loop.TERMINAL_ROWS, terminals))

@@ -20,7 +20,14 @@ from leo_env.satellite.state import Satellite
 from leo_env.satellite.transmit import deliver, enforce_limits, measure_rates
 from leo_env.single.snapshot import Snapshot, take_snapshot
 from leo_env.traffic.ledger import DELIVERED, EXPIRED, REFUSED, missed_weight
-from leo_env.traffic.queues import admit, close_slot, profile
+from leo_env.traffic.queues import (
+    PROFILE_COLUMNS,
+    Queues,
+    admit,
+    close_slot,
+    profile,
+    profile_classes,
+)
 
 LATENCY_REWARD, EDGE_REWARD, CUT_W, MASKED, SLOT_ENDED, ENERGY_J = range(6)
 DELIVERED_BITS, FINISHED_BURSTS, DROPPED_BURSTS, MISSED_REWARD, OUTCOME_COLUMNS = range(6, 11)
@@ -155,8 +162,15 @@ def rehearse(world: World) -> int:
 def _note_backlog(world: World) -> None:
     satellite = world.satellite
     for u in range(len(world.backlog)):
-        profile(satellite.queues, u, 0.0, world.backlog[u])
+        _profile(satellite.queues, u, 0.0, world.backlog[u])
     for b in range(satellite.allocation.used):
         for turn, u in enumerate(satellite.served[b]):
             if u >= 0:
-                profile(satellite.queues, u, satellite.sent_bits[b, turn], world.backlog[u])
+                _profile(satellite.queues, u, satellite.sent_bits[b, turn], world.backlog[u])
+
+
+@kernel
+def _profile(queues: Queues, u: int, sent_bits: float, out: np.ndarray) -> None:
+    profile(queues, u, sent_bits, out)
+    if queues.classes:
+        profile_classes(queues, u, sent_bits, out[PROFILE_COLUMNS:])

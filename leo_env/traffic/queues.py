@@ -26,6 +26,8 @@ from leo_env.traffic.ledger import (
 NONE = -1
 # Columns of a queue's profile. FIRST_BITS and the two after it sum its first 1, 2 and 3 bursts.
 BURSTS, BACKLOG_BITS, WAIT_SLOTS, FIRST_BITS, PROFILE_COLUMNS = 0, 1, 2, 3, 6
+# The columns that follow those, for each class.
+EXPIRING, CLASS_BURSTS, CLASS_BITS, AHEAD_BITS, SLACK_SLOTS, CLASS_COLUMNS = range(6)
 _AVERAGING_SLOTS = 50.0  # the memory of `average_bits`
 
 
@@ -296,6 +298,29 @@ def profile(queues: Queues, u: int, sent_bits: float, out: np.ndarray) -> None:
             ahead += queues.bits_left[place]
             place = queues.following[place]
         out[column] = max(ahead, 0.0)
+
+
+@kernel
+def profile_classes(queues: Queues, u: int, sent_bits: float, out: np.ndarray) -> None:
+    """Describe each class as it would be after sending this many bits and closing the slot."""
+    out[:] = 0.0
+    place, ahead_bits = queues.head[u], 0.0
+    while place != NONE:
+        row = out[CLASS_COLUMNS * queues.kind[place] :]
+        bits, sent_bits = (
+            queues.bits_left[place] - sent_bits,
+            max(sent_bits - queues.bits_left[place], 0.0),
+        )
+        slack_slots = queues.expiry_slot[place] - queues.slot - 1
+        if bits > 0.0 and slack_slots <= 0:
+            row[EXPIRING] += 1
+        elif bits > 0.0:
+            ahead_bits += bits
+            if row[CLASS_BURSTS] == 0:
+                row[AHEAD_BITS], row[SLACK_SLOTS] = ahead_bits, slack_slots
+            row[CLASS_BURSTS] += 1
+            row[CLASS_BITS] += bits
+        place = queues.following[place]
 
 
 @kernel

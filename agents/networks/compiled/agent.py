@@ -19,7 +19,7 @@ from leo_env.fast import columns as o
 
 ENV_IDS = {"graph": "LeoDownlink-v0", "graph_joint": "LeoDownlinkJoint-v0"}
 # Settings of the scripted edge score that the network adds to. The checkpoints depend on them.
-_EXPONENT, _HEADROOM = 0.5, 1.5
+_EXPONENT, _EXPONENT_WITH_CLASSES, _HEADROOM = 0.5, 0.25, 1.5
 
 
 class PolicyState(Struct):
@@ -58,7 +58,7 @@ def _choose(seen: Observation, state: PolicyState) -> int:
     best = listed.end - 1  # on a tie, add no edge
     if listed.start == best:
         return listed.action[best]
-    decoder.score(state.weights, listed, state.activations)
+    decoder.score(state.weights, listed, state.activations, len(seen.classes) > 0)
     for row in range(listed.start, listed.end):
         best = row if listed.score[row] > listed.score[best] else best
     chance = state.exploration[listed.head[listed.start]]
@@ -98,7 +98,9 @@ class GraphAgent(CheckedAgent):
             weights=self.weights,
             graph=graph,
             activations=decoder.make_activations(len(graph.node_features), hidden),
-            values=make_edge_values(shape, _EXPONENT, _HEADROOM),
+            values=make_edge_values(
+                shape, _EXPONENT_WITH_CLASSES if shape.classes else _EXPONENT, _HEADROOM
+            ),
             options=options.make_options(max_options * (1 + self.kept_decisions)),
             rng=make_rng(seed),
             exploration=np.zeros(options.HEADS),

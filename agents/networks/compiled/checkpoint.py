@@ -17,6 +17,10 @@ def load(kind: str, tensors: Tensors, header: dict[str, Any]) -> GraphAgent:
             f"leo-env plays that in {ENV_IDS[kind]}"
         )
     hidden = np.size(tensors.get("embed.bias", ()))
+    if not any(name.startswith("deadlines.") for name in tensors):  # it has not learned from any
+        tensors = tensors | {
+            name: zeros for name, zeros in _zeros(hidden).items() if name.startswith("deadlines.")
+        }
     shapes = {name: value.shape for name, value in tensors.items()}
     if hidden % ATTENTION_HEADS or shapes != tensor_shapes(hidden):
         raise InputError("the file is damaged: its tensors do not fit the network")
@@ -27,5 +31,8 @@ def load(kind: str, tensors: Tensors, header: dict[str, Any]) -> GraphAgent:
 
 def untrained(kind: str) -> GraphAgent:
     """The policy before training. Its last layer is zero, so its other weights do not matter."""
-    zeros = {name: np.zeros(shape) for name, shape in tensor_shapes(ATTENTION_HEADS).items()}
-    return GraphAgent(kind, set_weights(Weights(), zeros))
+    return GraphAgent(kind, set_weights(Weights(), _zeros(ATTENTION_HEADS)))
+
+
+def _zeros(hidden: int) -> Tensors:
+    return {name: np.zeros(shape) for name, shape in tensor_shapes(hidden).items()}

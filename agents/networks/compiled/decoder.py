@@ -4,8 +4,18 @@ import math
 
 import numpy as np
 
-from agents.networks.compiled.features import LINK_FEATURES, NODE_FEATURES, SlotGraph
-from agents.networks.compiled.options import HEADS, OPTION_FEATURES, Options
+from agents.networks.compiled.features import (
+    LINK_FEATURES,
+    NODE_DEADLINE_FEATURES,
+    NODE_FEATURES,
+    SlotGraph,
+)
+from agents.networks.compiled.options import (
+    HEADS,
+    OPTION_DEADLINE_FEATURES,
+    OPTION_FEATURES,
+    Options,
+)
 from leo_env.fast import Singles, Singles2, Struct, add_product, kernel
 
 ATTENTION_HEADS = 2
@@ -42,6 +52,8 @@ def tensor_shapes(hidden: int) -> dict[str, tuple[int, ...]]:
         "context.weight": (hidden, hidden),
         "option": (HEADS, OPTION_FEATURES, hidden),
         "output": (HEADS, hidden),
+        "deadlines.embed": (NODE_DEADLINE_FEATURES, hidden),
+        "deadlines.option": (HEADS, OPTION_DEADLINE_FEATURES, hidden),
     }
 
 
@@ -54,7 +66,7 @@ def set_weights(weights: Weights, tensors: Tensors) -> Weights:
         return np.einsum("hc,hci->ih", vector, rows)
 
     for name, value in {
-        "embed": tensors["embed.weight"].T,
+        "embed": np.vstack([tensors["embed.weight"].T, tensors["deadlines.embed"]]),
         "embed_bias": tensors["embed.bias"],
         "message": tensors["attention.lin.weight"].T,
         "message_bias": tensors["attention.bias"],
@@ -63,7 +75,7 @@ def set_weights(weights: Weights, tensors: Tensors) -> Weights:
         "node": tensors["node.weight"].T,
         "node_bias": tensors["node.bias"],
         "context": tensors["context.weight"].T,
-        "option": np.vstack(list(tensors["option"])),
+        "option": np.vstack(list(np.hstack([tensors["option"], tensors["deadlines.option"]]))),
         "output": tensors["output"],
     }.items():
         setattr(weights, name, value.copy())
@@ -142,15 +154,17 @@ def _attend(
 
 
 @kernel
-def score(weights: Weights, options: Options, act: Activations) -> None:
+def score(weights: Weights, options: Options, act: Activations, has_classes: bool) -> None:
     hidden, zero = act.hidden, np.float32(0.0)
+    in_use = OPTION_FEATURES + has_classes * OPTION_DEADLINE_FEATURES
     for row in range(options.start, options.end):
         head = options.head[row]
         own = act.by_head[options.node[row], head * len(hidden) :]
         context = act.context[options.context[row]]
         for k in range(len(hidden)):
             hidden[k] = own[k] + context[k]
-        add_product(hidden, options.features[row], weights.option[head * OPTION_FEATURES :])
+        features = options.features[row]
+        add_product(hidden, features[:in_use], weights.option[head * len(features) :])
         total = options.prior[row]
         for k in range(len(hidden)):
             total += max(hidden[k], zero) * weights.output[head, k]

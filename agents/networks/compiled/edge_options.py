@@ -3,6 +3,7 @@
 import math
 
 from agents.kernels.edge_value import EdgeValues, burst_nats, value_edges
+from agents.networks.compiled.deadlines import CLAIM_WORTH
 from agents.networks.compiled.features import SlotGraph
 from agents.networks.compiled.options import ADD_EDGE, SELECT_BEAM, Options, add_option, node_of
 from leo_env.fast import Observation, kernel, squash, unsquash
@@ -25,6 +26,10 @@ BEAM_POWER = 12  # the beam's power so far, over an even share
 HARM_FINE = 13  # HARM on a scale that resolves small values
 MEMBER_SHARE = 14  # the share of the beams that are on this channel
 CHANNELS_LEFT = 15  # the share of the channels still to fill, this one included
+CLAIM = 16  # of the beam's due part, until earlier channels carry it
+DUE_EDGES = 17  # how many such edges the rest of that part needs
+DUE_EDGES_PER_CHANNEL = 18  # the same, over the channels left
+CLAIM_GAIN = 19  # the claim that this edge would meet
 
 # Columns of the option that adds none.
 STOP_BEST_PRIOR = 0  # the largest PRIOR on offer
@@ -51,10 +56,13 @@ def list_edges(options: Options, seen: Observation, graph: SlotGraph, values: Ed
         if seen.action_mask[b] == 0.0:
             continue
         node, net = node_of(seen, b), (values.gain[b] - values.harm[b]) / typical
+        carried, rate = o.NATS_UNIT * unsquash(seen.beams[b, o.CARRIED]), values.rate[b] + 1e-30
+        due = max(graph.due_nats[node] - carried, 0.0)
+        claim_gain = graph.claim[node] * min(rate, due) / (graph.due_nats[node] + 1e-30)
+        net += CLAIM_WORTH * claim_gain
         prior = 1.5 * math.copysign(math.log1p(10.0 * abs(net)), net)
         option = add_option(options, b, SELECT_BEAM, node, channel_node, prior)
         features = options.features[option]
-        carried, rate = o.NATS_UNIT * unsquash(seen.beams[b, o.CARRIED]), values.rate[b] + 1e-30
         left = max(values.need[b] - carried, 0.0)
         first = max(burst_nats(seen) * unsquash(seen.beams[b, o.FIRST]) - carried, 0.0)
         features[PRIOR] = prior / 3.0
@@ -73,6 +81,10 @@ def list_edges(options: Options, seen: Observation, graph: SlotGraph, values: Ed
         features[HARM_FINE] = squash(10.0 * values.harm[b] / typical)
         features[MEMBER_SHARE] = values.members / values.used
         features[CHANNELS_LEFT] = channels_left / channels
+        if due > 0.0:
+            features[CLAIM], features[CLAIM_GAIN] = squash(graph.claim[node]), squash(claim_gain)
+            features[DUE_EDGES] = squash(due / rate)
+            features[DUE_EDGES_PER_CHANNEL] = squash(due / (rate * channels_left))
         unmet, best = unmet + features[BACKLOG_EDGES_PER_CHANNEL] / values.used, max(best, prior)
     if seen.action_mask[beams] > 0.0:
         option = add_option(options, beams, ADD_EDGE, channel_node, channel_node, 0.0)

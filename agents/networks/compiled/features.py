@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from agents.kernels.edge_value import budget_in_caps, burst_nats, floor_in_caps, rows_in_use
+from agents.networks.compiled.deadlines import find_due
 from leo_env.fast import (
     Floats,
     Ints,
@@ -23,7 +24,7 @@ from leo_env.fast import (
 )
 from leo_env.fast import columns as o
 
-NODE_FEATURES, LINK_FEATURES = 24, 3
+NODE_FEATURES, NODE_DEADLINE_FEATURES, LINK_FEATURES = 24, 6, 3
 
 # Columns of a terminal's node: its queue and its place,
 PRIORITY = 0  # over the mean priority
@@ -51,6 +52,13 @@ BURSTS_PER_TERMINAL = 20
 MAX_CHANNELS = 21  # the share of the channels that a beam may hold
 EDGE_OVERHEAD = 22  # nats
 CHANNEL_COUNT = 23
+# Columns of a terminal's node that are zero without classes. See `deadlines`.
+HAS_CLASSES = 24
+CLAIM = 25
+DUE_SLOTS = 26  # time to send the due part
+NEAREST_DEADLINE = 27  # 1 ÷ the slots left to it
+FIRST_BURST_PRESSURE = 28  # the time to send the first burst, over the time that it has left
+BACKLOG_SLOTS_FINE = 29
 
 # Columns of a link.
 LINK_GAIN = 0  # between two terminals
@@ -71,17 +79,19 @@ class SlotGraph(Struct):
     link_features: Singles2
     even_power: float  # on one edge under even full reuse, in caps
     nominal_nats: Floats  # each terminal's rate at that power, with no other beam near
+    due_nats: Floats
+    claim: Floats
 
 
 def make_slot_graph(shape: Shape) -> SlotGraph:
     terminals = max(shape.beams, shape.candidates)
     nodes = terminals + shape.channels
     return SlotGraph(
-        node_features=np.zeros((nodes, NODE_FEATURES)),
+        node_features=np.zeros((nodes, NODE_FEATURES + NODE_DEADLINE_FEATURES)),
         source=np.zeros(nodes**2, int),
         target=np.zeros(nodes**2, int),
         link_features=np.zeros((nodes**2, LINK_FEATURES)),
-        nominal_nats=np.zeros(terminals),
+        **{name: np.zeros(terminals) for name in ("nominal_nats", "due_nats", "claim")},
     )
 
 
@@ -97,8 +107,12 @@ def build_graph(graph: SlotGraph, seen: Observation) -> None:
         _build(
             graph, seen, seen.terminals, seen.terminal_gains, seen.terminal_snr, seen.terminal_epfd
         )
+        _describe_deadlines(
+            graph, seen, seen.terminals, seen.terminal_class_bits, seen.terminal_slack
+        )
     else:
         _build(graph, seen, seen.beams, seen.gains, seen.snr, seen.epfd)
+        _describe_deadlines(graph, seen, seen.beams, seen.class_bits, seen.slack)
 
 
 @kernel
@@ -158,6 +172,25 @@ def _describe_queue(features: np.ndarray, row: np.ndarray, slots_per_burst: floa
     features[WAIT] = row[o.WAIT]
     features[OFF_NADIR] = row[o.EAST] ** 2 + row[o.NORTH] ** 2
     features[MEAN_BURST_SLOTS] = soft_log(slots_per_burst)
+
+
+@kernel
+def _describe_deadlines(
+    graph: SlotGraph, seen: Observation, table: np.ndarray, bits: np.ndarray, slack: np.ndarray
+) -> None:
+    for i in range(min(graph.terminals, len(bits))):
+        features, row = graph.node_features[i], table[i]
+        slots_per_burst = burst_nats(seen) / graph.nominal_nats[i]
+        due, claim, left_slots = find_due(seen, row, bits[i], slack[i], slots_per_burst)
+        graph.due_nats[i], graph.claim[i] = due * burst_nats(seen), claim
+        features[HAS_CLASSES] = 1.0
+        features[CLAIM] = math.log1p(2.0 * claim)
+        features[DUE_SLOTS] = soft_log(due * slots_per_burst)
+        features[NEAREST_DEADLINE] = 2.0 / left_slots
+        features[FIRST_BURST_PRESSURE] = 2.0 * squash(
+            slots_per_burst * unsquash(row[o.FIRST]) / left_slots
+        )
+        features[BACKLOG_SLOTS_FINE] = min(slots_per_burst * unsquash(row[o.BACKLOG]), 1.0)
 
 
 @kernel

@@ -8,8 +8,9 @@ from torch_geometric.nn import GATConv
 from torch_geometric.utils import scatter
 
 from agents.networks.compiled.decoder import ATTENTION_HEADS
-from agents.networks.compiled.features import LINK_FEATURES, NODE_FEATURES
-from agents.networks.compiled.options import HEADS, OPTION_FEATURES
+from agents.networks.compiled.features import LINK_FEATURES, NODE_DEADLINE_FEATURES, NODE_FEATURES
+from agents.networks.compiled.options import HEADS, OPTION_DEADLINE_FEATURES, OPTION_FEATURES
+from agents.networks.tensors import optional
 
 
 class Graphs(NamedTuple):
@@ -47,20 +48,25 @@ class PolicyNetwork(nn.Module):
         self.context = nn.Linear(hidden, hidden, bias=False)
         self.option = nn.Parameter(torch.randn(HEADS, OPTION_FEATURES, hidden) * 0.3)
         self.output = nn.Parameter(torch.zeros(HEADS, hidden))  # so it starts as its prior
+        rows = {"embed": (NODE_DEADLINE_FEATURES,), "option": (HEADS, OPTION_DEADLINE_FEATURES)}
+        self.deadlines = optional(
+            nn.ParameterDict({name: torch.zeros(*size, hidden) for name, size in rows.items()})
+        )
 
     def encode(self, graphs: Graphs) -> tuple[Tensor, Tensor]:
-        nodes = self.embed(graphs.node_features).relu()
+        usual, deadlines = graphs.node_features.split(NODE_FEATURES, 1)
+        nodes = self.embed(usual).addmm(deadlines, self.deadlines["embed"]).relu()
         nodes = nodes + self.attention(nodes, graphs.links, graphs.link_features).relu()
         return self.node(nodes).view(len(nodes), HEADS, -1), self.context(nodes)
 
     def score(self, encoded: tuple[Tensor, Tensor], rows: OptionRows) -> Tensor:
         by_head, context = encoded
-        scores = rows.prior.clone()
+        scores, option = rows.prior.clone(), torch.cat([self.option, self.deadlines["option"]], 1)
         for head in rows.head.unique().tolist():
             mine = (rows.head == head).nonzero()[:, 0]
             hidden = by_head[:, head].index_select(0, rows.node[mine])
             hidden = hidden + context.index_select(0, rows.context[mine])
-            hidden = hidden.addmm(rows.features[mine], self.option[head]).relu()
+            hidden = hidden.addmm(rows.features[mine], option[head]).relu()
             scores = scores.index_add(0, mine, hidden @ self.output[head])
         return scores
 

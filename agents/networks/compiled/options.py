@@ -11,7 +11,7 @@ import numpy as np
 from leo_env.fast import Ints, Observation, Singles, Singles2, Struct, kernel
 
 SELECT_BEAM, ADD_EDGE, PICK_TERMINAL, SET_WEIGHT, HEADS = range(5)
-OPTION_FEATURES = 16
+OPTION_FEATURES, OPTION_DEADLINE_FEATURES = 16, 4  # the latter are zero without classes
 
 
 class Options(Struct):
@@ -33,7 +33,7 @@ class Options(Struct):
 def make_options(rows: int) -> Options:
     columns = "action head node context prior score decision chosen"
     return Options(
-        features=np.zeros((rows, OPTION_FEATURES)),
+        features=np.zeros((rows, OPTION_FEATURES + OPTION_DEADLINE_FEATURES)),
         **{name: np.zeros(rows) for name in columns.split()},
     )
 

@@ -2,7 +2,8 @@
 
 import math
 
-from agents.networks.compiled.features import SlotGraph
+from agents.networks.compiled.deadlines import CLAIM_WORTH
+from agents.networks.compiled.features import BACKLOG_SLOTS_FINE, SlotGraph
 from agents.networks.compiled.options import ADD_EDGE, PICK_TERMINAL, Options, add_option, node_of
 from leo_env.fast import Observation, kernel, squash, unsquash
 from leo_env.fast import columns as o
@@ -14,6 +15,8 @@ OVERLAP_FINEST = 2  # a hundred times
 LARGEST_GAIN = 3  # from any one of those beams
 PICKED_SHARE = 4  # the share of the beams that have a terminal
 LOG_OVERLAP = 5
+OVERLAP_BY_CLAIM = 16  # the same sum, weighted by the claims of those beams
+PRIOR = 17
 
 _AVOIDANCE = 3.0  # how strongly overlap lowers the scripted score
 
@@ -25,12 +28,17 @@ def list_terminals(options: Options, seen: Observation, graph: SlotGraph) -> Non
     for c in range(graph.terminals):
         if seen.action_mask[beams + 1 + c] == 0.0:
             continue
-        overlap, largest, picked = 0.0, 0.0, 0
+        overlap, by_claim, largest, picked = 0.0, 0.0, 0.0, 0
         while seen.served[picked] > 0.0:
             gain = seen.terminal_gains[c, node_of(seen, picked)]
+            by_claim += gain * graph.claim[node_of(seen, picked)]
             overlap, largest, picked = overlap + gain, max(largest, gain), picked + 1
         worth = unsquash(seen.terminals[c, o.PRIORITY]) * graph.nominal_nats[c]
         prior = 2.0 * math.log(worth / (1.0 + _AVOIDANCE * overlap) + 1e-30)
+        if len(seen.classes):
+            finishes = min(graph.nominal_nats[c] / (graph.due_nats[c] + 1e-30), 1.0)
+            worth = graph.node_features[c, BACKLOG_SLOTS_FINE] / (1.0 + overlap)
+            prior = 2.0 * math.log(worth + CLAIM_WORTH * graph.claim[c] * finishes + 1e-30)
         option = add_option(options, beams + 1 + c, PICK_TERMINAL, c, c, prior)
         features = options.features[option]
         features[OVERLAP] = squash(overlap)
@@ -39,6 +47,11 @@ def list_terminals(options: Options, seen: Observation, graph: SlotGraph) -> Non
         features[LARGEST_GAIN] = largest
         features[PICKED_SHARE] = picked / beams
         features[LOG_OVERLAP] = math.log1p(overlap)
+        if len(seen.classes):
+            features[OVERLAP_BY_CLAIM], features[PRIOR] = (
+                squash(10.0 * by_claim),
+                max(prior / 4.0, -2.0),
+            )
         if graph.terminals <= beams:
             return
     if graph.terminals == 0:

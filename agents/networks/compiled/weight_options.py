@@ -34,6 +34,10 @@ MEAN_INTERFERENCE = 12  # at this beam, over the channels
 CLEARING_LEVEL = 13
 LEVEL_DISTANCE = 14  # |LEVEL|: how far the level is from 1
 BEAM_POSITION = 15  # the share of the beams that were weighed before this one
+MEETS_DUE = 16  # 1 if the beam's due part is sent
+EXTRA_CLAIM = 17  # the change in the claim that is met
+DUE_MARGIN = 18  # nats over the due part's
+DISTANCE_FROM_EVEN = 19  # |NEW_WEIGHT|
 
 
 @kernel
@@ -102,3 +106,10 @@ def list_weights(options: Options, seen: Observation, graph: SlotGraph, values: 
         features[CLEARING_LEVEL] = soft_log(clearing)
         features[LEVEL_DISTANCE] = abs(features[LEVEL])
         features[BEAM_POSITION] = b / values.used
+        if len(seen.classes):
+            due, claim = graph.due_nats[node] + 1e-30, graph.claim[node]
+            meets, met = int(nats >= 0.999 * due), int(nats_now >= 0.999 * due)
+            features[MEETS_DUE], features[EXTRA_CLAIM] = meets, 2.0 * squash(claim) * (meets - met)
+            features[DUE_MARGIN] = soft_log(nats / due)
+            features[DISTANCE_FROM_EVEN] = abs(features[NEW_WEIGHT])
+            options.prior[option] = 0.7 * prior + 3.0 * features[EXTRA_CLAIM]
