@@ -10,6 +10,7 @@ _PUBLIC = {
     "load_agent": "agents.policies",
     "make_env": "agents.api",
     "observation_graph": "agents.networks.paper.graph_view",
+    "score": "agents.api",
 }
 __all__ = list(_PUBLIC)
 

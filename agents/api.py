@@ -1,6 +1,7 @@
 """Loading, playing and comparing policies from Python and notebooks."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -14,6 +15,10 @@ from agents.evaluation.results import Results, as_columns
 from agents.evaluation.statistics import warn_of_cuts
 from agents.evaluation.workers import Episodes
 from agents.policies import ATTACH_ENV_ID, BOUND, load_agent, load_attachment, policy_name
+from agents.runs.failures import describe_failure
+from agents.suite.entries import as_played, name_of, policies_by_task
+from agents.suite.scores import score_rows
+from agents.suite.tasks import tasks_of
 from leo_env import InputError
 from leo_env.fast import is_scheduler
 
@@ -99,6 +104,57 @@ def evaluate(
     return [as_columns(row) for rows in results.groups().values() for row in rows]
 
 
+def score(
+    policy: Any,
+    suite: str = "v1",
+    tasks: Sequence[str] | None = None,
+    kind: str = "scheduling",
+    workers: int = 1,
+) -> list[dict[str, Any]]:
+    """Score one entry on the benchmark. It writes no file.
+
+    A task on which it fails gets a warning and no row. If all do, the first error is raised.
+
+    Args:
+        policy: An agent, anything that `load_agent` takes, a tuned name such as `"wmmse_tuned"`,
+            or a dict of any of those by task.
+        suite: The suite's version.
+        tasks: The names of those to play. By default, all of the kind.
+        kind: `"scheduling"`, or `"attachment"` for a rule that chooses satellites.
+        workers: The processes that play.
+
+    Returns:
+        The rows of `scores.csv`: one for each task and, if it played them all, `"overall"`.
+    """
+    wanted = tasks_of(suite, kind, [tasks] if isinstance(tasks, str) else tasks)
+    name, policies, values, errors = name_of(policy), policies_by_task(policy, suite, kind), {}, {}
+    for task in (task for task in wanted if task.name in policies):
+        schedulers, rules = as_played(task, {name: policies[task.name]})
+        try:
+            rows = evaluate(
+                schedulers,
+                task.scenario,
+                len(task.seeds),
+                task.seeds[0],
+                None,
+                bool(rules),
+                rules or "longest",
+                workers,
+            )
+            values[task] = [row[task.measure] for row in rows]
+        except Exception as error:  # the user's code can raise anything
+            errors[task.name] = error
+    if not values:
+        raise next(
+            iter(errors.values()), InputError(f"{name} has a policy for none of these tasks")
+        )
+    for task_name, failure in errors.items():
+        warnings.warn(
+            f"{name} has no score on {task_name}: {describe_failure(failure)}", stacklevel=2
+        )
+    return score_rows(name, values)
+
+
 def _is_spec(policy: Any) -> bool:
     return isinstance(policy, str | os.PathLike | Mapping)
 
@@ -118,11 +174,7 @@ def _named(policies: Any) -> dict[str, Any]:
     named: dict[str, Any] = {}
     listed = isinstance(policies, Sequence) and not isinstance(policies, str)
     for policy in policies if listed else [policies]:
-        name = (
-            policy_name(policy)
-            if _is_spec(policy)
-            else getattr(policy, "__name__", type(policy).__name__)
-        )
+        name = policy_name(policy)
         if name in named:
             raise InputError(
                 f"two policies would both be named {name!r}: give a dict of them by name"

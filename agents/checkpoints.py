@@ -25,6 +25,7 @@ KINDS = {
 
 def policy_file(policy: str) -> Path:
     """The file that a policy names, if it is shipped, a checkpoint or a run's folder."""
+    policy = "graph_joint" if policy == "graph_cells" else policy  # one set of weights serves both
     if policy in (path.stem for path in SHIPPED.glob("*.safetensors")):
         return SHIPPED / f"{policy}.safetensors"
     path = Path(policy).expanduser()

@@ -24,7 +24,7 @@ _AN_ATTACHMENT = "an attachment: give it in attachments, with constellation=true
 # A name, a path, `module.Class`, or {"_target_": one of those, and its arguments}.
 Policy = str | os.PathLike[str] | Mapping[str, Any]
 
-# The numbers are tuned on training seeds by `python -m experiments.tune`.
+# The numbers suit paper, hotspots and metro. The suite has settings for each of its tasks.
 SCRIPTED: dict[str, Callable[[], Any]] = {
     "full_reuse": partial(Planned, plans.EVERY_CHANNEL, power="proportional"),
     "full_reuse_even": partial(Planned, plans.EVERY_CHANNEL, power="even"),
@@ -76,13 +76,18 @@ def target_and_arguments(policy: Policy) -> tuple[str, dict[str, Any]]:
     if not isinstance(policy, Mapping):
         return os.fspath(policy), {}
     if "_target_" not in policy:
-        raise InputError(f"the policy {dict(policy)!r} needs the key _target_, as in module.Class")
+        raise InputError(
+            f"the policy {dict(policy)!r} needs the key _target_, as in module.Class. Only a suite "
+            "takes a mapping from task to policy"
+        )
     arguments = {key: value for key, value in policy.items() if key not in ("_target_", "_name_")}
     return str(policy["_target_"]), arguments
 
 
-def policy_name(policy: Policy) -> str:
-    """Its name in the results: its `_name_`, or else its target and arguments."""
+def policy_name(policy: Any) -> str:
+    """Its name in the results: its `_name_`, its target and arguments, or an object's class."""
+    if not isinstance(policy, str | os.PathLike | Mapping):
+        return getattr(policy, "__name__", type(policy).__name__)
     target, arguments = target_and_arguments(policy)
     listed = ", ".join(f"{key}={value}" for key, value in arguments.items())
     name = policy.get("_name_") if isinstance(policy, Mapping) else None
@@ -145,6 +150,8 @@ def _load(role: str, name: str, arguments: dict[str, Any], known: tuple[str, ...
             _AN_ATTACHMENT if role == "policy" else "a satellite's scheduler: give it as a policy"
         )
         raise InputError(f"{role} {name!r}: that is {other}")
+    if name == "reference" or name.removesuffix("_tuned") in known:
+        raise InputError(f"{role} {name!r} has settings for each task of a suite: add suite=v1")
     if not is_dotted:
         raise InputError(
             f"unknown {role} {name!r}: give a checkpoint's path, module.Class, or one of "

@@ -8,8 +8,11 @@ defaults:
 hydra:
   help:
     template: |
-      Compare schedulers on the same worlds. Settings are KEY=VALUE, as in:
+      Score schedulers on the suite, or compare them on worlds of your own.
+      Settings are KEY=VALUE, as in:
 
+        suite=v1 policies=my_agent.MyAgent
+        suite=v1 'attachments=[my_rule.MyRule,balanced_tuned]' 'tasks=[handhelds]'
         scenario=hotspots 'policies=[graph,outputs/mine,my_agent.MyAgent]' episodes=32
         scenario=starlink scenario.slots=100 constellation=true output=outputs/flight
         resume=outputs/flight

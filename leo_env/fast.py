@@ -27,10 +27,12 @@ from leo_env.compiled.struct import (
 from leo_env.envs.agents import fresh_copy, is_scheduler, reset_agent
 from leo_env.envs.single import STEP_INFO_KEYS
 from leo_env.episode.memory import free_bytes  # noqa: F401
+from leo_env.inputs.coastlines import bundled_coastlines  # noqa: F401
 from leo_env.satellite import observation as columns
 from leo_env.satellite.actions import warn_of_masked
 from leo_env.satellite.compiled_agent import CompiledAgent, is_compiled
 from leo_env.satellite.observation import Observation, Shape, squash, unsquash
+from leo_env.satellite.totals import LEAST_SINR_DB  # noqa: F401
 from leo_env.scenario.unused import mark_as_set, set_by_user  # noqa: F401
 
 __all__ = [

@@ -34,18 +34,22 @@ class Genetic:
         # A small backlog needs little power, and a large one cannot use all that it would need.
         share = np.minimum(backlog_bits / np.median(backlog_bits), 1)[:, None] + 0.02
 
-        def express(genome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            lit = np.flatnonzero(genome.any(1))[: slot.beams]
-            power = _within_limit(genome[lit], slot.max_channels) * share[lit]
-            return lit, np.minimum(power * (slot.budget_w / (power.sum() or 1)), slot.cap_w)
+        def express(genomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """Of each genome, which terminals have beams, and every terminal's watts."""
+            lit = genomes.any(2)
+            lit &= lit.cumsum(1) <= slot.beams
+            power = _within_limit(genomes & lit[..., None], slot.max_channels) * share
+            total = np.maximum(power.sum((1, 2), keepdims=True), 1e-300)
+            return lit, np.minimum(power / total * slot.budget_w, slot.cap_w)
 
-        def fitness(genome: np.ndarray) -> float:
-            lit, power_w = express(genome)
-            sent_bits = slot.slot_s * slot.rates_bps(rows[lit], power_w)
-            return weight[lit] @ np.minimum(sent_bits, backlog_bits[lit])
+        def fitness(genomes: np.ndarray) -> np.ndarray:
+            rates_bps = np.zeros(genomes.shape[:2])
+            for own_bps, lit, power_w in zip(rates_bps, *express(genomes), strict=True):
+                own_bps[lit] = slot.rates_bps(rows[lit], power_w[lit])
+            return np.minimum(slot.slot_s * rates_bps, backlog_bits) @ weight
 
         genomes = self._founders(slot, rows)
-        scores = np.array([fitness(genome) for genome in genomes])
+        scores = fitness(genomes)
         for _ in range(self.generations):
             rivals = rng.integers(self.population, size=(2, 2, self.population - 1))
             winners = np.where(scores[rivals[0]] > scores[rivals[1]], rivals[0], rivals[1])
@@ -56,9 +60,9 @@ class Genetic:
             children ^= rng.random(children.shape) < self.mutation / slot.channels
             best = scores.argmax()
             genomes = np.concatenate([genomes[[best]], children])
-            scores = np.array([scores[best], *map(fitness, children)])
-        lit, power_w = express(genomes[scores.argmax()])
-        return rows[lit], power_w
+            scores = np.append(scores[best], fitness(children))
+        (lit,), (power_w,) = express(genomes[[scores.argmax()]])
+        return rows[lit], power_w[lit]
 
     def _founders(self, slot: leo_env.Slot, rows: np.ndarray) -> np.ndarray:
         """From full reuse to none: each founder keeps beams apart by a coupling of its own."""
@@ -71,10 +75,11 @@ class Genetic:
 
 def _within_limit(genes: np.ndarray, most: int) -> np.ndarray:
     """Each beam keeps its first `most` channels, counted from where the last beam's would end."""
-    beams, channels = genes.shape
+    channels = genes.shape[2]
     if most == channels:
         return genes
-    order = (np.arange(channels) + most * np.arange(beams)[:, None]) % channels
-    in_order, kept = np.take_along_axis(genes, order, 1), np.empty_like(genes)
-    np.put_along_axis(kept, order, in_order & (in_order.cumsum(1) <= most), 1)
+    beam = genes.any(2, keepdims=True).cumsum(1) - 1
+    order = (np.arange(channels) + most * beam) % channels
+    in_order, kept = np.take_along_axis(genes, order, 2), np.empty_like(genes)
+    np.put_along_axis(kept, order, in_order & (in_order.cumsum(2) <= most), 2)
     return kept

@@ -4,10 +4,13 @@ Each channel is an interference channel of its own, and they share the budget an
 Powers are in units of the cap, and everything that a terminal hears is divided by its own gain.
 """
 
+import math
+
 import numpy as np
 
 import leo_env
 from agents.baselines.longest_queue import choose_apart
+from leo_env.fast import add_product, kernel
 
 _NEWTON_STEPS = 2  # on each price, from its last value
 
@@ -34,28 +37,24 @@ class Wmmse:
         )
         backlog_nats = 1.03 * slot.nats_per_bit * slot.backlog_bits[rows]
         limits = _limits(slot, rows)
-        prices, weight, wanted = np.zeros(len(limits)), priority[rows], np.ones(len(rows))
-
         # An uneven start lets two beams that drown each other part onto different channels.
         power = self._rng.random(floor.shape) ** 2
         power *= min(1 / (limits[0] * power).sum(), 1)
-        for done in range(self.rounds):
-            # The weakest channels go one by one, so that the beams have time to part.
-            held = (
-                slot.channels - 2 * (done + 1) * (slot.channels - slot.max_channels) // self.rounds
-            )
-            if slot.max_channels < slot.channels:
-                weakest = power.argsort(1)[:, : slot.channels - max(held, slot.max_channels)]
-                np.put_along_axis(power, weakest, 0.0, 1)
-            noise = floor + coupling @ power
-            sinr = power / noise
-            nats = np.log1p(sinr)
-            useful_nats = np.maximum(nats - slot.overhead_nats, 0).sum(1)
-            wanted = np.minimum(wanted * backlog_nats / (useful_nats + 1e-12), 1).clip(1e-9)
-            # With the receiver u = v / (v² + noise) and the weight w = 1 + SINR: α u w, and α u² w.
-            pull = (weight * wanted)[:, None] * np.sqrt(power) / noise
-            push = pull * np.sqrt(power) / (noise + power)
-            power = _best_power(pull, push + coupling @ push + 1e-30, limits, prices)
+        work, prices = np.zeros((3, *power.shape)), np.zeros(len(limits))
+        _iterate(
+            power,
+            floor,
+            coupling,
+            limits,
+            prices,
+            priority[rows],
+            backlog_nats,
+            np.ones(len(rows)),
+            work,
+            self.rounds,
+            slot.max_channels,
+            slot.overhead_nats,
+        )
         return rows, slot.cap_w * power
 
 
@@ -69,17 +68,78 @@ def _limits(slot: leo_env.Slot, rows: np.ndarray) -> np.ndarray:
     )
 
 
-def _best_power(
-    pull: np.ndarray, push: np.ndarray, limits: np.ndarray, prices: np.ndarray
-) -> np.ndarray:
+@kernel
+def _iterate(
+    power: np.ndarray,
+    floor: np.ndarray,
+    coupling: np.ndarray,
+    limits: np.ndarray,
+    prices: np.ndarray,
+    weight: np.ndarray,
+    backlog_nats: np.ndarray,
+    wanted: np.ndarray,
+    work: np.ndarray,
+    rounds: int,
+    max_channels: int,
+    overhead_nats: float,
+) -> None:
+    (beams, channels), pull, push, cost = power.shape, work[0], work[1], work[2]
+    for done in range(rounds):
+        # The weakest channels go one by one, so that the beams have time to part.
+        held = channels - 2 * (done + 1) * (channels - max_channels) // rounds
+        for b in range(beams):
+            _keep_strongest(power[b], max(held, max_channels))
+        for b in range(beams):
+            noise, useful_nats = cost[b], 1e-12
+            for m in range(channels):
+                noise[m] = floor[b, m]
+            add_product(noise, coupling[b], power)
+            for m in range(channels):
+                useful_nats += max(math.log1p(power[b, m] / noise[m]) - overhead_nats, 0.0)
+            wanted[b] = min(max(wanted[b] * backlog_nats[b] / useful_nats, 1e-9), 1.0)
+            # With the receiver u = v / (v² + noise) and the weight w = 1 + SINR: α u w, and α u² w.
+            for m in range(channels):
+                pull[b, m] = weight[b] * wanted[b] * math.sqrt(power[b, m]) / noise[m]
+                push[b, m] = pull[b, m] * math.sqrt(power[b, m]) / (noise[m] + power[b, m])
+        for b in range(beams):
+            for m in range(channels):
+                cost[b, m] = push[b, m] + 1e-30
+            add_product(cost[b], coupling[b], push)
+        _set_best_power(power, pull, cost, push, limits, prices)
+
+
+@kernel
+def _keep_strongest(power: np.ndarray, held: int) -> None:
+    for m in range(len(power) if held < len(power) else 0):
+        stronger = 0
+        for other in range(len(power)):
+            stronger += power[other] > power[m] or (power[other] == power[m] and other > m)
+        power[m] *= stronger < held
+
+
+@kernel
+def _set_best_power(
+    power: np.ndarray,
+    pull: np.ndarray,
+    push: np.ndarray,
+    cost: np.ndarray,
+    limits: np.ndarray,
+    prices: np.ndarray,
+) -> None:
     """v = pull ÷ (push + Σ price × use), within the cap, with `prices` moved to meet the limits."""
-    cost = push + (prices @ limits.reshape(len(limits), -1)).reshape(push.shape)
+    for edge in range(power.size):
+        cost.flat[edge] = push.flat[edge]
+        for k, price in enumerate(prices):
+            cost.flat[edge] += price * limits[k].flat[edge]
     for k, use in enumerate(limits):
         for _ in range(_NEWTON_STEPS):
-            power = (pull / cost) ** 2
-            used = np.vdot(use, np.minimum(power, 1))
-            slope = np.vdot(use * use, np.minimum(power, 1) / cost) + 1e-30
-            step = max(used * (np.sqrt(used) - 1) / slope, -prices[k])  # Newton's, on 1 ÷ √used
+            used, slope = 0.0, 1e-30
+            for edge in range(power.size):
+                share = use.flat[edge] * min((pull.flat[edge] / cost.flat[edge]) ** 2, 1.0)
+                used, slope = used + share, slope + share * use.flat[edge] / cost.flat[edge]
+            step = max(used * (math.sqrt(used) - 1.0) / slope, -prices[k])  # Newton's, on 1 ÷ √used
             prices[k] += step
-            cost = np.maximum(cost + step * use, push)
-    return np.minimum((pull / cost) ** 2, 1)
+            for edge in range(power.size):
+                cost.flat[edge] = max(cost.flat[edge] + step * use.flat[edge], push.flat[edge])
+    for edge in range(power.size):
+        power.flat[edge] = min((pull.flat[edge] / cost.flat[edge]) ** 2, 1.0)

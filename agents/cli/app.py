@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shlex
 import sys
 import textwrap
@@ -24,7 +25,7 @@ from agents.policies import ATTACHMENT_NAMES, POLICY_NAMES
 from agents.runs.failures import lack_of_room
 from agents.runs.files import contents, holding, make_folder, resume_setting, write_atomically
 from agents.runs.settings import RunSettings, flatten
-from leo_env import InputError, describe_error
+from leo_env import InputError, __version__, describe_error
 from leo_env.fast import mark_as_set
 
 Config = TypeVar("Config", bound=RunSettings)
@@ -45,6 +46,9 @@ def launch(
     `choose_agents` may add to the arguments, and returns the keys of each option of the group
     `agent`, with the default first.
     """
+    if "--version" in sys.argv[1:]:  # or Hydra would give its own
+        print(f"leo-env {__version__}")
+        return
     ConfigStore.instance().store(f"{name}_defaults", defaults)
     os.environ["LEO_ENV_COMMAND"] = typed_command()  # a launcher's workers have their own argv
     names = {"scenarios": SCENARIOS, "policies": POLICY_NAMES, "attachments": ATTACHMENT_NAMES}
@@ -68,6 +72,21 @@ def typed_command() -> str:
 
 def command_line() -> str:
     return os.environ.get("LEO_ENV_COMMAND", "")
+
+
+def swept_values() -> str:
+    """This job's values of the scenario's keys, and of the seed, that a sweep varies."""
+    run = HydraConfig.get()
+    typed = shlex.split(command_line()) if run.mode == RunMode.MULTIRUN else []
+    varied = {each.partition("=")[0] for each in typed if re.search(r"=.*[,(]", each)}
+    own = (
+        each
+        for each in run.overrides.task
+        if each not in typed and each.partition("=")[0] in varied
+    )
+    return " ".join(
+        each.removeprefix("scenario.") for each in own if each.startswith(("scenario.", "seed="))
+    )
 
 
 def _validate(model: type[Config], settings: Any, origin: str = "", context: str = "") -> Config:

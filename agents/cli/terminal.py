@@ -30,6 +30,10 @@ def interrupt(number: int, _: Any) -> None:
     raise Interrupted(number)
 
 
+def error_line(error: InputError) -> str:
+    return ", ".join([f"error: {error}", *getattr(error, "__notes__", ())])
+
+
 @contextlib.contextmanager
 def plain_errors() -> Iterator[None]:
     """Bad input ends the program with one message, and a warning takes one line, once."""
@@ -49,7 +53,7 @@ def plain_errors() -> Iterator[None]:
             print("Interrupted.", file=sys.stderr)
             sys.exit(128 + getattr(stop, "number", signal.SIGINT))  # as shells report a signal
         if isinstance(error, InputError):
-            sys.exit(", ".join([f"error: {error}", *getattr(error, "__notes__", ())]))
+            sys.exit(error_line(error))
         if isinstance(error, MemoryError):
             sys.exit(f"error: out of memory: {error}".removesuffix(": "))
         if cause := lack_of_room(error):

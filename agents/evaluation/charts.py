@@ -1,30 +1,120 @@
-"""The report's charts, each a Matplotlib figure."""
+"""The charts of one scenario's results. Draw them inside `journal_style`."""
 
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from agents.evaluation.article22 import ARTICLE_22_MASKS
+from agents.evaluation.curves import NEAR_CAP
 from agents.evaluation.results import Row, entry_of
+from agents.evaluation.statistics import Interval, ranked_by
+from agents.evaluation.style import (
+    Chart,
+    Styles,
+    add_legend,
+    mark_cap,
+    new_axes,
+    plain_log,
+    styles_of,
+)
+from agents.evaluation.table import MEASURES, with_interval
+from leo_env import Scenario
+from leo_env.fast import LEAST_SINR_DB
 
+Episodes = Mapping[str, list[Row]]  # of each entry
 _MARGIN_BIN_DB = 0.25  # of the metric dish_margin_histogram
 _MASK_BANDWIDTH_MHZ = 0.04
+_NAME_CHARACTERS, _ROW_IN = 24, 0.17
+_VALIDATED = {
+    "ms": "validation latency, ms",
+    "%": "validation misses, %",
+    "points": "validation measure",
+}
 
 
-def _style(index: int) -> dict[str, Any]:
-    return {"color": colormaps["tab10"](index % 10), "linestyle": ("-", "--", ":")[index // 10 % 3]}
+def cap_ms(scenario: Scenario) -> float:
+    """The time to live or, with classes, the longest deadline."""
+    return 1e3 * scenario.slot_s * max(scenario.deadline_slots)
 
 
-def as_text(name: str) -> str:
-    """Matplotlib would read dollars as mathematics."""
-    return name.replace("$", r"\$")
+def _rows_of(names: Sequence[str], label: str, height: float = 1) -> Any:
+    """Axes with a row for each name."""
+    wrapped = [textwrap.fill(name, _NAME_CHARACTERS) for name in names]
+    lines = max(height, *(0.85 * (1 + name.count("\n")) for name in wrapped))
+    axes = new_axes(0.6 + _ROW_IN * lines * len(names), xlabel=label, ylim=(len(names) - 0.4, -0.6))
+    axes.set_yticks(range(len(names)), wrapped, fontsize=8)
+    return axes
 
 
-def add_legend(figure: Figure, lines: list[Any], names: list[str]) -> None:
-    figure.legend(lines, map(as_text, names), loc="outside right upper", frameon=False, fontsize=9)
+def _dot(axes: Any, point: Interval, row: float, style: dict[str, Any]) -> Any:
+    axes.hlines(
+        row,
+        *np.nan_to_num(point[1:], nan=point.value, posinf=point.value, neginf=point.value),
+        style["color"],
+        lw=1,
+    )
+    return axes.plot(point.value, row, **style | {"linestyle": "none", "markersize": 4.5})[0]
+
+
+def ranking_chart(summary: list[Row], scenario: Scenario, styles: Styles) -> Chart:
+    key = ranked_by(summary)
+    measure = MEASURES[key]
+    points = {
+        entry_of(row): Interval(
+            *(measure.factor * row[k] for k in (key, measure.low, measure.high))
+        )
+        for row in summary
+    }
+    axes = _rows_of(list(points), measure.label)
+    for row, (name, point) in enumerate(points.items()):
+        _dot(axes, point, row, styles[name])
+        text = with_interval(point.value, np.nan, np.nan, 2)
+        axes.annotate(
+            text,
+            (1, row),
+            (4, 0),
+            axes.get_yaxis_transform(),
+            "offset points",
+            va="center",
+            fontsize=8,
+        )
+    least, most = (pick(point.value for point in points.values()) for pick in (min, max))
+    if key != "weighted_miss_rate" and most > NEAR_CAP * cap_ms(scenario):
+        mark_cap(axes, cap_ms(scenario), "time to live", upright=True)
+        most = max(most, cap_ms(scenario))
+    if 0 < 8 * least < most:
+        axes.set(xscale="log", xlim=(least / 1.5, 1.5 * most))
+        plain_log(axes.xaxis, least, most)
+    else:
+        axes.set_xlim(0, 1.08 * axes.get_xlim()[1])
+    data = [
+        {"entry": name, measure.label: p.value, "low": p.low, "high": p.high}
+        for name, p in points.items()
+    ]
+    return Chart("ranking", f"{measure.label.capitalize()}, with 95% intervals", axes.figure, data)
+
+
+def score_chart(scores: list[Row], styles: Styles) -> Chart:
+    tasks = sorted(dict.fromkeys(row["task"] for row in scores), key=lambda task: task != "overall")
+    entries, lines = list(dict.fromkeys(row["entry"] for row in scores)), {}
+    axes = _rows_of(tasks, "score; the reference has 100", 0.9 + 0.3 * len(entries))
+    axes.axvline(100, color="#555555", lw=0.7)
+    for row in scores:
+        place = tasks.index(row["task"]) + 0.7 * (
+            (entries.index(row["entry"]) + 0.5) / len(entries) - 0.5
+        )
+        lines[row["entry"]] = _dot(
+            axes,
+            Interval(row["score"], row["score_low"], row["score_high"]),
+            place,
+            styles[row["entry"]],
+        )
+    axes.set_xlim(left=0)
+    add_legend(axes.figure, lines)
+    return Chart("scores", "Scores, with 95% intervals", axes.figure, scores)
 
 
 def _share_beyond(episodes: list[Row], histogram: str) -> np.ndarray:
@@ -33,99 +123,136 @@ def _share_beyond(episodes: list[Row], histogram: str) -> np.ndarray:
     return counts[::-1].cumsum()[::-1] / max(counts.sum(), 1)
 
 
-def latency_chart(policies: dict[str, list[Row]], slot_s: float) -> Figure:
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
-    axes, lines = figure.add_subplot(), []
-    for index, episodes in enumerate(policies.values()):
+def _having(policies: Episodes, histogram: str) -> Episodes:
+    """The bound has no radio, and older results lack newer metrics."""
+    return {
+        name: rows
+        for name, rows in policies.items()
+        if all(histogram in row for row in rows) and any(any(row[histogram]) for row in rows)
+    }
+
+
+def _distributions(
+    stem: str,
+    caption: str,
+    axes: Any,
+    curves: Mapping[str, tuple[np.ndarray, np.ndarray]],
+    styles: Styles,
+) -> Chart:
+    """Each curve has its markers at places of its own."""
+    lines, data = {}, []
+    for index, (name, (x, y)) in enumerate(curves.items()):
+        (lines[name],) = axes.plot(x, y, markevery=(0.2 * index / len(curves), 0.2), **styles[name])
+        data += [
+            {"entry": name, axes.get_xlabel(): a, axes.get_ylabel(): b}
+            for a, b in zip(x.tolist(), y.tolist(), strict=True)
+        ]
+    add_legend(axes.figure, lines)
+    return Chart(stem, caption, axes.figure, data)
+
+
+def latency_chart(policies: Episodes, scenario: Scenario, styles: Styles) -> Chart:
+    slot_ms, curves = 1e3 * scenario.slot_s, {}
+    for name, episodes in policies.items():
         share = _share_beyond(episodes, "latency_histogram")[1:]
-        lines += axes.plot(
-            1e3 * slot_s * np.arange(1, len(share) + 1),
-            np.where(share > 0, share, np.nan),
-            **_style(index),
+        curves[name] = slot_ms * (1 + np.flatnonzero(share)), 100 * share[share > 0]
+    axes = new_axes(
+        xlabel="latency, ms", ylabel="bursts at or above, %", xscale="log", yscale="log"
+    )
+    axes.set(xlim=(slot_ms, 1.4 * cap_ms(scenario)), ylim=(0.01, 130))
+    plain_log(axes.xaxis, slot_ms, cap_ms(scenario))
+    plain_log(axes.yaxis, 0.01, 100)
+    mark_cap(
+        axes,
+        cap_ms(scenario),
+        "longest deadline" if scenario.traffic.classes else "time to live",
+        upright=True,
+    )
+    return _distributions("latency", "The latency of all bursts", axes, curves, styles)
+
+
+def sinr_chart(policies: Episodes, styles: Styles) -> Chart | None:
+    curves = {}
+    for name, episodes in _having(policies, "sinr_histogram").items():
+        below = 100 * (1 - _share_beyond(episodes, "sinr_histogram"))[1:]
+        curves[name] = LEAST_SINR_DB + 1.0 + np.arange(len(below)), below
+    if not curves:
+        return None
+    axes = new_axes(xlabel="SINR, dB", ylabel="channels in use at or below, %", ylim=(-2, 102))
+    rising = np.concatenate([x[(y > 0.2) & (y < 99.8)] for x, y in curves.values()])
+    if len(rising):
+        axes.set_xlim(rising.min() - 2, rising.max() + 2)
+    return _distributions("sinr", "The SINR of every beam's channels in use", axes, curves, styles)
+
+
+def epfd_chart(policies: Episodes, scenario: Scenario, styles: Styles) -> Chart | None:
+    """The distribution of EPFD at the dishes, against the mask; None if there is no dish."""
+    dishes, curves = scenario.dishes, {}
+    limit_db = dishes.limit_dbw_m2 + 10 * np.log10(
+        _MASK_BANDWIDTH_MHZ / dishes.reference_bandwidth_mhz
+    )
+    for name, episodes in _having(policies, "dish_margin_histogram").items():
+        above = 100 * (1 - _share_beyond(episodes, "dish_margin_histogram"))
+        curves[name] = limit_db - _MARGIN_BIN_DB * np.arange(len(above)), above
+    if not curves:
+        return None
+    if dishes.diameter_m in ARTICLE_22_MASKS:
+        level_db, percent = np.transpose(ARTICLE_22_MASKS[dishes.diameter_m])
+        mask = f"Article 22 mask, {dishes.diameter_m} m"
+        curves[mask], styles = (
+            (level_db, 100 - percent),
+            {**styles, mask: {"color": "#555555", "lw": 2}},
         )
-    axes.set(xlim=(1e3 * slot_s, 1e3 * slot_s * max(len(share), 2)), ylim=(1e-4, 1.2))
-    axes.set(xscale="log", yscale="log", xlabel="latency, ms", ylabel="share of bursts at or above")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.grid(alpha=0.25)
-    add_legend(figure, lines, list(policies))
-    return figure
+    axes = new_axes(
+        xlabel="EPFD, dB(W/m²) in 40 kHz", ylabel="time above, %", yscale="log", ylim=(5e-4, 130)
+    )
+    plain_log(axes.yaxis, 5e-4, 100)
+    caption = "EPFD at the geostationary dishes: an engineering estimate, not a compliance finding"
+    return _distributions("epfd", caption, axes, curves, styles)
+
+
+def losses_chart(summary: list[Row]) -> Chart | None:
+    if not (rows := [row for row in summary if "waiting_share" in row]):
+        return None
+    axes, bars = _rows_of([entry_of(row) for row in rows], "bursts, %"), {}
+    dropped, waiting = (
+        np.array([100 * row[key] for row in rows]) for key in ("drop_rate", "waiting_share")
+    )
+    bars["dropped"] = axes.barh(range(len(rows)), dropped, 0.7, color="#333333")
+    bars["still waiting at the end"] = axes.barh(
+        range(len(rows)), waiting, 0.7, dropped, color="#b5b5b5"
+    )
+    add_legend(axes.figure, bars)
+    data = [
+        {"entry": entry_of(row), "dropped, %": a, "still waiting, %": b}
+        for row, a, b in zip(rows, dropped, waiting, strict=True)
+    ]
+    return Chart("losses", "Bursts that were not delivered", axes.figure, data)
 
 
 def learning_chart(
-    curve: list[list[float]], baselines_ms: dict[str, float], unit: str = "ms"
-) -> Figure:
-    """A training run's validations, as (iteration, ms), over the baselines on the same seeds."""
-    figure = Figure(figsize=(10, 3.4), layout="constrained")
-    axes = figure.add_subplot()
-    lines: list[Any] = axes.plot(*np.transpose(curve), "o-", color="black")
-    for index, latency_ms in enumerate(baselines_ms.values()):
-        lines.append(axes.axhline(latency_ms, color=_style(index)["color"], linestyle="--"))
-    axes.set(
-        yscale="log",
-        xlabel="iteration",
-        ylabel="validation latency, ms" if unit == "ms" else "validation misses, %",
-    )
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.grid(alpha=0.25)
-    add_legend(figure, lines, ["the policy", *baselines_ms])
-    return figure
-
-
-def side_effects_chart(summary: list[Row]) -> Figure:
-    rows = [row for row in summary if "drop_rate" in row]
-    figure = Figure(figsize=(10, 1 + 0.28 * len(rows)), layout="constrained")
-    panels = {
-        "bursts dropped, %": ("drop_rate", 100),
-        "bursts still waiting at the end, %": ("waiting_share", 100),
-        "Jain's fairness": ("fairness", 1),
+    runs: Mapping[str, list[list[float]]],
+    baselines: Mapping[str, float],
+    unit: str = "ms",
+    styles: Styles | None = None,
+) -> Chart:
+    """Training runs' validations, as (iteration, measure), over baselines on the same seeds."""
+    label, styles = _VALIDATED[unit], {**styles_of([*runs, *baselines]), **(styles or {})}
+    last = max(curve[-1][0] for curve in runs.values()) or 1
+    curves = {**runs, **{name: [[0, value], [last, value]] for name, value in baselines.items()}}
+    axes = new_axes(xlabel="iteration", ylabel=label)
+    lines = {
+        name: axes.plot(*np.transpose(curve), **styles[name])[0] for name, curve in curves.items()
     }
-    for axes, (label, (key, factor)) in zip(
-        figure.subplots(1, 3, sharey=True), panels.items(), strict=True
-    ):
-        values = np.array([row.get(key, np.nan) * factor for row in rows])
-        bars = axes.barh(range(len(rows)), np.nan_to_num(values), color="#0072b2")
-        axes.bar_label(
-            bars,
-            [f"{value:.3f}" if key == "fairness" else f"{value:.2f}" for value in values],
-            padding=3,
-            fontsize=8,
-        )
-        axes.set(xlabel=label, xlim=(0, 1.2 * max(np.nan_to_num(values).max(), 1)))
-        axes.spines[["top", "right"]].set_visible(False)
-    axes.set_xticks([0, 0.25, 0.5, 0.75, 1])  # the room past 1 is for the labels
-    axes.spines["bottom"].set_bounds(0, 1)
-    axes.set_yticks(range(len(rows)), [as_text(entry_of(row)) for row in rows])
-    axes.invert_yaxis()
-    return figure
-
-
-def epfd_chart(policies: dict[str, list[Row]], dishes: dict[str, Any]) -> Figure | None:
-    """The distribution of EPFD at the dishes, against the mask; None if there is no dish."""
-    with_dishes = {
-        name: rows
-        for name, rows in policies.items()
-        if any(rows[0].get("dish_margin_histogram", ()))
-    }
-    if not with_dishes:
-        return None
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
-    axes, lines, names = figure.add_subplot(), [], list(with_dishes)
-    limit_db = dishes["limit_dbw_m2"] + 10 * np.log10(
-        _MASK_BANDWIDTH_MHZ / dishes["reference_bandwidth_mhz"]
-    )
-    for index, episodes in enumerate(with_dishes.values()):
-        above = 100 * (1 - _share_beyond(episodes, "dish_margin_histogram"))
-        level_db = limit_db - _MARGIN_BIN_DB * np.arange(len(above))
-        lines += axes.plot(level_db, np.maximum(above, 1e-6), **_style(index))
-    if dishes["diameter_m"] in ARTICLE_22_MASKS:
-        level_db, percent = np.transpose(ARTICLE_22_MASKS[dishes["diameter_m"]])
-        lines += axes.plot(level_db, np.maximum(100 - percent, 1e-6), color="black", lw=2)
-        names.append(f"Article 22 mask, {dishes['diameter_m']} m")
-    axes.set(
-        yscale="log", ylim=(5e-4, 130), xlabel="EPFD, dB(W/m²) in 40 kHz", ylabel="% of time above"
-    )
-    axes.grid(alpha=0.25)
-    add_legend(figure, lines, names)
-    return figure
+    data = [
+        {"entry": name, "iteration": x, label: y}
+        for name, curve in curves.items()
+        for x, y in curve
+    ]
+    values = [y for curve in curves.values() for _, y in curve]
+    if 0 < 3 * min(values) < max(values):
+        axes.set_yscale("log")
+        plain_log(axes.yaxis, min(values), max(values))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    add_legend(axes.figure, lines)
+    return Chart("learning", f"How {', '.join(runs)} learned", axes.figure, data)

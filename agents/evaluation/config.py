@@ -38,18 +38,22 @@ class EvaluateConfig(RunSettings):
     constellation: bool = False  # fly every satellite, not one
     attachments: Policies = Field(("longest",), min_length=1)
     workers: int | None = Field(None, ge=1, le=4096)  # processes; unset, as many as repay it
+    suite: Text | None = None  # v1: play its tasks, and score each policy or each attachment
+    tasks: Annotated[tuple[Text, ...], BeforeValidator(_listed)] | None = None  # unset, all of them
     merge: Text | None = None  # report on all results below this folder, and play nothing
 
     @model_validator(mode="after")
     def _knows_reference(self, info: ValidationInfo) -> Self:
         if info.context == "changes":  # the run that is resumed has the other settings
             return self
+        if self.tasks is not None and not self.suite:
+            raise ValueError("tasks are those of a suite, so they need suite=v1")
         if (
             self.reference
-            and not self.merge
+            and not (self.merge or self.suite)
             and self.reference not in map(policy_name, (*self.policies, *self.attachments))
         ):
             raise ValueError(f"reference {self.reference!r} is not among the policies")
-        if self.attachments != ("longest",) and not self.constellation:
+        if self.attachments != ("longest",) and not (self.constellation or self.suite):
             raise ValueError("attachments choose among satellites, so they need constellation=true")
         return self

@@ -1,40 +1,50 @@
-"""Curves with intervals, drawn so that none hides another: for sweeps, and the paper's figures."""
+"""Means with their intervals, along a swept value: for sweeps, and the paper's figures."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from agents.evaluation.statistics import Interval
+from agents.evaluation.style import Styles, mark_cap, plain_log
 
 Curve = Sequence[tuple[float, Interval]]
-_MARKERS, _DASHES = "osD^v<>PXh", ("-", "--", "-.", ":")
-_WIDE_RANGE = 8  # values that span more get a logarithmic axis, if they may
+_WIDE_RANGE = 8  # latencies that span more get a logarithmic axis
+NEAR_CAP = 0.4  # of the time to live, from which it is marked
 
 
-def draw_curves(axes: Any, curves: Mapping[str, Curve], may_be_log: bool = False) -> list[Any]:
-    """Draw each curve in a style set by its place, and return their lines for a legend.
+def rate_unit(most_gbps: float) -> tuple[str, float]:
+    """The unit that suits rates up to this, and the factor from Gbit/s."""
+    return (
+        ("Gbit/s", 1)
+        if most_gbps >= 1
+        else ("Mbit/s", 1e3)
+        if most_gbps >= 1e-3
+        else ("kbit/s", 1e6)
+    )
 
-    Curves that coincide stay apart to the eye: each has its own dashes, and hollow markers that
-    are smaller than those of the curves before it.
-    """
-    lines = []
-    for index, curve in enumerate(curves.values()):
+
+def draw_curves(
+    axes: Any,
+    curves: Mapping[str, Curve],
+    styles: Styles,
+    may_be_log: bool = False,
+    cap_ms: float | None = None,
+) -> dict[str, Any]:
+    """Returns their lines, for a legend."""
+    lines, values = {}, [point.value for curve in curves.values() for _, point in curve]
+    for name, curve in curves.items():
         x, points = zip(*sorted(curve), strict=True) if curve else ((), ())
         value, low, high = np.reshape(points, (-1, 3)).T
-        colour, size = colormaps["tab10"](index % 10), 10 - 6 * index / max(len(curves) - 1, 1)
-        style = {"linestyle": _DASHES[index % 4], "marker": _MARKERS[index % 10], "ms": size}
-        lines += axes.plot(x, value, color=colour, mfc="none", lw=1.4, **style)
-        axes.fill_between(x, low, high, color=colour, alpha=0.13, lw=0)
-    values = [point.value for curve in curves.values() for _, point in curve]
-    if may_be_log and values and 0 < _WIDE_RANGE * min(values) < max(values):
-        axes.set_yscale("log")
-        axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
-        axes.yaxis.set_major_formatter("{x:g}")
-    else:
+        (lines[name],) = axes.plot(x, value, **styles[name])
+        axes.fill_between(x, low, high, color=styles[name]["color"], alpha=0.13, lw=0)
+    least, most = min(values, default=0), max(values, default=0)
+    if cap_ms and most > NEAR_CAP * cap_ms:
+        mark_cap(axes, cap_ms, "time to live", upright=False)
+        most = max(most, cap_ms)
+    if may_be_log and 0 < _WIDE_RANGE * least < most:
+        axes.set(yscale="log", ylim=(least / 1.4, 1.6 * most))
+        plain_log(axes.yaxis, least, most)
+    elif least >= 0:
         axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
     return lines

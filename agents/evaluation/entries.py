@@ -1,12 +1,11 @@
 """What an evaluation ranks: a policy or, in a constellation, a policy under an attachment."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rich.progress import Progress
 
-from agents.evaluation.config import EvaluateConfig
-from agents.evaluation.fingerprint import files_of, sources_of
+from agents.evaluation.fingerprint import files_of, fingerprint, sources_of
 from agents.evaluation.fly import fly
 from agents.evaluation.play import Played, play
 from agents.evaluation.results import entry_name
@@ -24,6 +23,8 @@ class Entry(NamedTuple):
     rule: Any = None
     sources: Collection[str] = ()  # the user's modules behind them
     files: Collection[str] = ()  # what loading them read
+    fingerprint: str | None = None
+    suite: str | None = None
 
 
 def entries_of(agents: dict[str, Any], rules: dict[str, Any] | None) -> dict[str, Entry]:
@@ -39,15 +40,19 @@ def entries_of(agents: dict[str, Any], rules: dict[str, Any] | None) -> dict[str
     }
 
 
-def by_name(policies: Sequence[Policy]) -> dict[str, Policy]:
-    named = {policy_name(policy): policy for policy in policies}
-    for policy in (each for each in policies if named[policy_name(each)] != each):
-        raise InputError(f"two different policies are named {policy_name(policy)!r}")
+def by_name(
+    policies: Sequence[Policy], name_of: Callable[[Any], str] = policy_name
+) -> dict[str, Policy]:
+    named = {name_of(policy): policy for policy in policies}
+    for policy in (each for each in policies if named[name_of(each)] != each):
+        raise InputError(f"two different policies are named {name_of(policy)!r}")
     return named
 
 
-def load_entries(config: EvaluateConfig) -> dict[str, Entry]:
-    policies, attachments = by_name(config.policies), by_name(config.attachments)
+def load_entries(
+    policies: Mapping[str, Policy], attachments: Mapping[str, Policy]
+) -> dict[str, Entry]:
+    """Without attachments, the entries are for one satellite."""
     origins: dict[tuple[Any, str], tuple[set[str], set[str]]] = {}
 
     def watched(load: Any, name: str, policy: Policy) -> Any:
@@ -58,11 +63,18 @@ def load_entries(config: EvaluateConfig) -> dict[str, Entry]:
 
     agents = {name: watched(load_agent, name, each) for name, each in policies.items()}
     rules = {name: watched(load_attachment, name, each) for name, each in attachments.items()}
-    entries = entries_of(agents, rules if config.constellation else None)
+    entries = entries_of(agents, rules or None)
     for name, entry in entries.items():
         sources, files = origins[load_agent, entry.policy]
         more = origins.get((load_attachment, entry.attachment or ""), (set(), set()))
-        entries[name] = entry._replace(sources=sources | more[0], files=files | more[1])
+        own = [
+            policies[entry.policy],
+            *([attachments[entry.attachment]] if entry.attachment else []),
+        ]
+        digest = " ".join(filter(None, map(fingerprint, own))) or None
+        entries[name] = entry._replace(
+            sources=sources | more[0], files=files | more[1], fingerprint=digest
+        )
     return entries
 
 
@@ -76,7 +88,8 @@ def episodes_of_entry(
     if entry.attachment is None:
         return episodes_of(entry.agent, scenario, seeds, trace)
     return (
-        fly(entry.agent, scenario, seed, bar, attachment=entry.rule, trace=trace) for seed in seeds
+        fly(entry.agent, scenario, seed, bar, attachment=entry.rule, trace=trace, by_terminal=True)
+        for seed in seeds
     )
 
 

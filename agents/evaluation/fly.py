@@ -26,4 +26,5 @@ def fly(
     )
     shown.remove_task(task)
     trace = metrics.pop("trace", None)
+    metrics.pop("terminal_latency_s", None)
     return Played(seed, metrics, trace)

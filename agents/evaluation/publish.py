@@ -1,17 +1,22 @@
-"""What an evaluation ends with: the table in the terminal, the summary and the report."""
+"""What an evaluation ends with: the tables in the terminal, the summary and the report."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
+from rich import box
+from rich.cells import cell_len
 from rich.table import Table
 
-from agents.evaluation.results import Results, Row
+from agents.evaluation.latex import booktabs
+from agents.evaluation.results import Results
 from agents.evaluation.statistics import summarise, warn_of_cuts
-from agents.evaluation.table import by_scenario, table_cells, table_notes
+from agents.evaluation.table import Cells, Scores, by_scenario, table_notes, tables_of
 from agents.runs.console import console
-from agents.runs.files import replacing, write_csv
+from agents.runs.files import write_atomically, write_csv
+
+_WIDTH, _GAP = 80, 2
+_RANKING_COLUMNS = 3  # the name, the measure and the ratio
+_LEAST_NAME_WIDTH = 16
 
 
 def publish(
@@ -19,41 +24,74 @@ def publish(
     folder: Path,
     command: str,
     reference: str | None,
+    scores: Scores | None = None,
     failures: Sequence[str] = (),
+    swept: str = "",
 ) -> None:
+    """`swept` names this job's values in a sweep."""
     from agents.evaluation.report import write_report  # Matplotlib is slow to import
-    from agents.evaluation.sweep import sweep_charts
 
     warn_of_cuts(results)
     summary = summarise(results, reference)
+    sections = by_scenario(summary)
+    tables = {label: tables_of(rows) for label, rows in sections.items()}
     write_csv(folder / "summary.csv", summary)
-    sweeps = sweep_charts(results, summary)
-    for chart, kind in itertools.product(sweeps, ("png", "pdf")):
-        with replacing(folder / f"{chart.stem}.{kind}") as file:
-            chart.figure.savefig(file, format=kind, dpi=200)
-    write_report(folder / "report.html", results, summary, command, failures, sweeps)
-    for scenario, rows in by_scenario(summary).items():
-        for table in _tables(scenario, rows):
-            console.print(table, soft_wrap=False)
-    for note in table_notes(summary):
-        console.print(note)
-    for chart in sweeps:
-        console.print(f"Chart: {folder / chart.stem}.pdf and .png")
+    rankings = {label: each[0] for label, each in tables.items()}
+    write_atomically(folder / "summary.tex", booktabs(rankings, _RANKING_COLUMNS + 1))
+    sweeps = write_report(folder, results, summary, command, failures, scores, swept)
+    if scores:
+        write_atomically(folder / "scores.tex", booktabs(scores.tables, 2))
+        for entry, cells in scores.tables.items():
+            _print(entry, _fitted(cells))
+    for label, (ranking, *others) in tables.items() if not scores else ():
+        count = sections[label][0]["episodes"]
+        title = f"{label} {swept}".strip() + f", {count} {'episode' if count == 1 else 'episodes'}"
+        _print(
+            title,
+            [
+                next(_fitted(ranking, _RANKING_COLUMNS)),
+                *(t for cells in others for t in _fitted(cells)),
+            ],
+        )
+    for note in scores.notes if scores else table_notes(summary):
+        console.print(note, soft_wrap=bool(scores), width=_WIDTH)
+    for stem in sweeps:
+        console.print(f"Chart: {folder / stem}.pdf")
     console.print(f"Report: {folder / 'report.html'}")
+    console.print(f"Its charts as PDF and CSV: {folder / 'figures'}")
 
 
-def _tables(scenario: str, rows: list[Row]) -> Iterator[Table]:
-    """The columns that a narrow terminal cannot hold go into further tables below."""
-    names, *columns = zip(*table_cells(rows), strict=True)
-    count = rows[0]["episodes"]
-    title: str | None = f"{scenario}, {count} {'episode' if count == 1 else 'episodes'}"
+def _print(title: str, tables: Iterator[Table] | list[Table]) -> None:
+    console.print(f"\n{title}", style="bold")
+    for table in tables:
+        console.print(table, soft_wrap=False, width=min(console.width, _WIDTH))
+        console.print()
+
+
+def _fitted(cells: Cells, least_columns: int = 2) -> Iterator[Table]:
+    """Tables that fit the terminal: headings wrap, then names do, and numbers never."""
+    names, *columns = zip(*cells, strict=True)
+    room = min(console.width, _WIDTH)
+    widths = [
+        max(map(cell_len, [*column[1:], *(word[:20] for word in column[0].split())]))
+        for column in columns
+    ]
     while columns:
-        widths = np.cumsum([3 + max(map(len, column)) for column in (names, *columns)])
-        shown = max(1, int(widths.searchsorted(console.width)) - 1)
-        table = Table(title=title)
-        for index, column in enumerate((names, *columns[:shown])):
-            table.add_column(column[0], justify="right" if index else "left", overflow="fold")
+        shown = least_columns - 1
+        name_width = min(
+            max(map(cell_len, names)),
+            max(room - sum(widths[:shown]) - _GAP * shown, _LEAST_NAME_WIDTH),
+        )
+        while (
+            shown < len(columns)
+            and name_width + sum(widths[: shown + 1]) + _GAP * (shown + 1) <= room
+        ):
+            shown += 1
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
+        table.add_column(names[0], max_width=name_width, overflow="fold")
+        for column, width in zip(columns[:shown], widths, strict=False):
+            table.add_column(column[0], justify="right", max_width=width, overflow="fold")
         for row in list(zip(names, *columns[:shown], strict=True))[1:]:
             table.add_row(*row)
         yield table
-        columns, title = columns[shown:], None
+        columns, widths = columns[shown:], widths[shown:]

@@ -1,78 +1,111 @@
-"""One self-contained HTML page for a set of results."""
+"""One self-contained HTML page for a set of results, and its charts as files."""
 
 import base64
 import io
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
 
 from agents.checkpoints import policy_file
 from agents.evaluation import charts
+from agents.evaluation.maps import delay_maps
 from agents.evaluation.results import Results, Row, entry_of
-from agents.evaluation.sweep import SweepChart
-from agents.evaluation.table import by_scenario, table_cells, table_notes
-from agents.runs.files import write_atomically
+from agents.evaluation.style import Chart, Styles, journal_style, styles_of
+from agents.evaluation.sweep import sweep_charts
+from agents.evaluation.table import Scores, by_scenario, table_notes, tables_of
+from agents.runs.files import file_stems, write_atomically
 from agents.runs.tensor_file import STATE_FILE, read_tensors
-from leo_env import InputError
+from leo_env import InputError, load_scenario
+
+_FIGURES = "figures"
 
 
+@journal_style()
 def write_report(
-    path: Path,
+    folder: Path,
     results: Results,
     summary: list[Row],
     command: str,
     failures: Sequence[str] = (),
-    sweeps: Sequence[SweepChart] = (),
-) -> None:
-    groups, sections = results.groups(), []
+    scores: Scores | None = None,
+    swept: str = "",
+) -> list[str]:
+    """Returns the stems of a sweep's charts, which lie beside the report."""
+    styles, sections = _styles(summary, scores), []
+    sweeps = sweep_charts(results, summary, styles)
+    opening = [_shown(chart, folder, "", ("pdf", "png")) for chart in sweeps]
+    if scores:
+        opening.insert(0, _shown(charts.score_chart(scores.rows, styles), folder, _FIGURES))
+    stems = file_stems(by_scenario(summary))
     for label, rows in by_scenario(summary).items():
-        scenario = results.scenarios[label]
-        policies = {entry_of(row): groups[label, entry_of(row)] for row in rows}
-        seeds = sorted(results.common_seeds(label))
-        policies = {
-            name: [e for e in each if e["seed"] in seeds] for name, each in policies.items()
-        }
-        figures: dict[str, Figure | None] = {
-            "Latency of all bursts": charts.latency_chart(policies, scenario["slot_s"])
-        }
-        if any("drop_rate" in row for row in rows):
-            figures["Bursts dropped or left waiting, and fairness"] = charts.side_effects_chart(
-                rows
-            )
-        figures[
-            "EPFD at the geostationary dishes: an engineering estimate, not a compliance finding"
-        ] = charts.epfd_chart(policies, scenario["dishes"])
-        for policy in dict.fromkeys(
-            row[key] for row in rows for key in ("policy", "attachment") if key in row
-        ):
-            if run := _training_run(policy):
-                figures[f"How {policy} learned"] = charts.learning_chart(*run)
-        images = {title: _data_url(figure) for title, figure in figures.items() if figure}
+        drawn = _charts_of(results, rows, styles, brief=bool(scores))
+        start = f"{stems[label]}_" * (len(stems) > 1)
         sections.append(
             {
-                "label": label,
-                "seeds": seeds,
-                "slots": scenario["slots"],
-                "cells": table_cells(rows),
-                "images": images,
+                "label": f"{label} {swept}".strip(),
+                "seeds": sorted(results.common_seeds(label)),
+                "scenario": results.scenarios[label],
+                "tables": tables_of(rows),
+                "charts": [
+                    _shown(each._replace(stem=start + each.stem), folder, _FIGURES)
+                    for each in drawn
+                ],
                 "notes": table_notes(rows),
-                "warm_up_slots": scenario["warm_up_slots"],
             }
         )
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True
     )
-    write_atomically(
-        path,
-        pages.get_template("report.html").render(
-            sections=sections,
-            command=command,
-            failures=failures,
-            sweeps={chart.title: _data_url(chart.figure) for chart in sweeps},
-        ),
+    page = pages.get_template("report.html").render(
+        sections=sections, command=command, failures=failures, opening=opening, scores=scores
     )
+    write_atomically(folder / "report.html", page)
+    return [chart.stem for chart in sweeps]
+
+
+def _styles(summary: list[Row], scores: Scores | None) -> Styles:
+    """Where only the policy varies, or only the attachment, an entry has the style of that one."""
+    varies = (
+        "attachment"
+        if len({row["policy"] for row in summary}) == 1
+        and all("attachment" in row for row in summary)
+        else "policy"
+    )
+    if (
+        len({row["attachment"] for row in summary if "attachment" in row}) > 1
+        and varies == "policy"
+    ):
+        return styles_of(map(entry_of, summary))
+    own = styles_of([*(row[varies] for row in summary), *(scores.tables if scores else ())])
+    return {**own, **{entry_of(row): own[row[varies]] for row in summary}}
+
+
+def _charts_of(results: Results, rows: list[Row], styles: Styles, brief: bool) -> list[Chart]:
+    """One scenario's. A suite has many, so each of its tasks gets the main ones."""
+    label, groups = rows[0]["scenario"], results.groups()
+    scenario, seeds = load_scenario(results.scenarios[label]), results.common_seeds(label)
+    policies = {
+        entry_of(row): [each for each in groups[label, entry_of(row)] if each["seed"] in seeds]
+        for row in rows
+    }
+    drawn: list[Chart | None] = [
+        charts.ranking_chart(rows, scenario, styles) if len(rows) > 1 or not brief else None,
+        charts.latency_chart(policies, scenario, styles),
+        charts.sinr_chart(policies, styles),
+        *delay_maps(policies),
+    ]
+    if not brief:
+        drawn += [charts.losses_chart(rows), charts.epfd_chart(policies, scenario, styles)]
+        names = dict.fromkeys(
+            row[key] for row in rows for key in ("policy", "attachment") if key in row
+        )
+        runs = {name: run for name in names if (run := _training_run(name))}
+        for number, (name, (curve, baselines, unit)) in enumerate(runs.items(), 1):
+            chart = charts.learning_chart({name: curve}, baselines, unit, styles)
+            drawn.append(chart._replace(stem=f"learning_{number}"))
+    return [chart for chart in drawn if chart]
 
 
 def _training_run(policy: str) -> tuple[list[list[float]], dict[str, float], str] | None:
@@ -91,7 +124,13 @@ def _training_run(policy: str) -> tuple[list[list[float]], dict[str, float], str
     )
 
 
-def _data_url(figure: Figure) -> str:
+def _shown(
+    chart: Chart, folder: Path, below: str, kinds: Sequence[str] = ("pdf",)
+) -> dict[str, Any]:
+    """Save a chart, and return what the page needs of it."""
+    chart.save(folder / below, kinds)
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    chart.figure.set_layout_engine("none")  # saving it has laid it out
+    chart.figure.savefig(image, format="png", dpi=160)
+    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return {"caption": chart.caption, "image": source, "path": Path(below, chart.stem).as_posix()}

@@ -19,6 +19,8 @@ FORMAT_VERSION = 2
 STORE = "episodes.json"
 FINGERPRINT = "policy_file_hash"  # only in the rows of a user's checkpoint or class
 VERSION = "leo_env_version"
+MAP = "terminal_map"  # only in the row of a flight's first seed, because it is large
+SUITE = "suite"  # only in the rows that a suite played
 Row = dict[str, Any]
 
 
@@ -103,11 +105,14 @@ class Results:
         keys = sorted(self._rows, key=lambda key: (entries.index(key[1]), key[2]))
         self._rows = {key: self._rows[key] for key in keys}
 
-    def only(self, policies: Collection[str], seeds: Collection[int]) -> "Results":
+    def only(self, seeds: Mapping[tuple[str, str], Collection[int]]) -> "Results":
+        """These seeds of each scenario and entry."""
         part = self.copy()
         part._rows = {
-            key: row for key, row in self._rows.items() if key[1] in policies and key[2] in seeds
+            key: row for key, row in self._rows.items() if key[2] in seeds.get(key[:2], ())
         }
+        played = {key[0] for key in part._rows}
+        part.scenarios = {label: each for label, each in self.scenarios.items() if label in played}
         return part
 
     def discard(self, policy: str) -> None:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.evaluation.results import FINGERPRINT, VERSION, Results, Row
+from agents.evaluation.results import FINGERPRINT, SUITE, VERSION, Results, Row
 from leo_env import InputError
 
 _FEW = 4  # episodes, under which no interval is given
-_NOT_AVERAGED = ("scenario", "policy", "attachment", "seed", FINGERPRINT, VERSION)
+_NOT_AVERAGED = ("scenario", "policy", "attachment", "seed", FINGERPRINT, SUITE, VERSION)
 
 
 class Interval(NamedTuple):

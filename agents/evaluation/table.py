@@ -1,22 +1,20 @@
-"""The ranked table as text cells, for the terminal, the report and the docs."""
+"""The ranked table as text cells, for the terminal, the report and LaTeX. The CSV has the rest."""
 
 import math
+from typing import NamedTuple
 
 from agents.evaluation.results import Row, entry_name, entry_of
 from agents.evaluation.statistics import attachments_differ, ranked_by
 
-# Key, heading, factor and format.
+Cells = list[list[str]]  # with the headings as the first row
+# Key, heading, factor and format. The first columns matter most.
 _COLUMNS = (
-    ("p50_latency_ms", "p50 ms", 1, ".1f"),
-    ("p95_latency_ms", "p95 ms", 1, ".1f"),
     ("p99_latency_ms", "p99 ms", 1, ".1f"),
-    ("throughput_gbps", "Gbit/s", 1, ".4g"),
     ("drop_rate", "drops %", 100, ".2f"),
-    ("waiting_share", "still waiting %", 100, ".1f"),
-    ("fairness", "fairness", 1, ".3f"),
-    ("power_w", "power W", 1, ".2f"),
-    ("epfd_margin_db", "EPFD margin dB", 1, ".1f"),
     ("decision_us", "µs a slot", 1, ".0f"),
+    ("throughput_gbps", "Gbit/s", 1, ".4g"),
+    ("fairness", "fairness", 1, ".3f"),
+    ("epfd_margin_db", "EPFD margin dB", 1, ".1f"),
 )
 _CONSTELLATION_COLUMNS = (
     ("propagation_ms", "propagation ms", 1, ".2f"),
@@ -31,16 +29,31 @@ _CELL_COLUMNS = (
     ("mean_revisit_ms", "revisit ms", 1, ".1f"),
     ("longest_revisit_ms", "longest revisit ms", 1, ".0f"),
 )
-# For each measure that ranks: its heading and factor, and the keys of its interval and its ratio.
-_MEASURES = {
-    "mean_latency_ms": ("mean latency ms", 1, "latency_low_ms", "latency_high_ms", "ratio"),
-    "delay_ms": ("delay ms", 1, "delay_low_ms", "delay_high_ms", "delay_ratio"),
-    "weighted_miss_rate": (
-        "weighted missed %",
-        100,
-        "weighted_miss_rate_low",
-        "weighted_miss_rate_high",
-        "miss_ratio",
+
+
+class Scores(NamedTuple):
+    """What a suite adds to its results."""
+
+    rows: list[Row]  # of scores.csv
+    tables: dict[str, Cells]  # for each entry
+    notes: list[str]
+
+
+class Measure(NamedTuple):
+    """One that ranks, with the keys of its interval and its ratio."""
+
+    label: str
+    factor: float
+    low: str
+    high: str
+    ratio: str
+
+
+MEASURES = {
+    "mean_latency_ms": Measure("mean latency, ms", 1, "latency_low_ms", "latency_high_ms", "ratio"),
+    "delay_ms": Measure("delay, ms", 1, "delay_low_ms", "delay_high_ms", "delay_ratio"),
+    "weighted_miss_rate": Measure(
+        "weighted missed, %", 100, "weighted_miss_rate_low", "weighted_miss_rate_high", "miss_ratio"
     ),
 }
 _GROWING = " ↑"
@@ -60,36 +73,47 @@ def _has(row: Row, key: str) -> bool:
     return key in row and not (key == "epfd_margin_db" and math.isinf(row[key]))
 
 
-def table_cells(summary: list[Row]) -> list[list[str]]:
-    """One scenario's summary, with the headings as the first row."""
-    shown = (*_COLUMNS, *_CONSTELLATION_COLUMNS, *_CELL_COLUMNS)
-    columns = tuple(column for column in shown if any(_has(row, column[0]) for row in summary))
-    first, by_rule, measure = summary[0], attachments_differ(summary), ranked_by(summary)
-    heading, factor, low, high, ratio = _MEASURES[measure]
+def tables_of(summary: list[Row]) -> list[Cells]:
+    """One scenario's ranking and, where it has them, its classes, handovers and cells."""
+    first, by_rule, key = summary[0], attachments_differ(summary), ranked_by(summary)
+    label, factor, low, high, ratio = MEASURES[key]
     against = entry_name(first["reference"], first["reference_attachment"] if by_rule else None)
-    if measure != "mean_latency_ms":
-        classes = [key.removeprefix("miss_rate_") for key in first if key.startswith("miss_rate_")]
-        columns = (
-            *((f"miss_rate_{name}", f"{name} missed %", 100, ".2f") for name in classes),
-            *((f"mean_latency_ms_{name}", f"{name} ms", 1, ".2f") for name in classes),
-            ("mean_latency_ms", "latency ms", 1, ".2f"),
-            *columns,
-        )
-    cells = [["policy" + " / attachment" * by_rule, f"{heading} [95%]", f"÷ {against} [95%]"]]
-    cells[0] += [heading for _, heading, _, _ in columns]
-    for row in summary:
-        cells.append(
-            [
-                entry_of(row) if by_rule else row["policy"],
-                with_interval(factor * row[measure], factor * row[low], factor * row[high], 2)
-                + _GROWING * bool(row.get("queues_growing")),
-                with_interval(row[ratio], row[f"{ratio}_low"], row[f"{ratio}_high"]),
-            ]
-        )
-        cells[-1] += [
-            f"{row[key] * k:{spec}}" if key in row else "–" for key, _, k, spec in columns
+    names = [
+        "policy" + " / attachment" * by_rule,
+        *(entry_of(row) if by_rule else row["policy"] for row in summary),
+    ]
+    ranking = [
+        [
+            f"{label} [95%]",
+            *(
+                with_interval(factor * row[key], factor * row[low], factor * row[high], 2)
+                + _GROWING * bool(row.get("queues_growing"))
+                for row in summary
+            ),
+        ],
+        [
+            f"÷ {against} [95%]",
+            *(
+                with_interval(row[ratio], row[f"{ratio}_low"], row[f"{ratio}_high"])
+                for row in summary
+            ),
+        ],
+    ]
+    classes = [key.removeprefix("miss_rate_") for key in first if key.startswith("miss_rate_")]
+    by_class = [
+        *((f"miss_rate_{name}", f"{name} missed %", 100, ".2f") for name in classes),
+        *((f"mean_latency_ms_{name}", f"{name} ms", 1, ".2f") for name in classes),
+    ]
+    groups = [
+        [
+            [heading, *(f"{row[key] * k:{spec}}" if key in row else "–" for row in summary)]
+            for key, heading, k, spec in columns
+            if any(_has(row, key) for row in summary)
         ]
-    return cells
+        for columns in (_COLUMNS, by_class, _CONSTELLATION_COLUMNS, _CELL_COLUMNS)
+    ]
+    groups[0] = ranking + groups[0]
+    return [list(map(list, zip(names, *columns, strict=True))) for columns in groups if columns]
 
 
 def table_notes(summary: list[Row]) -> list[str]:
@@ -100,8 +124,6 @@ def table_notes(summary: list[Row]) -> list[str]:
             "↑ Queues were still growing at the end, so this latency depends on the episode's "
             "length. Raise slots and set warm_up_slots, or lower the load."
         )
-    if any(row.get("epfd_margin_db", 1) < 0.05 for row in summary):
-        notes.append("An EPFD margin of 0.0 means that a limit was reached. None can be passed.")
     if any(row.get("skies") == 1 < row["episodes"] for row in summary):
         notes.append(
             "Every seed flew under the same sky, so the intervals are for that one sky. Set "

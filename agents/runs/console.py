@@ -51,7 +51,8 @@ class ProgressLines(Progress):
 
     def _print_line(self, task_id: TaskID, always: bool = False) -> None:
         task, now_s = next(task for task in self.tasks if task.id == task_id), time.monotonic()
-        if always or task.finished or now_s >= self._printed_s + _LINE_EVERY_S:
+        is_inner = task.description.startswith(" ")  # as a flight's slots are
+        if ((always or task.finished) and not is_inner) or now_s >= self._printed_s + _LINE_EVERY_S:
             elapsed = timedelta(seconds=int(task.elapsed or 0))
             line = f"{task.description}: {task.completed:.0f}/{task.total} after {elapsed}"
             print(line, file=sys.stderr, flush=True)

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import os
+import re
 import shlex
 import subprocess
 import time
@@ -64,6 +65,17 @@ def _as_text(value: Any) -> Any:
     """Keep a spreadsheet from running a name as a formula."""
     risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{value}" if risky else value
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """For each name, one for its files that is safe, and distinct even where case is not."""
+    stems: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^\w.-]+", "_", name)[-150:].strip("._") or "policy"
+        while stem.lower() in map(str.lower, stems.values()):
+            stem += "_"
+        stems[name] = stem
+    return stems
 
 
 def make_folder(output: str | None, kind: str) -> Path:

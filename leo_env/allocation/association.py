@@ -49,7 +49,7 @@ class PriorityRule:
             raise InputError("avoidance must be finite and not negative, and exponent from 0 to 4")
 
 
-# Tuned on training seeds by `python -m experiments.tune`.
+# The numbers suit paper, hotspots and metro.
 PRIORITY_RULES = {
     "shortest_first": PriorityRule("shortest_first", 3.0, 0.5),
     "round_robin": PriorityRule("round_robin", 3.0, 0.125),

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.envs.named import attachment_of
 from leo_env.envs.on_board import OnBoardAgents
 from leo_env.episode.setup import Setup
+from leo_env.orbits.earth import latitude_longitude_deg
 from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.traffic.queues import settled_ledger
 
@@ -36,7 +39,8 @@ def fly(
         attachment: It chooses each terminal's satellite: a rule's name, a checkpoint or an object.
             A scripted rule takes settings as `{"_target_": name, key: value}`.
         trace: Whether to add the episode's record, under "trace".
-        by_terminal: Whether to add "terminal_latency_s", the total over each terminal's bursts.
+        by_terminal: Whether to add "terminal_latency_s", the total over each terminal's bursts,
+            and "terminal_map", with each one's latitude, longitude and mean delay in ms.
     """
     scenario = load_scenario(scenario)
     setup = Setup(scenario)
@@ -56,7 +60,10 @@ def fly(
     if episode.trace:
         metrics["trace"] = episode.trace.arrays(coverage.satellites)
     if by_terminal:
-        metrics["terminal_latency_s"] = (
-            scenario.slot_s * settled_ledger(episode.queues).charge_slots
+        ledger = settled_ledger(episode.queues)
+        metrics["terminal_latency_s"] = scenario.slot_s * ledger.charge_slots
+        delay_ms = 1e3 * episode.terminal_delay_s() / np.where(ledger.bursts, ledger.bursts, np.nan)
+        metrics["terminal_map"] = np.column_stack(
+            [*latitude_longitude_deg(episode.links.position_km), delay_ms]
         )
     return metrics

@@ -13,6 +13,7 @@ from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S
 from leo_env.radio.epfd import epfd_metrics, make_epfd_log
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.satellite.state import Satellite
+from leo_env.satellite.totals import SINR_BINS
 from leo_env.scenario.schema import Scenario
 from leo_env.traffic.ledger import DELIVERED, cell_metrics, class_metrics, traffic_metrics
 from leo_env.traffic.queues import Queues, settled_ledger
@@ -59,6 +60,7 @@ class Accounts:
             **(cell_metrics(ledger, scenario.slot_s) if scenario.cells.count else {}),
             **(class_metrics(ledger, classes, scenario.slot_s) if classes else {}),
             **epfd_metrics(self.epfd),
+            "sinr_histogram": np.zeros(SINR_BINS, int) + total["sinr_histogram"],
             "power_w": total["power_w_slots"] / slots,
             "energy_nj_per_bit": float(1e9 * energy_j / max(bits, 1)),
             "mean_cut_w": total["cut_w_slots"] / slots,

@@ -11,7 +11,7 @@ from leo_env.radio.payload import Payload
 from leo_env.satellite import stages
 from leo_env.satellite.observation import Observation
 from leo_env.satellite.rules import RuleCodes, Rules, encode_rules
-from leo_env.satellite.totals import Totals
+from leo_env.satellite.totals import Totals, make_totals
 from leo_env.scenario.schema import Scenario
 from leo_env.traffic.queues import PROFILE_COLUMNS, Queues
 
@@ -66,7 +66,7 @@ def make_satellite(
         allocation.top_sinr = 1.05 * payload.modcod_sinr[-1]  # room for unforeseen interference
     return Satellite(
         rules=encode_rules(rules, scenario),
-        totals=Totals(),
+        totals=make_totals(),
         payload=payload,
         links=links,
         queues=queues,

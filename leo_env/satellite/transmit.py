@@ -9,6 +9,7 @@ from leo_env.radio.links import sinr_off_axis
 from leo_env.radio.payload import rate_bps
 from leo_env.satellite import stages
 from leo_env.satellite.state import Satellite
+from leo_env.satellite.totals import LEAST_SINR_DB, SINR_BINS
 from leo_env.traffic.queues import serve
 
 
@@ -89,9 +90,21 @@ def deliver(satellite: Satellite) -> None:
         for m in range(channels):
             heard_w = _neighbour_w(satellite, b, satellite.served[b, 0], m)
             totals.inr_beam_slots += heard_w / (channels * satellite.payload.noise_w)
+        if satellite.queues.slot >= satellite.queues.warm_up_slots:
+            _count_sinr(satellite, b)
         for turn, u in enumerate(satellite.served[b]):
             if u >= 0:
                 serve(satellite.queues, u, satellite.sent_bits[b, turn])
     totals.power_w_slots += total_power_w(satellite.allocation)
     totals.cut_w_slots += satellite.cut_w
     satellite.stage = stages.SENT
+
+
+@kernel
+def _count_sinr(satellite: Satellite, b: int) -> None:
+    a = satellite.allocation
+    for m, power_w in enumerate(a.power_w[b]):
+        if power_w > 0.0:
+            noise_w = _floor_w(satellite, b, satellite.served[b, 0], m) + a.interference_w[b, m]
+            over_db = 10.0 / math.log(10.0) * math.log(power_w / noise_w) - LEAST_SINR_DB
+            satellite.totals.sinr_histogram[int(min(max(over_db, 0.0), SINR_BINS - 1.0))] += 1

@@ -17,7 +17,7 @@ from leo_env.satellite.edge_reward import EdgeReward
 from leo_env.satellite.observation import Observation
 from leo_env.satellite.rules import Rules
 from leo_env.satellite.state import make_satellite, set_members, set_receivers
-from leo_env.satellite.totals import Totals
+from leo_env.satellite.totals import make_totals
 from leo_env.satellite.user_rules import apply_user_rule
 from leo_env.scenario.schema import Region, Scenario
 from leo_env.scenario.unused import warn_of_unused
@@ -93,7 +93,10 @@ class Episode:
         self.scene = Scene(self._setup, seed)
         satellite, terminals = self.satellite, len(self.scene.present)
         satellite.links, satellite.queues = self.scene.links, make_queues(self.scenario, terminals)
-        satellite.totals, self._accounts = Totals(), Accounts(self.scenario, self.scene.receivers)
+        satellite.totals, self._accounts = (
+            make_totals(),
+            Accounts(self.scenario, self.scene.receivers),
+        )
         self.world.epfd, self.world.stop_slot = self._accounts.epfd, 0
         self.world.backlog = np.zeros(
             (terminals, PROFILE_COLUMNS + CLASS_COLUMNS * self.rules.shape.classes)

@@ -1,0 +1,1 @@
+"""The benchmark: fixed tasks, their references, and one score."""

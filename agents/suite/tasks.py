@@ -1,0 +1,86 @@
+"""A suite's tasks, read from the files that ship with the package."""
+
+import csv
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from leo_env import InputError, Scenario, load_scenario
+
+SUITES = ("v1",)
+SCHEDULING, ATTACHMENT = KINDS = "scheduling", "attachment"
+
+
+@dataclass(frozen=True)
+class Task:
+    suite: str
+    kind: str
+    name: str
+    measure: str  # the metric that is scored; less is better
+    seeds: range
+    partner: dict[str, Any] | None  # of a flown task: the fixed attachment, or the fixed scheduler
+
+    @functools.cached_property
+    def scenario(self) -> Scenario:
+        return load_scenario(folder_of(self.suite) / self.kind / f"{self.name}.yaml")
+
+    @property
+    def tuned(self) -> dict[str, dict[str, Any]]:
+        """The settings of each scripted policy that was tuned for this task, the best first."""
+        return _read(self.suite, "tuned.yaml")[self.kind][self.name]
+
+    @property
+    def reference(self) -> str:
+        return next(iter(self.tuned))
+
+    @property
+    def reference_values(self) -> list[float]:
+        """The reference's measure on each seed."""
+        with (folder_of(self.suite) / "references.csv").open(encoding="utf-8") as file:
+            own = (
+                row
+                for row in csv.DictReader(file)
+                if (row["kind"], row["task"]) == (self.kind, self.name)
+            )
+            by_seed = {int(row["seed"]): float(row["value"]) for row in own}
+        return [by_seed[seed] for seed in self.seeds]
+
+
+def folder_of(suite: str) -> Path:
+    if suite not in SUITES:
+        raise InputError(f"unknown suite {suite!r}: this leo-env has {', '.join(SUITES)}")
+    return Path(__file__).parent / suite
+
+
+@functools.cache
+def _read(suite: str, file: str) -> Any:
+    return yaml.safe_load((folder_of(suite) / file).read_bytes())
+
+
+def tasks_of(suite: str, kind: str, names: Sequence[str] | None = None) -> list[Task]:
+    """The tasks of one kind, or those of them that are named, in the suite's order."""
+    if kind not in KINDS:
+        raise InputError(f"kind is {kind!r}, but must be {' or '.join(KINDS)}")
+    listed = _read(suite, "tasks.yaml")[kind]
+    if unknown := [name for name in names or () if name not in listed]:
+        raise InputError(
+            f"unknown {kind} task {unknown[0]!r}: suite {suite} has {', '.join(listed)}"
+        )
+    if names is not None and not names:
+        raise InputError("tasks is empty: leave it out to play them all")
+    return [
+        Task(
+            suite,
+            kind,
+            name,
+            each["measure"],
+            range(each["first_seed"], each["first_seed"] + each["episodes"]),
+            each.get("partner"),
+        )
+        for name, each in listed.items()
+        if names is None or name in names
+    ]
