@@ -19,6 +19,7 @@ plugins:
 nav:
   - Home: index.md
   - tutorial.md
+  - benchmark.md
   - model.md
   - environments.md
   - agents.md

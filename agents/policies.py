@@ -66,7 +66,7 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
     "periodic_hopping": PeriodicHopping,
 }
 _UNTRAINED = {f"{kind}_untrained": partial(untrained, kind) for kind in KINDS}
-POLICY_NAMES = ("graph", "graph_joint", "graph_paper", "graph_cells", *SCRIPTED, BOUND)
+POLICY_NAMES = ("graph", "graph_joint", "graph_paper", *SCRIPTED, BOUND)
 # The scripted ones are leo_env's, which is slow to import whole.
 _SCRIPTED_ATTACHMENTS = "longest highest random least_loaded balanced hysteresis clustered"
 ATTACHMENT_NAMES = (*_SCRIPTED_ATTACHMENTS.split(), "graph_attach", "graph_handover")

@@ -3,11 +3,14 @@
 Everything comes from the named scenarios and `leo_env.coverage_map`. Nothing is fitted.
 """
 
+from typing import Any
+
 import numpy as np
 
 import leo_env
+from agents.evaluation.style import PAGE_IN, journal_style
 from agents.runs.files import write_csv
-from experiments.publish import ROOT, publish
+from experiments.publish import FIGURES, TABLES, publish
 from leo_env.orbits import earth
 
 # Each scenario's case under reuse 1. The next number is its case under reuse 3.
@@ -23,7 +26,7 @@ FIRST_CASES = {
 }
 QUANTITIES = ("coupling_loss", "sir", "sinr")
 # The report's figures, second-hand from public transcriptions of V16.2.0.
-# Table 6.1.1.2-1, for set 1: each quantity in dB at 5, 50 and 95%.
+# Table 6.1.1.2-1: each quantity in dB at 5, 50 and 95%.
 _SIR_1, _SIR_3 = (-3.0, -1.1, 1.1), (8.3, 9.0, 9.2)
 REPORTED_DB = {
     6: ((96.2, 97.5, 98.9), _SIR_1, (-3.2, -1.2, 0.8)),
@@ -34,6 +37,14 @@ REPORTED_DB = {
     12: ((102.2, 103.5, 105.0), _SIR_3, (6.6, 7.6, 7.8)),
     14: ((129.8, 131.3, 133.0), _SIR_1, (-3.1, -1.1, 1.0)),
     15: ((129.8, 131.4, 133.0), _SIR_3, (7.3, 8.2, 8.5)),
+    21: ((100.3, 105.5, 111.1), _SIR_1, (-4.5, -2.3, -0.1)),
+    22: ((100.3, 105.5, 111.1), _SIR_3, (-1.3, 3.4, 6.4)),
+    24: ((129.8, 131.5, 133.3), (-3.0, -1.0, 1.2), (-3.3, -1.4, 0.7)),
+    25: ((129.8, 131.5, 133.3), (8.3, 8.9, 9.3), (5.0, 6.2, 6.9)),
+    26: ((106.1, 111.6, 117.3), _SIR_1, (-4.6, -2.3, 0.0)),
+    27: ((106.1, 111.6, 117.2), _SIR_3, (-1.4, 3.3, 6.5)),
+    29: ((135.8, 137.6, 139.4), (-3.0, -1.0, 1.2), (-3.3, -1.4, 0.7)),
+    30: ((135.8, 137.6, 139.4), (8.3, 8.9, 9.3), (5.0, 6.2, 6.9)),
 }
 # Table 6.1.3.3-1: carrier to noise at 30°, in the order of FIRST_CASES.
 REPORTED_CNR_DB = dict(zip(FIRST_CASES, (8.5, 6.6, 9.1, 7.2, 0.5, 0.6, 1.1, 1.2), strict=True))
@@ -56,9 +67,11 @@ def _on_ground_km(satellite_km: np.ndarray, directions: np.ndarray) -> np.ndarra
     return earth.surface_km(satellite_km + range_km[:, None] * directions)
 
 
-def calibration_map(name: str, reuse: int, users: int = 100_000) -> leo_env.CoverageMap:
+def calibration_map(
+    name: str, reuse: int, users: int = 100_000, **overrides: Any
+) -> leo_env.CoverageMap:
     """Beams on a hexagonal grid below the satellite, and users spread over the inner 19."""
-    scenario, rng = leo_env.load_scenario(name), np.random.default_rng(0)
+    scenario, rng = leo_env.load_scenario(name, overrides), np.random.default_rng(0)
     scenario = leo_env.load_scenario(
         scenario, {"channels": reuse, "channel_mhz": scenario.channel_mhz / reuse}
     )
@@ -101,27 +114,42 @@ def link_budget_db(name: str) -> float:
     ).sinr_db.item()
 
 
+@journal_style()
+def _draw_coverage() -> None:
+    """Case 6, without the shadowing that would speckle it."""
+    figure = calibration_map("3gpp_set1_ka_600", 1, atmosphere={"shadowing_db": 0}).draw()
+    figure.set_size_inches(0.7 * PAGE_IN, 0.55 * PAGE_IN)
+    figure.axes[0].grid(False)
+    figure.savefig(FIGURES / "coverage.png", dpi=200)
+
+
 def main() -> None:
     rows, cells = [], []
     for name, first in FIRST_CASES.items():
         for case, reuse in ((first, 1), (first + 1, 3)):
-            heard = calibration_map(name, reuse)
-            ours_db, reported_db = percentiles_db(heard), REPORTED_DB.get(case)
-            cells.append([case, f"`{name}`, {reuse}"])
-            for k, quantity in enumerate(QUANTITIES):
-                rows.append(
-                    {"case": case, "quantity": quantity}
-                    | dict(zip(("p5", "p50", "p95"), ours_db[k].round(3), strict=True))
-                )
-                reported = f" ({' / '.join(map(str, reported_db[k]))})" if reported_db else ""
-                cells[-1].append(" / ".join(f"{value:.1f}" for value in ours_db[k]) + reported)
-            cells[-1].append(f"{np.abs(ours_db - reported_db).max():.2f}" if reported_db else "–")
-            if case == 6:
-                heard.draw().savefig(ROOT / "docs/figures/coverage.png", dpi=80)
-    write_csv(ROOT / "docs/figures/calibration.csv", rows)
+            ours_db, reported_db = percentiles_db(calibration_map(name, reuse)), REPORTED_DB[case]
+            rows += [
+                {
+                    "case": case,
+                    "quantity": quantity,
+                    "percent": percent,
+                    "ours_db": ours_db[k, j].round(2),
+                    "reported_db": reported_db[k][j],
+                }
+                for k, quantity in enumerate(QUANTITIES)
+                for j, percent in enumerate((5, 50, 95))
+            ]
+            sinr = (
+                " / ".join(f"{value:z.1f}" for value in each[-1]) for each in (ours_db, reported_db)
+            )
+            cells.append(
+                [case, f"`{name}`, {reuse}", *sinr, f"{np.abs(ours_db - reported_db).max():.2f}"]
+            )
+    _draw_coverage()
+    write_csv(TABLES / "calibration.csv", rows)
     publish(
         "calibration",
-        [["case", "scenario, reuse", "coupling loss", "SIR", "SINR", "largest gap"], *cells],
+        [["case", "scenario, reuse", "our SINR", "the report's", "largest gap"], *cells],
     )
     budgets = [
         [f"`{name}`", f"{link_budget_db(name):.2f}", db] for name, db in REPORTED_CNR_DB.items()

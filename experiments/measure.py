@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 
 from agents.baselines.plans import EVERY_CHANNEL, Planned
-from agents.evaluation.entries import episodes_of
 from agents.evaluation.fly import fly
-from agents.evaluation.play import play_batch
-from agents.evaluation.results import Results, Row
+from agents.evaluation.play import play, play_batch
+from agents.evaluation.results import Row
 from agents.evaluation.statistics import ratio_interval
 from agents.evaluation.table import with_interval
-from agents.policies import BOUND, SCRIPTED, Policy, load_agent, policy_name
+from agents.policies import SCRIPTED, Policy, load_agent, policy_name
 from leo_env import Scenario, load_scenario
 
-EPISODES = 64
-SCENARIOS = tuple(map(load_scenario, ("paper", "hotspots", "metro")))
+EPISODES = 32
 
 
 def _shortest_first(**options: Any) -> Any:
@@ -42,10 +40,9 @@ _played: dict[tuple[str, Scenario, int], list[Row]] = {}
 def episodes(policy: str, scenario: Scenario, count: int = EPISODES) -> list[Row]:
     if (policy, scenario, count) not in _played:
         make_agent = VARIANTS.get(policy, partial(load_agent, policy))
-        agent = None if policy == BOUND else make_agent()
         _played[policy, scenario, count] = [
             played.metrics | {"seed": played.seed}
-            for played in episodes_of(agent, scenario, list(range(count)))
+            for played in play(make_agent(), scenario, list(range(count)))
         ]
     return _played[policy, scenario, count]
 
@@ -101,11 +98,3 @@ def metric(
 def ratio(policy: str, against: str, scenario: Scenario, count: int = EPISODES) -> str:
     latencies = (metric(name, scenario, count=count) for name in (policy, against))
     return with_interval(*ratio_interval(*latencies))
-
-
-def results_of(policies: list[str], scenario: Scenario, count: int = EPISODES) -> Results:
-    results = Results()
-    for policy in policies:
-        for row in episodes(policy, scenario, count):
-            results.add(scenario, policy, row["seed"], row)
-    return results

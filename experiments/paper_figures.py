@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from agents.evaluation.charts import add_legend
-from agents.evaluation.curves import draw_curves
-from agents.evaluation.results import Row
-from agents.evaluation.statistics import mean_interval, ratio_interval
+from agents.evaluation.charts import cap_ms
+from agents.evaluation.curves import draw_curves, rate_unit
+from agents.evaluation.statistics import Interval, mean_interval, ratio_interval
+from agents.evaluation.style import PAGE_IN, Chart, add_legend, journal_style, styles_of
 from agents.evaluation.table import with_interval
-from agents.runs.files import write_csv
 from experiments.measure import metric, play_together
-from experiments.publish import ROOT, publish
+from experiments.publish import FIGURES, publish
 from leo_env import Scenario, load_scenario
 
-_SCENARIOS, _EPISODES = ("paper", "paper_low_snr"), 8
+_SCENARIOS, _EPISODES, _MANY_EPISODES = ("paper", "paper_low_snr"), 8, 128
 _POLICIES = ("graph_paper", "full_reuse_even", "full_reuse", "single_channel")
 _AXES = {"neighbours": "neighbouring satellites", "beams": "spot beams", "terminals": "terminals"}
 _SETTINGS: dict[str, dict[float, str]] = {
@@ -24,7 +23,6 @@ _SETTINGS: dict[str, dict[float, str]] = {
     "power": {1: "the stated power", 2: "twice the power"},
     "rate": {1: "the full arrival rate", 0.5: "half the arrival rate"},
 }
-_FOLDER = ROOT / "docs/figures"
 
 
 def full_buffers(
@@ -59,40 +57,65 @@ def latency_ms(name: str, policy: str, terminals: int = 100, rate: float = 1) ->
     return metric(policy, loaded(name, terminals, rate), count=_EPISODES)
 
 
-def draw(number: int, measure: Any, label: str, **axes: tuple[float, ...]) -> None:
-    """One figure: the first of `axes` runs along x, and the second has a row of panels each."""
-    (x_name, xs), (row_name, settings) = axes.items()
-    make: Any = loaded if measure is latency_ms else full_buffers
-    grid = itertools.product(_SCENARIOS, xs, settings)
-    scenarios = [make(name, **{x_name: x, row_name: setting}) for name, x, setting in grid]
-    play_together("graph_paper", scenarios, _EPISODES)
-    figure, rows = Figure(figsize=(10, 6.6), layout="constrained"), []
-    panels = figure.subplots(2, 2).flat
-    for panel, (setting, name) in zip(panels, itertools.product(settings, _SCENARIOS), strict=True):
-        curves = {
-            policy: [
-                (x, mean_interval(measure(name, policy, **{x_name: x, row_name: setting})))
-                for x in xs
-            ]
-            for policy in _POLICIES
-        }
-        for policy, curve in curves.items():
-            for x, point in curve:
-                row: Row = {"scenario": name, "policy": policy, x_name: x, row_name: setting}
-                rows.append(
-                    row
-                    | dict(zip((measure.__name__, "low", "high"), np.round(point, 6), strict=True))
-                )
-        lines = draw_curves(panel, curves, may_be_log=measure is latency_ms)
+def loss_percent(name: str, policy: str, **settings: Any) -> Interval:
+    """Throughput lost against two neighbours and no telescope, paired by seed."""
+    # A telescope seldom lies near a beam, so a quick policy gets more seeds.
+    count = _EPISODES if policy == "graph_paper" else _MANY_EPISODES
+    ratio, low, high = ratio_interval(
+        throughput_gbps(name, policy, count, **settings), throughput_gbps(name, policy, count)
+    )
+    return Interval(100 * (1 - ratio), 100 * (1 - high), 100 * (1 - low))
+
+
+def _point(number: int, name: str, policy: str, settings: dict[str, Any]) -> tuple[str, Interval]:
+    """The axis, and the value."""
+    if number == 3:
+        return "throughput lost, %", loss_percent(name, policy, **settings)
+    if number == 5:
+        return "mean latency, ms", mean_interval(latency_ms(name, policy, **settings))
+    unit, factor = rate_unit(load_scenario(name).traffic.load_gbps)
+    return f"throughput, {unit}", mean_interval(factor * throughput_gbps(name, policy, **settings))
+
+
+def draw(number: int, policies: tuple[str, ...], **axes: tuple[float, ...]) -> None:
+    """The first of `axes` runs along x. Each scenario has a panel for each value of the second."""
+    (x_name, xs), (other_name, values) = axes.items()
+    make: Any = loaded if number == 5 else full_buffers
+    grid = itertools.product(_SCENARIOS, xs, values)
+    play_together(
+        "graph_paper", [make(n, **{x_name: x, other_name: v}) for n, x, v in grid], _EPISODES
+    )
+    figure, data = Figure(figsize=(PAGE_IN, 4.2), layout="constrained"), []
+    panels = figure.subplots(2, 2)
+    for letter, panel, (name, value) in zip(
+        "abcd", panels.flat, itertools.product(_SCENARIOS, values), strict=True
+    ):
+        curves: dict[str, list[Any]] = {policy: [] for policy in policies}
+        for policy, x in itertools.product(policies, xs):
+            label, point = _point(number, name, policy, settings := {x_name: x, other_name: value})
+            curves[policy].append((x, point))
+            data.append(
+                {
+                    "scenario": name,
+                    "policy": policy,
+                    **settings,
+                    "measure": label,
+                    **dict(zip(point._fields, np.round(point, 4), strict=True)),
+                }
+            )
+        cap = cap_ms(load_scenario(name)) if number == 5 else None
+        lines = draw_curves(panel, curves, styles_of(_POLICIES), number == 5, cap)
         panel.set(
-            title=f"{name}, {_SETTINGS[row_name][setting]}",
-            xlabel=_AXES[x_name],
+            xlabel=f"{_AXES[x_name]}\n({letter}) {name}, {_SETTINGS[other_name][value]}",
             ylabel=label,
             xticks=xs,
         )
-    add_legend(figure, lines, list(_POLICIES))
-    figure.savefig(_FOLDER / f"figure_{number}.png", dpi=90)
-    write_csv(_FOLDER / f"figure_{number}.csv", rows)
+    for row in panels if number != 5 else ():  # a scenario's two panels share their scale
+        limits = [panel.get_ylim() for panel in row]
+        for panel in row:
+            panel.set_ylim(np.min(limits), np.max(limits))
+    add_legend(figure, lines)
+    Chart(f"figure_{number}", "", figure, data).save(FIGURES, ("png", "pdf"))
 
 
 def claims(name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -125,10 +148,9 @@ def claims(name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
             throughput_gbps(name, "graph_paper", telescopes=1),
             graph,
         ),
-        # A telescope seldom lies near a beam, so it takes many seeds to see its cost.
         "the same, `full_reuse_even`, 128 seeds | under 1": (
-            throughput_gbps(name, "full_reuse_even", 128, telescopes=1),
-            throughput_gbps(name, "full_reuse_even", 128),
+            throughput_gbps(name, "full_reuse_even", _MANY_EPISODES, telescopes=1),
+            throughput_gbps(name, "full_reuse_even", _MANY_EPISODES),
         ),
         "rise of latency from 100 to 150 terminals ÷ from 50 to 100 | 1, if linear": (
             many - some,
@@ -137,11 +159,11 @@ def claims(name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     }
 
 
+@journal_style()
 def main() -> None:
-    _FOLDER.mkdir(exist_ok=True)
-    draw(3, throughput_gbps, "throughput, Gbit/s", neighbours=(2, 5, 10, 20), telescopes=(0, 1))
-    draw(4, throughput_gbps, "throughput, Gbit/s", beams=(4, 8, 16, 32), power=(1, 2))
-    draw(5, latency_ms, "mean latency, ms", terminals=(25, 50, 75, 100, 125, 150), rate=(1, 0.5))
+    draw(3, _POLICIES[:2], neighbours=(2, 5, 10, 20), telescopes=(0, 1))
+    draw(4, _POLICIES, beams=(4, 8, 16, 32), power=(1, 2))
+    draw(5, _POLICIES, terminals=(25, 50, 75, 100, 125, 150), rate=(1, 0.5))
     measured = [claims(name) for name in _SCENARIOS]
     rows = [
         [claim, *(with_interval(*ratio_interval(*each[claim])) for each in measured)]

@@ -7,6 +7,7 @@ from pathlib import Path
 from agents.runs.console import escape_unprintable
 
 ROOT = Path(__file__).resolve().parent.parent
+FIGURES, TABLES = ROOT / "docs/figures", ROOT / "docs/tables"
 
 
 def publish(name: str, cells: Sequence[Sequence[object]]) -> None:

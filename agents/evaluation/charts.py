@@ -1,6 +1,5 @@
 """The charts of one scenario's results. Draw them inside `journal_style`."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,6 +18,7 @@ from agents.evaluation.style import (
     new_axes,
     plain_log,
     styles_of,
+    wrapped,
 )
 from agents.evaluation.table import MEASURES, with_interval
 from leo_env import Scenario
@@ -42,10 +42,10 @@ def cap_ms(scenario: Scenario) -> float:
 
 def _rows_of(names: Sequence[str], label: str, height: float = 1) -> Any:
     """Axes with a row for each name."""
-    wrapped = [textwrap.fill(name, _NAME_CHARACTERS) for name in names]
-    lines = max(height, *(0.85 * (1 + name.count("\n")) for name in wrapped))
+    labels = [wrapped(name, _NAME_CHARACTERS) for name in names]
+    lines = max(height, *(0.85 * (1 + name.count("\n")) for name in labels))
     axes = new_axes(0.6 + _ROW_IN * lines * len(names), xlabel=label, ylim=(len(names) - 0.4, -0.6))
-    axes.set_yticks(range(len(names)), wrapped, fontsize=8)
+    axes.set_yticks(range(len(names)), labels, fontsize=8)
     return axes
 
 

@@ -182,7 +182,3 @@ def _play_in_python(agent: Any, env: Any, seed: int, trace: bool) -> Played:
     metrics = {name: value for name, value in info.items() if _is_metric(name)}
     metrics["decision_us"] = 1e6 * (acting_s + env.rules_s) / env.scenario.slots
     return Played(seed, metrics, env.trace() if trace else None)
-
-
-def mean_latency_ms(agent: Any, scenario: Scenario, seeds: Sequence[int]) -> float:
-    return float(np.mean([p.metrics["mean_latency_ms"] for p in play(agent, scenario, seeds)]))

@@ -1,5 +1,6 @@
 """How every chart looks: a journal's column, TrueType fonts, and one style for each policy."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -49,12 +50,12 @@ _COLOURS = [
 ]
 _DASHES = "-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2))
 _MARKERS, _SIZES_PT = "osD^v<>pXh*", (3, 6.5, 4, 7.5, 5)
-# These keep their place in every report. The first style is left for the user's own.
+# These keep their place in every report. Black, at places 0 and 10, is left for the user's own.
 _PLACES = {
     name: place
     for names in (
-        "graph_joint greedy shortest_first graph_paper full_reuse graph all_edges "
-        "single_channel wmmse bound local_search full_reuse_even",
+        "graph_joint greedy shortest_first graph_paper full_reuse graph all_edges wmmse bound "
+        "- local_search full_reuse_even single_channel",
         "balanced longest graph_handover clustered highest graph_attach hysteresis least_loaded",
     )
     for place, name in enumerate(names.split(), 1)
@@ -108,6 +109,16 @@ def styles_of(names: Iterable[str]) -> Styles:
     }
 
 
+def wrapped(name: str, width: int) -> str:
+    """Broken into lines, where possible after a dot, a slash or a space."""
+    lines = [""]
+    for part in re.findall(r"[^./( ]*[./( ]?", name):
+        if lines[-1] and len(lines[-1] + part.rstrip()) > width:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(textwrap.fill(line, width) for line in lines)
+
+
 def new_axes(height_in: float = 2.3, **labels: Any) -> Any:
     return Figure(figsize=(COLUMN_IN, height_in), layout="constrained").add_subplot(**labels)
 
@@ -116,7 +127,7 @@ def add_legend(figure: Figure, lines: Mapping[str, Any]) -> None:
     """Below the axes, in a figure that grows to hold it."""
     width_in, height_in = figure.get_size_inches()
     room = int(_LEGEND_CHARACTERS * width_in / COLUMN_IN)
-    names = [textwrap.fill(name, room) for name in lines]
+    names = [wrapped(name, room) for name in lines]
     columns = min(max((room + 8) // (max(map(len, names), default=0) + 8), 1), len(names))
     rows = -(-sum(1 + name.count("\n") for name in names) // columns)
     figure.set_size_inches(width_in, height_in + rows * _LEGEND_ROW_IN)

@@ -12,7 +12,8 @@ import safetensors.numpy
 from agents.runs.files import write_atomically
 from leo_env import InputError
 
-FORMAT_VERSIONS = {"policy": 1, "run": 1}
+# Version 2 added the tensors that graph and graph_joint have for deadlines.
+FORMAT_VERSIONS = {"policy": 2, "run": 2}
 STATE_FILE = "state.safetensors"  # of the kind "run", in a training run's folder
 Tensors = dict[str, np.ndarray]
 

@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from leo_env import InputError, Scenario, load_scenario
+from leo_env.fast import mark_as_set
 
 SUITES = ("v1",)
 SCHEDULING, ATTACHMENT = KINDS = "scheduling", "attachment"
@@ -26,7 +27,8 @@ class Task:
 
     @functools.cached_property
     def scenario(self) -> Scenario:
-        return load_scenario(folder_of(self.suite) / self.kind / f"{self.name}.yaml")
+        path = folder_of(self.suite) / self.kind / f"{self.name}.yaml"
+        return mark_as_set(load_scenario(path), ())  # its keys are not the user's to be warned of
 
     @property
     def tuned(self) -> dict[str, dict[str, Any]]:

@@ -9,7 +9,7 @@ import numpy as np
 from agents.training.config import Handover, TrainConfig, shortened
 from leo_env import Scenario, load_scenario, read_elements
 
-# Beams and channels. The sizes on which generalisation is measured are left out.
+# Beams and channels.
 SIZES = 5 * ((16, 8),) + ((12, 6), (20, 10), (10, 14), (22, 5), (26, 12))
 HOPPING_BEAMS = (3, 4, 4, 4, 5, 6, 8, 10, 10, 12)
 SUITE_KINDS = [
@@ -30,7 +30,7 @@ SUITE_KINDS = [
     "real",
     "cells",
 ]
-# South, north, west, east, and terminals. South Asia is left out, to measure generalisation on.
+# South, north, west, east, and terminals. Asia is left out, so that generalisation can be tried.
 REGIONS = {
     "starlink_peak": (
         (36, 46, -90, -67, 1900),

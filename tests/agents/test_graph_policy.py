@@ -7,7 +7,6 @@ import safetensors.numpy
 import torch
 
 from agents.checkpoints import SHIPPED, load_checkpoint
-from agents.evaluation.play import mean_latency_ms
 from agents.kernels.rng import make_rng
 from agents.networks.compiled.agent import ENV_IDS
 from agents.networks.compiled.network import PolicyNetwork, log_probabilities
@@ -15,6 +14,7 @@ from agents.policies import load_agent
 from agents.runs.tensor_file import read_tensors, write_tensors
 from benchmarks.eager import EagerAgent
 from leo_env import InputError, load_scenario
+from tests.playing import mean_latency_ms
 
 
 def save_policy(path, kind, tensors):

@@ -7,13 +7,13 @@ from torch_geometric.utils import add_self_loops
 
 import agents
 import leo_env
-from agents.evaluation.play import mean_latency_ms
 from agents.networks.paper.agent import likeliest_actions
 from agents.networks.paper.graph_view import BEAM_FEATURES, graph_parts
 from agents.networks.paper.network import attend
 from agents.networks.tensors import as_tensors
 from agents.policies import load_agent
 from tests.model.episodes import EDGE, play
+from tests.playing import mean_latency_ms
 
 SIZES = [{"beams": 4, "channels": 2}, {"beams": 7, "channels": 5, "max_channels_per_beam": 2}]
 

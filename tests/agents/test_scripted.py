@@ -4,9 +4,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from agents.evaluation.play import env_spec, mean_latency_ms, play
+from agents.evaluation.play import env_spec, play
 from agents.policies import SCRIPTED, load_agent
 from leo_env import InputError, latency_bound, load_scenario
+from tests.playing import mean_latency_ms
 
 EVERY_POLICY = [*SCRIPTED, "graph", "graph_joint", "graph_cells"]
 COMPILED = [name for name in EVERY_POLICY if hasattr(load_agent(name), "choose")]

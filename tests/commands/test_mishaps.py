@@ -19,6 +19,7 @@ from agents.training.compiled import CompiledLearner
 from leo_env import load_scenario
 from tests.commands.test_evaluate import rows
 from tests.commands.test_train import QUICK, scalars, state
+from tests.playing import mean_latency_ms
 
 TINY = "scenario=tiny", "scenario.slots=12", "episodes=2"
 AGENT = """class Agent:
@@ -136,7 +137,7 @@ def test_a_full_disk_is_named_with_how_to_carry_on(command, monkeypatch, script,
 
 def test_large_worlds_are_played_fewer_at_once_with_the_same_results(monkeypatch):
     agent, scenario, sizes = load_agent("greedy"), load_scenario("tiny"), []
-    together = rollout.mean_latency_ms(agent, scenario, range(5))
+    together = mean_latency_ms(agent, scenario, range(5))
 
     def counting(agent, scenarios, real=rollout.make_worlds, **options):
         sizes.append(len(scenarios))
@@ -145,7 +146,7 @@ def test_large_worlds_are_played_fewer_at_once_with_the_same_results(monkeypatch
     (one,) = rollout.make_worlds(agent, [scenario]).get_attr("memory_bytes")
     monkeypatch.setattr(rollout, "make_worlds", counting)
     monkeypatch.setattr(rollout, "_BYTES_AT_ONCE", 2 * one)
-    assert (rollout.mean_latency_ms(agent, scenario, range(5)), sizes) == (together, [2, 2, 1])
+    assert (mean_latency_ms(agent, scenario, range(5)), sizes) == (together, [2, 2, 1])
 
 
 def test_results_from_before_a_key_existed_are_of_the_same_scenario(command, tmp_path):

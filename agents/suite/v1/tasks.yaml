@@ -4,7 +4,7 @@ format_version: 1
 scheduling:
   paper: {measure: mean_latency_ms, first_seed: 1000, episodes: 16}
   hotspots: {measure: mean_latency_ms, first_seed: 2000, episodes: 32}
-  metro: {measure: mean_latency_ms, first_seed: 3000, episodes: 32}
+  metro: {measure: mean_latency_ms, first_seed: 3000, episodes: 24}
   starlink: {measure: mean_latency_ms, first_seed: 4000, episodes: 48}
   cells_19: {measure: mean_latency_ms, first_seed: 5000, episodes: 48}
   cells_37: {measure: mean_latency_ms, first_seed: 6000, episodes: 32}
