@@ -20,7 +20,7 @@ from benchmarks.timing import HEADINGS, dearer, faster, in_new_process, larger
 from experiments.publish import ROOT, publish
 
 _RELEASE = "7545d42"
-_SCHEDULER = ("scenario=hotspots", "policies=wmmse")
+_SCHEDULER = ("scenario=hotspots", "policies=genetic")
 _FLIGHTS = (
     "scenario=starlink_peak",
     "constellation=true",
@@ -96,7 +96,7 @@ def workers() -> None:
     _evaluate((*_SCHEDULER, "episodes=1", "scenario.slots=5"))  # so that the kernels are cached
     one, default = (_evaluate((*_SCHEDULER, *more)) for more in (["workers=1"], []))
     rows = [
-        faster("32 episodes of `wmmse`, by default", default.seconds, "`workers=1`", one.seconds),
+        faster("32 episodes of `genetic`, by default", default.seconds, "`workers=1`", one.seconds),
         larger("its workers, together", default.workers_mb, "`workers=1`", one.command_mb),
         larger("the command beside them", default.command_mb, "`workers=1`", one.command_mb),
     ]
@@ -110,6 +110,8 @@ def against_release() -> None:
     flights, old_flights = (_evaluate(_FLIGHTS, checkout).seconds for checkout in checkouts)
     network = "policies=graph_paper", "scenario=hotspots", "scenario.slots=30"
     decision_s, old_decision_s = (_evaluate(network, checkout).decision_s for checkout in checkouts)
+    joint = "policies=graph_joint", "scenario=hotspots", "episodes=16"
+    joint_s, old_joint_s = (_evaluate(joint, checkout).decision_s for checkout in checkouts)
     steps_s = [[in_new_process(_STEPS, checkout) for checkout in checkouts] for _ in range(3)]
     rows = [
         faster("16 flights of `starlink_peak`", flights, name, old_flights),
@@ -117,6 +119,7 @@ def against_release() -> None:
             "two such at once", _evaluate(_FLIGHTS, at_once=2).seconds, "twice one", 2 * flights
         ),
         faster("`graph_paper`'s decision, in 32 worlds", decision_s, name, old_decision_s),
+        dearer("`graph_joint`'s decision", joint_s, name, old_joint_s),
     ]
     for k, what in enumerate(("a single environment's step", "a step in a vector of 256")):
         own_s, old_s = (statistics.median(run[side][k] for run in steps_s) for side in (0, 1))

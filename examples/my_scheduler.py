@@ -1,5 +1,6 @@
-"""A scheduler in physical units. From this folder, for its latency against load:
+"""A scheduler in physical units. From this folder, for its score, and its latency against load:
 
+leo-evaluate suite=v1 policies=my_scheduler.ShortestApart
 leo-evaluate --multirun scenario=hotspots scenario.traffic.load_gbps=15,25,35,45 episodes=8
     "policies=[my_scheduler.ShortestApart,wmmse,graph_joint]" output=loads
 leo-evaluate merge=loads output=figure

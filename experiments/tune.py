@@ -7,6 +7,7 @@ suite's tuned.yaml lacks, so it changes nothing of a suite that is complete.
 """
 
 import functools
+import math
 import statistics
 import sys
 import warnings
@@ -53,6 +54,7 @@ _LADDERS: dict[str, Sequence[float]] = {
     "margin_db": (0, 1, 3),
     "bonus_deg": (-5, -2.5, 0, 5, 10, 15, 20),
 }
+_LIMITS = {"weight_exponent": 4}
 # The most effort. Past it, one policy's tasks would take hours.
 _EFFORT = {"rounds": 640, "generations": 192, "moves": 80}
 _BY_PRIORITY: Settings = {"avoidance": 10, "weight_exponent": 0.5, "exponent": 0.5, "headroom": 4}
@@ -95,11 +97,12 @@ _FOR_DEADLINES = "earliest_deadline", "exp_pf"
 _SLOW = "local_search", "genetic", "balanced"  # these get one pass, and the others two
 
 
-def _next(ladder: Sequence[float], value: float, step: int) -> float | None:
+def _next(key: str, ladder: Sequence[float], value: float, step: int) -> float | None:
     beyond = [each for each in ladder[::step] if (each - value) * step > 0]
     if beyond:
         return beyond[0]
-    return 2 * value if value * step > 0 else None
+    most = _LIMITS.get(key, math.inf)
+    return min(2 * value, most) if value * step > 0 and value < most else None
 
 
 def descend(
@@ -111,7 +114,7 @@ def descend(
     for key in passes * [key for key in best if key in ladders]:
         start = best
         for step in (1, -1):
-            while (value := _next(ladders[key], best[key], step)) is not None and measure(
+            while (value := _next(key, ladders[key], best[key], step)) is not None and measure(
                 best | {key: value}
             ) < (1 - _LEAST_GAIN) * measure(best):
                 best = best | {key: value}
@@ -146,7 +149,7 @@ def tune(task: Task) -> dict[str, Settings]:
     seeds = (_ATTACHMENT_SEEDS if task.kind == ATTACHMENT else _SEEDS)[task.name]
     if task.kind != ATTACHMENT:
         scenario = scenario.model_copy(update={"slots": scenario.warm_up_slots + _SLOTS})
-    tuned, ranks = {}, {}
+    tuned, ranks = dict[str, Settings](), dict[str, float]()
     for policy, start in starts.items():
         if policy in _FOR_DEADLINES and not scenario.traffic.classes:
             continue

@@ -28,6 +28,7 @@ from leo_env.envs.agents import fresh_copy, is_scheduler, reset_agent
 from leo_env.envs.single import STEP_INFO_KEYS
 from leo_env.episode.memory import free_bytes  # noqa: F401
 from leo_env.inputs.coastlines import bundled_coastlines  # noqa: F401
+from leo_env.limits import MAX_CLASSES  # noqa: F401
 from leo_env.satellite import observation as columns
 from leo_env.satellite.actions import warn_of_masked
 from leo_env.satellite.compiled_agent import CompiledAgent, is_compiled

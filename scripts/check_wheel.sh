@@ -21,8 +21,10 @@ python -c "import agents, leo_env, sys; assert all(m.__file__.startswith(sys.pre
 leo-train scenario=tiny iterations=1 output=run
 leo-evaluate scenario=starlink scenario.slots=20 episodes=2 'policies=[run,graph,graph_joint]' output=table
 test -s table/report.html
-# The README's way from a scheduler to a figure, and the manual's way to train in two processes.
+# The manual's ways from a scheduler to a score and a figure, and to train in two processes.
 cp "$root/examples/my_scheduler.py" .
+leo-evaluate suite=v1 'tasks=[cells_19]' policies=my_scheduler.ShortestApart output=scored
+test -s scored/figures/scores.pdf
 leo-evaluate --multirun scenario=tiny scenario.traffic.load_gbps=2,4 episodes=2 \
     'policies=[my_scheduler.ShortestApart,wmmse,graph_joint]' output=loads > /dev/null
 leo-evaluate merge=loads output=figure > /dev/null

@@ -87,10 +87,17 @@ def episodes_of_entry(
 ) -> Iterator[Played]:
     if entry.attachment is None:
         return episodes_of(entry.agent, scenario, seeds, trace)
-    return (
-        fly(entry.agent, scenario, seed, bar, attachment=entry.rule, trace=trace, by_terminal=True)
-        for seed in seeds
+    return (_flown(entry, scenario, seed, trace, bar) for seed in seeds)
+
+
+def _flown(
+    entry: Entry, scenario: Scenario, seed: int, trace: bool, bar: Progress | None
+) -> Played:
+    played = fly(
+        entry.agent, scenario, seed, bar, attachment=entry.rule, trace=trace, by_terminal=True
     )
+    del played.metrics["terminal_latency_s"]  # only the map is kept
+    return played
 
 
 def episodes_of(

@@ -26,5 +26,4 @@ def fly(
     )
     shown.remove_task(task)
     trace = metrics.pop("trace", None)
-    metrics.pop("terminal_latency_s", None)
     return Played(seed, metrics, trace)

@@ -68,14 +68,19 @@ def _print(title: str, tables: Iterator[Table] | list[Table]) -> None:
         console.print()
 
 
+def _width(column: Sequence[str]) -> int:
+    """Enough for its numbers, and for its heading on two lines."""
+    heading = min(
+        max(len(column[0]) // 2 + 3, *map(cell_len, column[0].split())), len(column[0]), 22
+    )
+    return max(heading, *map(cell_len, column[1:]))
+
+
 def _fitted(cells: Cells, least_columns: int = 2) -> Iterator[Table]:
     """Tables that fit the terminal: headings wrap, then names do, and numbers never."""
     names, *columns = zip(*cells, strict=True)
     room = min(console.width, _WIDTH)
-    widths = [
-        max(map(cell_len, [*column[1:], *(word[:20] for word in column[0].split())]))
-        for column in columns
-    ]
+    widths = [_width(column) for column in columns]
     while columns:
         shown = least_columns - 1
         name_width = min(

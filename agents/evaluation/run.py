@@ -45,7 +45,7 @@ def evaluate(
         _check_fingerprint(results, name, entry, folder)
     order = list(dict.fromkeys([*(name for _, name in results.groups()), *dict(entries)]))
     results.failed -= dict(entries).keys()
-    saved_s, messages, complete = -np.inf, [], {}
+    saved_s, messages, complete = -np.inf, list[str](), dict[tuple[str, str], range]()
 
     def save() -> None:
         results.sort(order)

@@ -12,7 +12,6 @@ from leo_env import InputError
 from leo_env.fast import Shape
 from leo_env.fast import columns as o
 
-_MOST_CLASSES = 16
 ENV_IDS = {
     o.EDGE: "LeoDownlink-v0",
     o.JOINT: "LeoDownlinkJoint-v0",
@@ -33,7 +32,7 @@ def attach_arrays(observation_space: Any, action_space: Any) -> dict[str, tuple[
 
 def shape_of(observation_space: Any, action_space: Any, name: str) -> Shape:
     size = spaces.flatdim(observation_space)
-    for classes in range(_MOST_CLASSES + 1):
+    for classes in range(MAX_CLASSES + 1):
         for shape in _shapes(action_space, size, classes):
             if _fits(observation_space, shape):
                 return shape

@@ -39,7 +39,7 @@ def policies_by_task(entry: Any, suite: str, kind: str) -> dict[str, Any]:
         raise InputError("an entry that maps tasks to policies is empty")
     found = {
         task.name: _resolved(given[task.name] if given else entry, task)
-        for task in tasks_of(suite, kind, given and list(given))
+        for task in tasks_of(suite, kind, list(given) if given else None)
     }
     if not (covered := {task: each for task, each in found.items() if each is not None}):
         tuned = dict.fromkeys(

@@ -46,13 +46,16 @@ class CoverageMap:
         axes, middle_km = figure.add_subplot(), self.place_km.mean(axis=0)
         east_km, north_km = np.stack(earth.east_north(middle_km)) @ self.place_km.T
         sinr_db = self.sinr_db.max(axis=1)
+        dots: Any
         if len(sinr_db) < _MANY_PLACES:
             dots = axes.scatter(
                 east_km, north_km, float(np.clip(1e5 / len(east_km), 1, 40)), sinr_db, lw=0
             )
         else:  # the mean in each small hexagon, since dots would leave gaps between them
             heard, across = np.isfinite(sinr_db), int(np.sqrt(len(sinr_db)) / 3.5)
-            dots = axes.hexbin(east_km[heard], north_km[heard], sinr_db[heard], across, lw=0.2)
+            dots = axes.hexbin(
+                east_km[heard], north_km[heard], sinr_db[heard], gridsize=across, lw=0.2
+            )
         axes.set(xlabel="east, km", ylabel="north, km", aspect="equal")
         figure.colorbar(dots, label="SINR, dB")
         return figure

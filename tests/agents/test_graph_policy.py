@@ -39,10 +39,11 @@ def probabilities(scores):
 
 @pytest.mark.parametrize("kind", ["graph", "graph_joint"])
 @pytest.mark.parametrize("shipped", [True, False])
-def test_the_kernels_score_as_pytorch_does(tmp_path, kind, shipped):
+@pytest.mark.parametrize("scenario", ["hotspots", "deadlines"])
+def test_the_kernels_score_as_pytorch_does(tmp_path, kind, shipped, scenario):
     path = SHIPPED / f"{kind}.safetensors" if shipped else random_checkpoint(tmp_path, kind)
     compiled, eager = load_checkpoint(path), EagerAgent(path)
-    env = gym.make(compiled.env_id, scenario="hotspots", overrides={"beams": 5, "channels": 3})
+    env = gym.make(compiled.env_id, scenario=scenario, overrides={"beams": 5, "channels": 3})
     observation, heads = env.reset(seed=1)[0], set()
     for _ in range(300):
         action = compiled.act(observation)
@@ -107,7 +108,7 @@ def test_a_shipped_checkpoint_is_small_and_says_how_it_was_made(kind):
     path = SHIPPED / f"{kind}.safetensors"
     header = read_tensors(path, "policy")[1]
     assert path.stat().st_size < 2e6
-    assert header["format_version"] == 1
+    assert header["format_version"] == 2
     assert header["config"]["agent"]["name"] == kind
     assert header["config"]["seed"] == header["seed"]
     assert header["command"].startswith(f"python train.py agent={kind} ")
@@ -135,7 +136,7 @@ def rewrite(path, **metadata):
         (lambda path: path.write_bytes(path.read_bytes()[:-2] + b"ab"), "checksum"),
         (lambda path: path.write_bytes(b""), "damaged"),
         (lambda path: path.unlink(), "no such file"),
-        (lambda path: rewrite(path, format_version="2"), "version is 2, newer"),
+        (lambda path: rewrite(path, format_version="3"), "version is 3, newer"),
         (lambda path: rewrite(path, env_id='"LeoDownlink-v9"'), "LeoDownlink-v9"),
         (lambda path: rewrite(path, format="pt"), "not a leo-env policy"),
         (lambda path: save_policy(path, "graph", {"x": np.ones(3)}), "do not fit"),
@@ -146,3 +147,9 @@ def test_a_bad_checkpoint_is_refused_with_the_reason(tmp_path, damage, cause):
     damage(path)
     with pytest.raises(InputError, match=cause):
         load_agent(str(path))
+
+
+def test_graph_cells_is_another_name_for_graph_joint():
+    np.testing.assert_array_equal(
+        *(load_agent(name).weights.option for name in ("graph_cells", "graph_joint"))
+    )

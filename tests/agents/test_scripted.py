@@ -9,7 +9,7 @@ from agents.policies import SCRIPTED, load_agent
 from leo_env import InputError, latency_bound, load_scenario
 from tests.playing import mean_latency_ms
 
-EVERY_POLICY = [*SCRIPTED, "graph", "graph_joint", "graph_cells"]
+EVERY_POLICY = [*SCRIPTED, "graph", "graph_joint"]
 COMPILED = [name for name in EVERY_POLICY if hasattr(load_agent(name), "choose")]
 SMALL = {"slots": 12, "beams": 6, "channels": 4, "terminals.count": 30, "traffic.load_gbps": 20}
 

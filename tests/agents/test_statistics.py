@@ -7,8 +7,9 @@ from scipy import stats
 from agents.evaluation.merge import merge
 from agents.evaluation.play import play
 from agents.evaluation.report import write_report
-from agents.evaluation.results import Results
+from agents.evaluation.results import Results, entry_of
 from agents.evaluation.statistics import mean_interval, ratio_interval, summarise
+from agents.evaluation.style import styles_of
 from agents.evaluation.sweep import sweep_charts
 from agents.policies import load_agent
 from leo_env import InputError, load_scenario
@@ -43,11 +44,11 @@ def test_users_names_stay_text(tmp_path):
     for played in play(load_agent("greedy"), scenario, [0, 1]):
         results.add(scenario, name, played.seed, played.metrics)
     results.save(tmp_path)
-    write_report(tmp_path / "report.html", results, summarise(results), name)
+    write_report(tmp_path, results, summarise(results), name)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script>" not in page
     assert page.count("=&lt;script&gt;") == 4
-    assert page.count('src="data:image/png') == page.count("src=") == 3
+    assert page.count('src="data:image/png') == page.count("src=") == 5
     row = next(csv.DictReader((tmp_path / "episodes.csv").read_text(encoding="utf-8").splitlines()))
     assert row["policy"] == row["scenario"] == "'" + name
     assert Results.load(tmp_path / "episodes.json").groups() == results.groups()
@@ -84,7 +85,8 @@ def test_a_sweep_draws_a_swept_null_and_the_measure_that_it_ranks_by():
         for rule, delay_ms in {"longest": 9.0, "balanced": 7.0}.items():
             row = {"scenario": label, "policy": "greedy", "attachment": rule, "seed": 0}
             results.put(row | {"mean_latency_ms": 1.0, "delay_ms": delay_ms})
-    (chart,) = sweep_charts(results, summarise(results))
+    summary = summarise(results)
+    (chart,) = sweep_charts(results, summary, styles_of(map(entry_of, summary)))
     axes = chart.figure.axes[0]
     assert [tick.get_text() for tick in axes.get_xticklabels()] == ["0.2", "0.4", "null"]
     assert [line.get_ydata().tolist() for line in axes.lines] == [[7] * 3, [9] * 3]

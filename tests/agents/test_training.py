@@ -3,9 +3,12 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from agents.evaluation.play import make_worlds
+from agents.policies import load_agent
 from agents.training import queue_features as q
+from agents.training.config import TrainConfig
 from agents.training.critic import Critic, td_lambda_targets
-from agents.training.worlds import SIZES, draw_mix
+from agents.training.worlds import SIZES, draw_mix, draw_worlds
 from leo_env import load_scenario
 
 VALUES, COSTS = np.array([[9.0, 4.0, 8.0]]), np.array([[100.0, 1.0, 2.0]])
@@ -50,7 +53,7 @@ def test_the_critic_sees_the_waiting_terminals_and_their_overlap():
     queues = np.array([[2, 3, 0, 1, 3, 3], [0, 0, 0, 0, 0, 0], [8, 4, 0, 0.5, 1, 1.5]])
     queues[:, [1, 3, 4, 5]] *= bits
     first, _ = q.describe(world, queues)
-    assert q.bursts_left(queues) == 10
+    assert q.slot_cost(world, queues) == 10
     expected = {
         q.TWO_BURSTS_SLOTS: np.log1p(3),
         q.NEARBY_BURSTS: np.log1p(0.5 * 8),
@@ -75,3 +78,28 @@ def test_the_mix_draws_one_size_at_a_time_and_varies_the_rest():
     assert {world.telescopes.count for world in worlds} == {0, 1, 2, 3}
     assert {world.channels_per_beam for world in worlds} == set(range(2, 9))
     assert 0.45 < np.mean([world.name == "hotspots" for world in worlds]) < 0.67
+
+
+def test_with_classes_a_slot_costs_the_misses_that_the_simulator_then_counts():
+    scenario = load_scenario("deadlines", {"slots": 40})
+    agent = load_agent("graph_untrained")
+    worlds = make_worlds(agent, [scenario])
+    worlds.reset(seed=[0])
+    world, cost = q.world_constants(scenario, *worlds.terminals()[0]), 0.0
+    for _ in range(scenario.slots):
+        (metrics,) = worlds.play([agent], slots=1)
+        cost += q.slot_cost(world, worlds.backlogs()[0])
+    names = list(scenario.traffic.classes)
+    missed = [metrics[f"miss_rate_{name}"] * metrics[f"judged_bursts_{name}"] for name in names]
+    assert missed[0] > 50
+    assert cost == pytest.approx(world.miss_cost @ missed)
+    # Video has twice the weight of voice, and 2.4 times the bursts.
+    assert world.miss_cost[0] / world.miss_cost[1] == pytest.approx(2 / 2.4)
+
+
+def test_the_suite_s_mix_has_every_kind_of_world_in_each_iteration():
+    config = TrainConfig(mix="suite", agent={"name": "graph_joint"})
+    worlds = draw_worlds(config, np.random.default_rng(0))
+    assert {"deadlines", "cells_19", "handhelds", "starlink"} <= {world.name for world in worlds}
+    with pytest.raises(ValueError, match="needs agent=graph"):
+        TrainConfig(mix="suite", agent={"name": "graph_paper"})

@@ -18,7 +18,7 @@ def test_every_policy_plays_under_every_attachment(command, tmp_path, capsys):
     command(
         "evaluate", *SMALL, *settings, "attachments=[highest,my_attachment.FewRivals]", "output=out"
     )
-    assert "÷ greedy / highest" in capsys.readouterr().out
+    assert "÷ greedy /" in capsys.readouterr().out
     command("evaluate", "resume=out", "attachments=[highest,balanced]")
     episodes, summary = rows(tmp_path / "out/episodes.csv"), rows(tmp_path / "out/summary.csv")
     assert (

@@ -34,6 +34,7 @@ def test_a_constellation_s_trace_has_the_classes(command, tmp_path):
     "agent",
     [
         ("agent=graph_paper", "agent.worlds=8", "agent.steps=4", "agent.latency_share=1"),
+        ("agent=graph_joint", "agent.worlds=2", "agent.hidden=4"),
         ("agent=ppo", "agent.reward=missed", "agent.worlds=2", "agent.steps=32"),
     ],
 )

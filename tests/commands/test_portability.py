@@ -43,7 +43,8 @@ def test_both_commands_run_without_posix_calls_into_a_cp1252_pipe(tmp_path):
     assert "greedy: 0/2 after" in err and "greedy: 2/2 after" in err
     assert "試験" in (tmp_path / "b/summary.csv").read_text(encoding="utf-8")
     assert {path.name for path in (tmp_path / "b").iterdir()} == {
-        *("config.yaml", "episodes.csv", "episodes.json", "summary.csv", "report.html")
+        *("config.yaml", "episodes.csv", "episodes.json", "summary.csv", "report.html"),
+        *("summary.tex", "figures"),
     }
 
 

@@ -67,3 +67,16 @@ def test_a_stable_baselines_file_finds_its_shared_policy():
     agent = load_agent(STORED.parent / "v2_stopped/shared_beam_policy.zip")
     played = next(play(agent, load_scenario("tiny", {"slots": 10}), [0]))
     assert played.metrics["mean_latency_ms"] == pytest.approx(2.5)
+
+
+def test_a_run_that_learned_from_deadlines_loads_and_resumes(command, tmp_path):
+    stored = STORED.parent / "v3/graph_joint"
+    assert read_tensors(stored / "policy.safetensors", "policy")[1]["format_version"] == 2
+    assert load_agent(stored).weights.embed.shape == (30, 2)
+    shutil.copytree(stored, tmp_path / "run")
+    command("train", "resume=run", "iterations=3")
+    before, after = (
+        read_tensors(f / "state.safetensors", "run")[0] for f in (stored, tmp_path / "run")
+    )
+    assert after["miss_critic_adam/0/step"] == 1.5 * before["miss_critic_adam/0/step"]
+    assert np.abs(before["policy/deadlines.embed"]).max() > 0

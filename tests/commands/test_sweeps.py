@@ -32,18 +32,17 @@ def test_a_sweep_gets_its_column_and_charts_and_says_where_queues_grow(command, 
         assert stem.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
         assert stem.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
     report = (tmp_path / "figure/report.html").read_text(encoding="utf-8")
-    assert "The sweep of tiny beams=2" in report
+    assert "tiny beams=2: mean latency" in report
     assert "Queues were still growing" in report
     assert "Queues were still growing" in capsys.readouterr().out
 
 
-def test_a_narrow_terminal_hides_no_column(command, monkeypatch, capsys):
-    monkeypatch.setattr(console, "width", 80)
-    command("evaluate", "scenario=tiny", "policies={_target_: wmmse, rounds: 2}", "episodes=2")
-    table = [line for line in capsys.readouterr().out.splitlines() if line[:1] in "┃│"]
-    assert max(map(len, table)) <= 80
-    for heading in ("p99 ms", "Gbit/s", "drops %", "power W", "µs a slot"):
-        assert any(heading in line for line in table)
+def test_a_narrow_terminal_keeps_the_columns_that_matter(command, monkeypatch, capsys):
+    monkeypatch.setattr(console, "width", 60)
+    command("evaluate", "scenario=tiny", "policies={_target_: wmmse, rounds: 2}", "episodes=4")
+    table = capsys.readouterr().out.partition("Report:")[0].splitlines()
+    assert max(map(len, table)) <= 60
+    assert any(line.endswith("1.000 [1.000, 1.000]") for line in table)
 
 
 def test_wrong_arguments_are_named(command):

@@ -46,7 +46,7 @@ def test_an_evaluation_under_one_sky_says_so(tmp_path, capsys):
             results.add(world, "greedy", seed, {"attachment": "longest"} | metrics)
         publish(results, tmp_path, "", None)
         said = capsys.readouterr().out
-        assert ("that one sky" in said, "ping-pong %" in said) == (is_said, True)
+        assert ("that one sky" in said, "ping-pong" in said) == (is_said, True)
 
 
 def test_a_time_lapse_moves_the_satellites_as_real_time_would():

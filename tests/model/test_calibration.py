@@ -7,14 +7,14 @@ import leo_env
 from experiments import calibration
 from leo_env import InputError, load_scenario
 
-SET_1 = {name: case for name, case in calibration.FIRST_CASES.items() if "set1" in name}
-
 
 @pytest.mark.parametrize("reuse", [1, 3])
-@pytest.mark.parametrize("name", SET_1)
-def test_set_1_meets_the_report_s_percentiles(name, reuse):
+@pytest.mark.parametrize("name", calibration.FIRST_CASES)
+def test_both_sets_meet_the_report_s_percentiles(name, reuse):
     ours_db = calibration.percentiles_db(calibration.calibration_map(name, reuse, 20_000))
-    np.testing.assert_allclose(ours_db, calibration.REPORTED_DB[SET_1[name] + reuse // 3], atol=0.3)
+    np.testing.assert_allclose(
+        ours_db, calibration.REPORTED_DB[calibration.FIRST_CASES[name] + reuse // 3], atol=0.3
+    )
 
 
 @pytest.mark.parametrize(("name", "reported_db"), calibration.REPORTED_CNR_DB.items())
