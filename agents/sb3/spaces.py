@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 import leo_env
 from leo_env import InputError
-from leo_env.fast import Shape
+from leo_env.fast import MAX_CLASSES, Shape
 from leo_env.fast import columns as o
 
 ENV_IDS = {

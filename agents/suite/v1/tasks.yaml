@@ -2,7 +2,7 @@
 # No two tasks share a seed, so their errors are independent.
 format_version: 1
 scheduling:
-  paper: {measure: mean_latency_ms, first_seed: 1000, episodes: 16}
+  paper: {measure: mean_latency_ms, first_seed: 1000, episodes: 32}
   hotspots: {measure: mean_latency_ms, first_seed: 2000, episodes: 32}
   metro: {measure: mean_latency_ms, first_seed: 3000, episodes: 24}
   starlink: {measure: mean_latency_ms, first_seed: 4000, episodes: 48}
