@@ -1,12 +1,15 @@
 """The leaderboards, and the suite's tables: `python -m experiments.leaderboard [ENTRY ...]`.
 
 Each entry is played as its command would play it, into outputs/leaderboard, where finished
-episodes are kept. Naming entries plays only those, and writes no table.
+episodes are kept. Naming entries plays only those, and writes no table. Times are measured
+afresh, so leave the machine idle.
 """
 
 import csv
+import dataclasses
 import statistics
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -54,6 +57,7 @@ ENTRIES = {
 _CHARTED = "graph_joint", "local_search_tuned", "wmmse_tuned", "graph_paper"
 # From public measurements at three dishes: aliahan/SatInView, at f06d03f.
 _MEASURED = ["Starlink, as measured", "2.4 to 3.4", "–", "50 to 61"]
+_TIMED_EPISODES = 3
 Episodes = dict[str, dict[Task, list[Row]]]
 
 
@@ -85,19 +89,20 @@ def store_references(tasks: list[Task]) -> None:
         write_csv(path, rows)
 
 
-def _time_to_decide(own: dict[Task, list[Row]]) -> str:
-    """On the task where that is longest."""
-    task = next(iter(own))
-    if task.kind == ATTACHMENT:
-        round_s = max(statistics.fmean(row["round_s"] for row in rows) for rows in own.values())
-        return f"{1e3 * round_s:.0f} ms"
-    slot_ms = (
-        max(statistics.fmean(row["decision_us"] for row in rows) for rows in own.values()) / 1e3
-    )
-    return f"{slot_ms:.2f} ms, {slot_ms / (1e3 * task.scenario.slot_s):.0%}"
+def _time_to_decide(entry: str, tasks: list[Task]) -> str:
+    """On the task where that is longest. Kept episodes may come from a busy machine."""
+    first = [dataclasses.replace(task, seeds=task.seeds[:_TIMED_EPISODES]) for task in tasks]
+    with tempfile.TemporaryDirectory() as folder:
+        groups = played(entry, first, Path(folder)).groups().values()
+    key = "round_s" if tasks[0].kind == ATTACHMENT else "decision_us"
+    longest = max(statistics.median(row[key] for row in rows) for rows in groups)
+    if key == "round_s":
+        return f"{1e3 * longest:.0f} ms"
+    return f"{longest / 1e3:.2f} ms, {longest / 1e6 / tasks[0].scenario.slot_s:.0%}"
 
 
-def _publish(kind: str, episodes: Episodes, scores: list[Row]) -> None:
+def _publish(kind: str, scores: list[Row]) -> None:
+    tasks = tasks_of(SUITE, kind)
     key, time = (
         ("attachments", "a round takes")
         if kind == ATTACHMENT
@@ -107,7 +112,7 @@ def _publish(kind: str, episodes: Episodes, scores: list[Row]) -> None:
         [
             f"`{row['entry']}`",
             with_interval(row["score"], row["score_low"], row["score_high"], 1),
-            _time_to_decide(episodes[row["entry"]]),
+            _time_to_decide(row["entry"], tasks),
             ENTRIES[kind][row["entry"]],
             f"`leo-evaluate suite={SUITE} {key}={row['entry']}`",
         ]
@@ -117,7 +122,7 @@ def _publish(kind: str, episodes: Episodes, scores: list[Row]) -> None:
     publish(
         f"{kind} leaderboard", [["entry", "score [95%]", time, "learned from", "command"], *board]
     )
-    tasks, by_place = tasks_of(SUITE, kind), {(row["entry"], row["task"]): row for row in scores}
+    by_place = {(row["entry"], row["task"]): row for row in scores}
     entries = list(dict.fromkeys(row["entry"] for row in scores))
     cells = [
         [f"`{entry}`", *(f"{by_place[entry, task.name]['score']:.0f}" for task in tasks)]
@@ -200,12 +205,12 @@ def main(only: list[str]) -> None:
             summary += summarise(results)
         if only:
             continue
-        _publish(kind, episodes, scores := scores_of(episodes))
+        _publish(kind, scores := scores_of(episodes))
         own = [
             {
                 k: float(f"{v:.5g}") if isinstance(v, float) else v
                 for k, v in row.items()
-                if "ratio" not in k and "reference" not in k
+                if not any(part in k for part in ("ratio", "reference", "decision_us", "round_s"))
             }
             for row in summary
         ]

@@ -51,8 +51,9 @@ def _fitted_to_suite(config: EvaluateConfig) -> EvaluateConfig:
     """Refuse what a suite fixes. `constellation` then says that the entries are attachments."""
     keys = (each.partition("=")[0].lstrip("+~") for each in HydraConfig.get().overrides.task)
     typed = {key.partition(".")[0] for key in keys}
+    usual = EvaluateConfig(scenario=leo_env.load_scenario("paper"))
     for key in _FIXED_BY_SUITE:
-        if key in typed or getattr(config, key) != getattr(EvaluateConfig(), key):
+        if key in typed or getattr(config, key) != getattr(usual, key):
             raise InputError(
                 f"suite {config.suite} fixes {key}, so that scores can be compared: leave out "
                 f"{key}, or leave out suite to play worlds of your own"

@@ -3,7 +3,7 @@
 import csv
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,8 @@ class Task:
     name: str
     measure: str  # the metric that is scored; less is better
     seeds: range
-    partner: dict[str, Any] | None  # of a flown task: the fixed attachment, or the fixed scheduler
+    # Of a flown task: the fixed attachment, or the fixed scheduler.
+    partner: dict[str, Any] | None = field(hash=False)
 
     @functools.cached_property
     def scenario(self) -> Scenario:

@@ -37,13 +37,15 @@ def rows_of(path):
 
 def replay(task, policy, episodes):
     schedulers, rules = as_played(task, {"entry": policy})
-    return agents.evaluate(schedulers, task.scenario, episodes, task.seeds[0], None, bool(rules), rules or "longest")
+    return agents.evaluate(
+        schedulers, task.scenario, episodes, task.seeds[0], None, bool(rules), rules or "longest"
+    )
 
 
 def test_version_1_never_changes():
     files = sorted(path for path in folder_of("v1").rglob("*") if path.is_file())
     content = "".join(path.read_text(encoding="utf-8") for path in files)
-    assert hashlib.sha256(content.encode()).hexdigest()[:16] == "@@HASH"
+    assert hashlib.sha256(content.encode()).hexdigest()[:16] == "4a3b13a899d429c8"
 
 
 def test_no_two_tasks_share_a_seed_and_none_is_for_training():
@@ -54,22 +56,45 @@ def test_no_two_tasks_share_a_seed_and_none_is_for_training():
 
 @pytest.mark.parametrize("task", TASKS, ids=lambda task: task.scenario.name)
 def test_a_reference_replays_its_stored_episode(task):
-    stored = [row for row in rows_of(folder_of("v1") / "references.csv") if int(row["seed"]) == task.seeds[0]]
+    stored = [
+        row
+        for row in rows_of(folder_of("v1") / "references.csv")
+        if int(row["seed"]) == task.seeds[0]
+    ]
     (row,) = replay(task, policies_by_task("reference", "v1", task.kind)[task.name], 1)
     assert row["bursts"] == int(stored[0]["bursts"])
     # Rounding can tip a search, and the queues then take another course.
-    assert row[task.measure] == pytest.approx(task.reference_values[0], rel=@@TOL)
+    assert row[task.measure] == pytest.approx(task.reference_values[0], rel=0.05)
 
 
-@pytest.mark.parametrize(("name", "throughput_gbps", "latency_ms"), @@PINNED)
-def test_a_plain_policy_shows_a_drift_too_small_for_the_references(name, throughput_gbps, latency_ms):
+@pytest.mark.parametrize(
+    ("name", "throughput_gbps", "latency_ms"),
+    [
+        ("paper", 62.8016, 5.13151),
+        ("hotspots", 30.2456, 52.1389),
+        ("metro", 16.8034, 107.65),
+        ("starlink", 11.4899, 64.6948),
+        ("cells_19", 4.82122, 26.0262),
+        ("cells_37", 9.91373, 17.8369),
+        ("handhelds", 1.41827, 100.421),
+        ("deadlines", 34.2572, 49.2304),
+    ],
+)
+def test_a_plain_policy_shows_a_drift_too_small_for_the_references(
+    name, throughput_gbps, latency_ms
+):
     (row,) = replay(tasks_of("v1", "scheduling", [name])[0], "random_hopping", 1)
-    assert (row["throughput_gbps"], row["mean_latency_ms"]) == pytest.approx((throughput_gbps, latency_ms), rel=1e-4)
+    assert (row["throughput_gbps"], row["mean_latency_ms"]) == pytest.approx(
+        (throughput_gbps, latency_ms), rel=1e-4
+    )
 
 
 def test_a_score_is_the_ratio_of_means_and_the_overall_one_their_geometric_mean():
     tasks = tasks_of("v1", "attachment")
-    values = {task: [k * each for each in task.reference_values] for task, k in zip(tasks, (1, 2, 4), strict=True)}
+    values = {
+        task: [k * each for each in task.reference_values]
+        for task, k in zip(tasks, (1, 2, 4), strict=True)
+    }
     rows = score_rows("mine", values)
     assert [row["task"] for row in rows] == [*(task.name for task in tasks), "overall"]
     for key in ("score", "score_low", "score_high"):
@@ -94,7 +119,11 @@ def test_the_command_and_python_give_the_published_score(command, capsys, tmp_pa
     assert list(row) == ["entry", "task", "value", "reference", "score", "score_low", "score_high"]
     (own,) = agents.score("max_weight_tuned", tasks=["cells_19"])
     assert {key: str(value) for key, value in own.items()} == row
-    (published,) = (each for each in rows_of(ROOT / "docs/tables/scheduling_scores.csv") if (each["entry"], each["task"]) == ("max_weight_tuned", "cells_19"))
+    (published,) = (
+        each
+        for each in rows_of(ROOT / "docs/tables/scheduling_scores.csv")
+        if (each["entry"], each["task"]) == ("max_weight_tuned", "cells_19")
+    )
     assert own["score"] == pytest.approx(float(published["score"]), abs=1)
     record = json.loads((tmp_path / "run/scores.json").read_text(encoding="utf-8"))
     entry = record["entries"]["max_weight_tuned"]
@@ -122,18 +151,30 @@ def test_a_mapping_plays_its_own_tasks_and_resumes_and_merges(command, tmp_path)
     command("evaluate", "merge=parts", "output=merged")
     shutil.copytree(tmp_path / "parts/first", tmp_path / "resumed")
     command("evaluate", "resume=resumed", "tasks=[cells_19,cells_37]")
-    whole, *others = (rows_of(tmp_path / name / "scores.csv") for name in ("whole", "merged", "resumed"))
-    assert [(row["entry"], row["task"]) for row in whole] == [("mine", "cells_19"), ("mine", "cells_37")]
+    whole, *others = (
+        rows_of(tmp_path / name / "scores.csv") for name in ("whole", "merged", "resumed")
+    )
+    assert [(row["entry"], row["task"]) for row in whole] == [
+        ("mine", "cells_19"),
+        ("mine", "cells_37"),
+    ]
     assert others == [whole, whole]
 
-    command("evaluate", "suite=v1", "policies=[{_name_:mine,paper:full_reuse_even}]", "output=parts/other")
+    command(
+        "evaluate",
+        "suite=v1",
+        "policies=[{_name_:mine,paper:full_reuse_even}]",
+        "output=parts/other",
+    )
     with pytest.raises(SystemExit, match="different versions of mine"):
         command("evaluate", "merge=parts", "output=mixed")
 
 
 def test_the_task_s_file_played_outside_the_suite_gets_no_score(command, tmp_path):
     scenario = f"scenario={folder_of('v1') / 'scheduling/paper.yaml'}"
-    command("evaluate", scenario, "seed=1000", "episodes=16", "policies=full_reuse_even", "output=run")
+    command(
+        "evaluate", scenario, "seed=1000", "episodes=16", "policies=full_reuse_even", "output=run"
+    )
     assert not (tmp_path / "run/scores.csv").exists()
 
 
@@ -142,7 +183,9 @@ def test_stored_results_of_the_suite_are_scored_again(command, tmp_path):
     command("evaluate", f"merge={stored}", "output=merged")
     (before,), (now,) = rows_of(stored / "scores.csv"), rows_of(tmp_path / "merged/scores.csv")
     assert float(now["score_low"]) == pytest.approx(float(before["score_low"]))
-    assert json.loads((tmp_path / "merged/scores.json").read_bytes()) == json.loads((stored / "scores.json").read_bytes())
+    assert json.loads((tmp_path / "merged/scores.json").read_bytes()) == json.loads(
+        (stored / "scores.json").read_bytes()
+    )
 
 
 @pytest.mark.parametrize(
