@@ -175,6 +175,16 @@ def tune(task: Task) -> dict[str, Settings]:
     return {policy: dict(tuned[policy]) for policy in sorted(tuned, key=ranks.__getitem__)}
 
 
+def with_reference_first(task: Task, ranked: dict[str, Settings]) -> dict[str, Settings]:
+    """Short episodes can misjudge two close policies, so the best two play the task's length."""
+    finals = {
+        policy: _measure(task, policy, task.scenario, len(task.seeds))(ranked[policy])
+        for policy in list(ranked)[:2]
+    }
+    print(f"{task.name}, at full length: {finals}", flush=True)
+    return {policy: ranked[policy] for policy in sorted(finals, key=finals.__getitem__)} | ranked
+
+
 def main(suite: str) -> None:
     warnings.filterwarnings("ignore", "balanced spreads")
     path = folder_of(suite) / "tuned.yaml"
@@ -183,7 +193,7 @@ def main(suite: str) -> None:
     )
     for task in (task for kind in KINDS for task in tasks_of(suite, kind)):
         if task.name not in known.setdefault(task.kind, {}):
-            known[task.kind][task.name] = tune(task)
+            known[task.kind][task.name] = with_reference_first(task, tune(task))
             text = yaml.safe_dump(known, sort_keys=False, default_flow_style=None, width=200)
             note = "# Written by `python -m experiments.tune`. Each task's reference comes first.\n"
             path.write_text(note + text, encoding="utf-8", newline="\n")

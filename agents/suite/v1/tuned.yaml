@@ -46,8 +46,8 @@ scheduling:
     max_weight: {avoidance: 10, weight_exponent: 0, exponent: 0, headroom: 32}
     longest_queue: {most_coupling: 0.3, exponent: 0.125}
   cells_19:
-    wmmse: {exponent: 0.25, avoidance: 10, rounds: 40}
     local_search: {congestion: 1, crowding: 1, finish_bonus: 0.25, curvature: 0.7, avoidance: 10, edge_exponent: 0.5, headroom: 1.5, patience: 1, moves: 80}
+    wmmse: {exponent: 0.25, avoidance: 10, rounds: 40}
     max_weight: {avoidance: 100, weight_exponent: 0.25, exponent: 0.125, headroom: 4}
     genetic: {exponent: 0.25, mutation: 0.03, population: 12, generations: 24}
     longest_queue: {most_coupling: 0.03, exponent: 0.75}
