@@ -54,6 +54,15 @@ ENTRIES = {
         "longest": _NOTHING,
     },
 }
+# Each problem, with the task and the entry that set its mark.
+_OPEN = {
+    "Learn from random weights on measured latency alone": (OVERALL, "all_edges"),
+    "Learn from random weights with any reward": (OVERALL, "graph_paper"),
+    "Beat a search that is tuned for each task": (OVERALL, "local_search_tuned"),
+    "Schedule phones with weights that also serve dishes": ("handhelds", "graph_joint"),
+    "Meet deadlines, and decide within the slot": ("deadlines", "graph_joint"),
+    "Hand dishes over better than a script": ("starlink_handover", "balanced_tuned"),
+}
 _CHARTED = "graph_joint", "local_search_tuned", "wmmse_tuned", "graph_paper"
 # From public measurements at three dishes: aliahan/SatInView, at f06d03f.
 _MEASURED = ["Starlink, as measured", "2.4 to 3.4", "–", "50 to 61"]
@@ -135,6 +144,15 @@ def _publish(kind: str, scores: list[Row]) -> None:
     )
 
 
+def _publish_open_problems(scores: list[Row]) -> None:
+    marks = {(row["task"], row["entry"]): row["score"] for row in scores}
+    rows = [
+        [problem, task.replace("_", " "), f"{marks[task, entry]:.1f}", f"`{entry}`"]
+        for problem, (task, entry) in _OPEN.items()
+    ]
+    publish("open problems", [["problem", "task", "score to beat", "set by"], *rows])
+
+
 def _publish_tasks() -> None:
     cells, lines = [], []
     for task in (task for kind in KINDS for task in tasks_of(SUITE, kind)):
@@ -195,6 +213,7 @@ def main(only: list[str]) -> None:
     warnings.filterwarnings("ignore", "balanced spreads")
     if unknown := set(only) - {entry for own in ENTRIES.values() for entry in own}:
         raise SystemExit(f"{min(unknown)} is not among ENTRIES")
+    all_scores: list[Row] = []
     for kind in KINDS:
         tasks, episodes, summary = tasks_of(SUITE, kind), Episodes(), []
         if not only:
@@ -206,6 +225,7 @@ def main(only: list[str]) -> None:
         if only:
             continue
         _publish(kind, scores := scores_of(episodes))
+        all_scores += scores
         own = [
             {
                 k: float(f"{v:.5g}") if isinstance(v, float) else v
@@ -218,6 +238,7 @@ def main(only: list[str]) -> None:
         if kind == ATTACHMENT:
             _publish_handovers(episodes)
             _publish_tasks()
+            _publish_open_problems(all_scores)
         else:
             score_chart(
                 [row for row in scores if row["entry"] in _CHARTED], styles_of(_CHARTED)
