@@ -6,7 +6,6 @@ afresh, so leave the machine idle.
 """
 
 import csv
-import dataclasses
 import statistics
 import sys
 import tempfile
@@ -58,15 +57,14 @@ ENTRIES = {
 _OPEN = {
     "Learn from random weights on measured latency alone": (OVERALL, "all_edges"),
     "Learn from random weights with any reward": (OVERALL, "graph_paper"),
-    "Beat a search that is tuned for each task": (OVERALL, "local_search_tuned"),
-    "Schedule phones with weights that also serve dishes": ("handhelds", "graph_joint"),
-    "Meet deadlines, and decide within the slot": ("deadlines", "graph_joint"),
+    "Beat the best scheduler": (OVERALL, "graph_joint"),
+    "Learn to schedule phones as well as a search does": ("handhelds", "local_search_tuned"),
     "Hand dishes over better than a script": ("starlink_handover", "balanced_tuned"),
 }
 _CHARTED = "graph_joint", "local_search_tuned", "wmmse_tuned", "graph_paper"
 # From public measurements at three dishes: aliahan/SatInView, at f06d03f.
 _MEASURED = ["Starlink, as measured", "2.4 to 3.4", "–", "50 to 61"]
-_TIMED_EPISODES = 3
+_TIMED_EPISODES, _TIMED_SLOTS = 5, 150
 Episodes = dict[str, dict[Task, list[Row]]]
 
 
@@ -100,9 +98,15 @@ def store_references(tasks: list[Task]) -> None:
 
 def _time_to_decide(entry: str, tasks: list[Task]) -> str:
     """On the task where that is longest. Kept episodes may come from a busy machine."""
-    first = [dataclasses.replace(task, seeds=task.seeds[:_TIMED_EPISODES]) for task in tasks]
+    short = {"slots": _TIMED_SLOTS, "warm_up_slots": 0}
+    parts = [
+        part._replace(
+            scenario=part.scenario.model_copy(update=short), seeds=part.seeds[:_TIMED_EPISODES]
+        )
+        for part in parts_of([entry], tasks)
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        groups = played(entry, first, Path(folder)).groups().values()
+        groups = evaluate(parts, Path(folder), workers=1)[0].groups().values()
     key = "round_s" if tasks[0].kind == ATTACHMENT else "decision_us"
     longest = max(statistics.median(row[key] for row in rows) for rows in groups)
     if key == "round_s":
