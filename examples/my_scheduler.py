@@ -23,7 +23,7 @@ class ShortestApart:
         for row in np.argsort(slot.backlog_bits):
             if len(rows) < slot.beams and (slot.coupling[row, rows] < self.most_coupling).all():
                 rows.append(row)
-        edge_w = slot.budget_w / (len(rows) * slot.channels)
+        edge_w = min(slot.cap_w, slot.budget_w / (len(rows) * slot.channels))
         return rows, np.full((len(rows), slot.channels), edge_w)
 
 
