@@ -20,7 +20,10 @@ from agents.runs.classes import find_class, make_instance
 from leo_env import InputError
 
 BOUND, ATTACH_ENV_ID = "bound", "LeoAttach-v0"
-_AN_ATTACHMENT = "an attachment: give it in attachments, with constellation=true"
+_AN_ATTACHMENT = (
+    "an attachment: give it in attachments, with constellation=true or a suite, "
+    "or to agents.score with kind='attachment'"
+)
 # A name, a path, `module.Class`, or {"_target_": one of those, and its arguments}.
 Policy = str | os.PathLike[str] | Mapping[str, Any]
 
