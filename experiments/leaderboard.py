@@ -119,7 +119,7 @@ def _publish(kind: str, scores: list[Row]) -> None:
     key, time = (
         ("attachments", "a round takes")
         if kind == ATTACHMENT
-        else ("policies", "time to decide, and ÷ the 2 ms slot")
+        else ("policies", "time to decide, % of the 2 ms slot")
     )
     board = [
         [
@@ -151,7 +151,12 @@ def _publish(kind: str, scores: list[Row]) -> None:
 def _publish_open_problems(scores: list[Row]) -> None:
     marks = {(row["task"], row["entry"]): row["score"] for row in scores}
     rows = [
-        [problem, task.replace("_", " "), f"{marks[task, entry]:.1f}", f"`{entry}`"]
+        [
+            problem,
+            task if task == OVERALL else f"`{task}`",
+            f"{marks[task, entry]:.1f}",
+            f"`{entry}`",
+        ]
         for problem, (task, entry) in _OPEN.items()
     ]
     publish("open problems", [["problem", "task", "score to beat", "set by"], *rows])

@@ -100,7 +100,7 @@ def ranking_chart(summary: list[Row], scenario: Scenario, styles: Styles) -> Cha
 def score_chart(scores: list[Row], styles: Styles) -> Chart:
     tasks = sorted(dict.fromkeys(row["task"] for row in scores), key=lambda task: task != "overall")
     entries, lines = list(dict.fromkeys(row["entry"] for row in scores)), {}
-    axes = _rows_of(tasks, "score; the reference has 100", 0.9 + 0.3 * len(entries))
+    axes = _rows_of(tasks, "score [95%]; the reference has 100", 0.9 + 0.3 * len(entries))
     axes.axvline(100, color="#555555", lw=0.7)
     for row in scores:
         place = tasks.index(row["task"]) + 0.7 * (

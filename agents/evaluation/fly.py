@@ -15,7 +15,7 @@ def fly(
 ) -> Played:
     """`options` are those of `leo_env.fly`."""
     shown = bar or progress_bar(visible=False)
-    task = shown.add_task("  slots", total=scenario.slots)
+    task = shown.add_task(f"  slots of seed {seed}", total=scenario.slots)
     metrics = leo_env.fly(
         lambda row: fresh_copy(agent, seed + row, scenario),
         scenario,

@@ -189,8 +189,8 @@ def _as_arrays(satellite: Satellite, schedule: Any) -> tuple[np.ndarray, np.ndar
 def _explain(fault: int, satellite: Satellite, rows: np.ndarray) -> None:
     if fault == _NO_SUCH_ROW:
         raise InputError(
-            f"the schedule has the rows {rows.tolist()}, but this slot's run from 0 to "
-            f"{satellite.waiting.count - 1}. They are rows of the slot, not slot.terminal's numbers"
+            f"the schedule has the rows {rows.tolist()}, but the slot's rows are 0 to "
+            f"{satellite.waiting.count - 1}. Return rows of the slot, not slot.terminal's numbers"
         )
     if fault == _REPEATED_ROW:
         raise InputError(
