@@ -45,6 +45,8 @@ def plain_errors() -> Iterator[None]:
         return line
 
     warnings.formatwarning = once
+    # Importing torch-geometric sets this off, and a user can do nothing about it.
+    warnings.filterwarnings("ignore", "`torch.jit.script` is deprecated")
     escape_unprintable()
     try:
         yield
