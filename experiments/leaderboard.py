@@ -15,7 +15,7 @@ from pathlib import Path
 from agents.cli.values import written
 from agents.evaluation.charts import score_chart
 from agents.evaluation.results import Results, Row
-from agents.evaluation.run import evaluate
+from agents.evaluation.run import Part, evaluate
 from agents.evaluation.statistics import summarise
 from agents.evaluation.style import journal_style, styles_of
 from agents.evaluation.table import with_interval
@@ -68,13 +68,17 @@ _TIMED_EPISODES, _TIMED_SLOTS = 5, 150
 Episodes = dict[str, dict[Task, list[Row]]]
 
 
-def played(entry: str, tasks: list[Task], below: Path = ROOT / "outputs/leaderboard") -> Results:
-    folder = below / tasks[0].kind / entry
-    folder.mkdir(parents=True, exist_ok=True)
-    results, failures = evaluate(parts_of([entry], tasks), folder, workers=1)
+def _evaluated(parts: list[Part], folder: Path) -> Results:
+    results, failures = evaluate(parts, folder, workers=1)
     if failures:
         raise SystemExit("\n".join(failures))
     return results
+
+
+def played(entry: str, tasks: list[Task], below: Path = ROOT / "outputs/leaderboard") -> Results:
+    folder = below / tasks[0].kind / entry
+    folder.mkdir(parents=True, exist_ok=True)
+    return _evaluated(parts_of([entry], tasks), folder)
 
 
 def store_references(tasks: list[Task]) -> None:
@@ -106,7 +110,7 @@ def _time_to_decide(entry: str, tasks: list[Task]) -> str:
         for part in parts_of([entry], tasks)
     ]
     with tempfile.TemporaryDirectory() as folder:
-        groups = evaluate(parts, Path(folder), workers=1)[0].groups().values()
+        groups = _evaluated(parts, Path(folder)).groups().values()
     key = "round_s" if tasks[0].kind == ATTACHMENT else "decision_us"
     longest = max(statistics.median(row[key] for row in rows) for rows in groups)
     if key == "round_s":

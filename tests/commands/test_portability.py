@@ -39,7 +39,7 @@ def test_both_commands_run_without_posix_calls_into_a_cp1252_pipe(tmp_path):
 
     policies = "policies=['試験',greedy]"
     out, err = run_without_posix(tmp_path, "evaluate.py", *TINY, policies, "episodes=2", "output=b")
-    assert "µs" in out
+    assert "µs a|" in out and " slot|" in out  # the heading takes two lines
     assert "greedy: 0/2 after" in err and "greedy: 2/2 after" in err
     assert "試験" in (tmp_path / "b/summary.csv").read_text(encoding="utf-8")
     assert {path.name for path in (tmp_path / "b").iterdir()} == {
