@@ -9,6 +9,8 @@ from leo_env.allocation.association import PRIORITY_RULES, PriorityRule
 from leo_env.episode.sources import read_elements
 from leo_env.errors import InputError
 from leo_env.inputs.sites import read_sites
+from leo_env.protocols import Agent, Attachment, BatchScheduler, Scheduler
+from leo_env.satellite.kinds import ATTACH_ENV_ID, ENV_KINDS
 from leo_env.satellite.user_rules import PowerProblem, WaitingTerminals
 from leo_env.scenario.loading import describe_error, load_scenario
 from leo_env.scenario.schema import Scenario
@@ -16,10 +18,13 @@ from leo_env.single.bound import latency_bound
 from leo_env.single.own_reward import SlotOutcome
 from leo_env.traffic.cells import hexagon_centres
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ATTACHMENT_RULES",
     "PRIORITY_RULES",
+    "Agent",
+    "Attachment",
+    "BatchScheduler",
     "CoverageMap",
     "InputError",
     "Offer",
@@ -28,6 +33,7 @@ __all__ = [
     "Round",
     "Scenario",
     "ScheduleEnv",
+    "Scheduler",
     "Slot",
     "SlotOutcome",
     "WaitingTerminals",
@@ -65,15 +71,10 @@ def __getattr__(name: str) -> Any:
     return getattr(importlib.import_module(module), attribute)
 
 
-for _id, _name in {
-    "LeoDownlink-v0": "Downlink",
-    "LeoDownlinkJoint-v0": "Joint",
-    "LeoDownlinkSlot-v0": "Slot",
-    "LeoHopping-v0": "Hopping",
-}.items():
+for _id, _kind in ENV_KINDS.items():
     gymnasium.register(
         _id,
-        entry_point=f"leo_env.envs.single:{_name}Env",
-        vector_entry_point=f"leo_env.envs.vector:{_name}VectorEnv",
+        entry_point=f"leo_env.envs.single:{_kind.stem}Env",
+        vector_entry_point=f"leo_env.envs.vector:{_kind.stem}VectorEnv",
     )
-gymnasium.register("LeoAttach-v0", entry_point="leo_env.envs.attach:AttachEnv")
+gymnasium.register(ATTACH_ENV_ID, entry_point="leo_env.envs.attach:AttachEnv")

@@ -26,15 +26,24 @@ from leo_env.compiled.struct import (
 )
 from leo_env.envs.agents import fresh_copy, is_scheduler, reset_agent
 from leo_env.envs.single import STEP_INFO_KEYS
-from leo_env.episode.memory import free_bytes  # noqa: F401
+from leo_env.episode.memory import free_bytes, require_memory  # noqa: F401
 from leo_env.inputs.coastlines import bundled_coastlines  # noqa: F401
 from leo_env.limits import MAX_CLASSES  # noqa: F401
+from leo_env.protocols import BatchAgent  # noqa: F401
 from leo_env.satellite import observation as columns
 from leo_env.satellite.actions import warn_of_masked
 from leo_env.satellite.compiled_agent import CompiledAgent, is_compiled
+from leo_env.satellite.kinds import (  # noqa: F401
+    ATTACH_ENV_ID,
+    DEFAULT_ENV_ID,
+    ENV_KINDS,
+    interface_of,
+    kind_of,
+)
 from leo_env.satellite.observation import Observation, Shape, squash, unsquash
 from leo_env.satellite.totals import LEAST_SINR_DB  # noqa: F401
-from leo_env.scenario.unused import mark_as_set, set_by_user  # noqa: F401
+from leo_env.scenario.unused import FLY_ADVICE, mark_as_set  # noqa: F401
+from leo_env.single.prospects import Prospects  # noqa: F401
 
 __all__ = [
     "STEP_INFO_KEYS",

@@ -17,3 +17,4 @@ MAX_CLASSES = 16
 MAX_SLOTS = 100_000_000
 MAX_PROTECTED = 10_000
 MAX_BURSTS_PER_SLOT = 100_000
+MAX_BURSTS_DRAWN = 20_000_000  # at once by one class, before its terminals' pauses thin them out

@@ -7,11 +7,13 @@ import contextlib
 import functools
 import hashlib
 import logging
+import re
 import sys
 from pathlib import Path
 from typing import Any
 
-_MARKS_OF_COMPILED_CODE = (b"@kernel", b"(Struct)", b"@intrinsic", b"in kernels")
+_COMPILED_CODE = re.compile(rb"@kernel|\(Struct\)|@intrinsic")
+_IMPORT = re.compile(rb"^(?:from [\w.]+ )?import (?:\([^)]*|.*)", re.MULTILINE)
 
 
 def cache_on_disk(dispatcher: Any) -> Any:
@@ -42,11 +44,23 @@ def cache_on_disk(dispatcher: Any) -> Any:
 
 @functools.cache
 def source_digest(package: str) -> str:
-    """A hash of the package's files that hold compiled code."""
-    digest = hashlib.sha256()
-    for folder in getattr(sys.modules.get(package), "__path__", []):
-        for path in sorted(Path(folder).rglob("*.py")):
-            source = path.read_bytes()
-            if any(mark in source for mark in _MARKS_OF_COMPILED_CODE):
-                digest.update(source)
-    return digest.hexdigest()
+    """A hash of the package's files that hold compiled code, and of all that those import.
+
+    A kernel freezes the constants that it reads, wherever they are defined.
+    """
+    folders = getattr(sys.modules.get(package), "__path__", [])
+    paths = sorted(path for folder in folders for path in Path(folder).rglob("*.py"))
+    sources = {path: path.read_bytes() for path in paths}
+    found = {path for path in paths if _COMPILED_CODE.search(sources[path])}
+    needed: set[Path] = set()
+    while found:
+        needed |= found
+        imports = b" ".join(line for path in found for line in _IMPORT.findall(sources[path]))
+        names = set(re.findall(r"\w+", imports.decode(errors="replace")))
+        # Modules are known by their last name alone. Taking a namesake too does no harm.
+        found = {path for path in paths if _module_name(path) in names} - needed
+    return hashlib.sha256(b"".join(sources[path] for path in sorted(needed))).hexdigest()
+
+
+def _module_name(path: Path) -> str:
+    return path.parent.name if path.stem == "__init__" else path.stem

@@ -28,6 +28,7 @@ from leo_env.satellite import stages
 from leo_env.satellite.rules import Rules
 from leo_env.satellite.state import make_satellite, set_members, unplug
 from leo_env.satellite.user_rules import apply_user_rule
+from leo_env.traffic.arrivals import RecordedSource
 from leo_env.traffic.queues import admit, close_slot, make_queues, schedule, settled_ledger
 
 _MOST_LAPSED_INR = 0.2  # of other satellites' interference, for which a time lapse is sound
@@ -80,6 +81,8 @@ class ConstellationEpisode:
         if hasattr(attachment, "reset"):
             attachment.reset(seed)
         self.demand_bps = 1e9 * scenario.traffic.load_gbps * self._demand / self._demand.sum()
+        if isinstance(self._source, RecordedSource):
+            self.demand_bps = self._source.mean_bits_a_slot(self._demand) / scenario.slot_s
         self._centre = Centre(
             scenario,
             self._payload,

@@ -9,6 +9,7 @@ from numba import types
 
 from leo_env.compiled.calls import compile_for
 from leo_env.errors import InputError, NotFiniteError
+from leo_env.protocols import Agent, Scheduler
 from leo_env.satellite.actions import discrete_action, outside_space
 from leo_env.satellite.compiled_agent import CompiledAgent
 from leo_env.satellite.decision import ActionOutsideSpaceError
@@ -65,7 +66,7 @@ def fresh_copy(agent: Any, seed: int, scenario: Scenario | None = None) -> Any:
 
 def is_scheduler(agent: Any) -> bool:
     """Whether it decides with `schedule(slot)`. One that also has `act` is played by that."""
-    return callable(getattr(agent, "schedule", None)) and not hasattr(agent, "act")
+    return isinstance(agent, Scheduler) and not isinstance(agent, Agent)
 
 
 def reset_agent(agent: Any, seed: int, scenario: Scenario | None = None) -> None:

@@ -9,19 +9,18 @@ import numpy as np
 from leo_env.compiled.group import Group
 from leo_env.envs.agents import located, plug_in
 from leo_env.envs.batch import Batch
+from leo_env.envs.for_critics import ForCritics
 from leo_env.errors import InputError
 from leo_env.satellite import stages
 from leo_env.satellite.actions import warn_of_masked
 from leo_env.satellite.compiled_agent import CompiledAgent
 from leo_env.satellite.state import unplug
 from leo_env.single import loop
-from leo_env.single.episode import Episode
 
 
-class CompiledPlay:
+class CompiledPlay(ForCritics):
     """The part of a vector environment that compiled agents use."""
 
-    _episodes: list[Episode]
     _world_group: Group
     _batch: Batch
 
@@ -63,20 +62,6 @@ class CompiledPlay:
             self._world_group.run(loop.rehearse)
         self._resume_all()
         return self.backlogs()
-
-    def backlogs(self) -> list[np.ndarray]:
-        """Each world's queues after the service of the last slot of `play` or `rehearse`.
-
-        A terminal's row holds its bursts, its bits, its first burst's wait in slots, and the bits
-        in its first one, two and three bursts. Five columns follow for each class: the bursts that
-        expire with the slot; the bursts and the bits that outlast it; and for the first of those,
-        the bits to send until it ends, and the slots that it has left.
-        """
-        return [episode.world.backlog.copy() for episode in self._episodes]
-
-    def terminals(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each world, its terminals' beam-to-beam gains and their nominal bits a slot."""
-        return [episode.describe_terminals() for episode in self._episodes]
 
     def _resume_all(self) -> np.ndarray:
         """Run every world's compiled loop. Returns those that stopped short of an action."""

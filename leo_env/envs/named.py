@@ -9,9 +9,9 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from leo_env.constellation.attachment.rules import is_attachment
 from leo_env.constellation.attachment.scripted import ATTACHMENT_RULES
 from leo_env.errors import InputError
+from leo_env.protocols import Agent, Attachment, Scheduler
 
 
 def attachment_of(attachment: Any) -> Any:
@@ -21,7 +21,7 @@ def attachment_of(attachment: Any) -> Any:
     if isinstance(attachment, str | os.PathLike | Mapping):
         return importlib.import_module("agents.policies").load_attachment(attachment)
     attachment = attachment() if isinstance(attachment, type) else attachment
-    if not is_attachment(attachment):
+    if not isinstance(attachment, Attachment | Agent):
         raise InputError(
             f"attachment is {attachment!r}, but must be a name, a path, or an object with "
             "choose(offer), attach(round) or act(observation)"
@@ -32,6 +32,6 @@ def attachment_of(attachment: Any) -> Any:
 def scheduler_of(scheduler: Any) -> Any:
     if isinstance(scheduler, str | os.PathLike):
         return importlib.import_module("agents.policies").load_agent(os.fspath(scheduler))
-    if not (hasattr(scheduler, "act") or hasattr(scheduler, "schedule")):
+    if not isinstance(scheduler, Agent | Scheduler):
         raise InputError(f"scheduler is {scheduler!r}, but must be a policy's name or an agent")
     return scheduler

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
-from gymnasium.envs.registration import load_env_creator
 
 from leo_env.constellation import transmissions
 from leo_env.constellation.episode import ConstellationEpisode
@@ -18,6 +17,7 @@ from leo_env.satellite import stages
 from leo_env.satellite.actions import discrete_action, warn_of_masked
 from leo_env.satellite.compiled_agent import is_compiled
 from leo_env.satellite.decision import act, set_power_matrix
+from leo_env.satellite.kinds import DEFAULT_ENV_ID, kind_of
 from leo_env.satellite.observation import HOPPING, SCHEDULE
 from leo_env.satellite.rules import Rules, make_rules
 from leo_env.satellite.scheduling import Slot, apply_schedule
@@ -85,11 +85,11 @@ class OnBoardAgents:
         self.check_masks()
         self._nodes = nodes = self._episode.nodes
         self._agents = {row: self._agents[row] for row in nodes}
-        for row, agent in self._agents.items():
-            if is_scheduler(agent):
-                nodes[row].satellite.rules.interface = SCHEDULE
         compiled = {row: agent for row, agent in self._agents.items() if is_compiled(agent)}
         self._in_python = [row for row in nodes if row not in compiled]
+        for row in self._in_python:
+            if is_scheduler(self._agents[row]):
+                nodes[row].satellite.rules.interface = SCHEDULE
         plug_in(list(compiled.values()), [nodes[row].satellite for row in compiled])
 
 
@@ -100,20 +100,17 @@ def rules_of(
     options: Mapping[str, Any] | None = None,
 ) -> Rules:
     """The rules of a single-satellite environment with these options: by default, the agent's."""
-    env_id = env_id or getattr(agent, "env_id", "LeoDownlink-v0")
+    env_id = env_id or getattr(agent, "env_id", DEFAULT_ENV_ID)
     options = (getattr(agent, "env_options", None) or {}) if options is None else options
-    spec = gym.spec(env_id)
-    entry = spec.entry_point
-    env_class: Any = load_env_creator(entry) if isinstance(entry, str) else entry
-    if not hasattr(env_class, "interface"):
+    if not (kind := kind_of(env_id)):
         raise InputError(f"{env_id} is not one of leo-env's single-satellite environments")
-    if env_class.interface == HOPPING:
+    if kind.interface == HOPPING:
         raise InputError(f"{env_id} is for one satellite, whose cells stay its own")
-    given = {"power": env_class.default_power, **spec.kwargs, **options}
+    given = {**kind.agent_options, **gym.spec(env_id).kwargs, **options}
     rules = {name: given[name] for name in ("association", "power", "candidates") if name in given}
     if ignored := options.keys() - rules.keys():
         warnings.warn(f"a constellation ignores the option {min(ignored)!r}", stacklevel=3)
-    return make_rules(scenario, env_class.interface, **rules)
+    return make_rules(scenario, kind.interface, **rules)
 
 
 def _decide_in_python(agent: Any, node: Node, scenario: Scenario) -> None:

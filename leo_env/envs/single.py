@@ -47,7 +47,6 @@ def step_info(outcome: Any) -> dict[str, Any]:
 class _SatelliteEnv(gym.Env):
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array"], "render_fps": 25}  # type: ignore[misc]
     interface: ClassVar[int]
-    default_power: ClassVar[str] = "dual"
     _candidates: int | None = None
 
     def __init__(
@@ -66,7 +65,7 @@ class _SatelliteEnv(gym.Env):
         self.observation_space = spaces.observation_space(rules.shape)
         self._actions = rules.shape.actions
         self.action_space = spaces.action_space(rules.shape)
-        if self.interface == SLOT and power != self.default_power:
+        if self.interface == SLOT and power != "dual":
             warnings.warn("the slot environment ignores power: its action sets it", stacklevel=1)
         self._episode = Episode(self.scenario, rules, trace, render_mode is not None)
         self._painter: Any = None
@@ -121,6 +120,11 @@ class _SatelliteEnv(gym.Env):
     def slot(self) -> int:
         """The number of the slot being decided, from 0."""
         return self._episode.satellite.queues.slot
+
+    @property
+    def step_latency_s(self) -> float:
+        """The latency that was run up in the last step, whatever the reward."""
+        return -self._episode.world.outcome[loop.LATENCY_REWARD]
 
     @property
     def memory_bytes(self) -> int:
@@ -195,7 +199,7 @@ class JointEnv(_DiscreteEnv):
     K-means has no part here, so the default, `kmeans`, leaves that to `shortest_first`.
     """
 
-    interface, default_power = JOINT, "weighted_dual"
+    interface = JOINT
 
     def __init__(
         self,
@@ -247,7 +251,7 @@ class HoppingEnv(_SatelliteEnv):
         reward: `"latency"`, `"missed"`, or a function of a `SlotOutcome`.
     """
 
-    interface, default_power = HOPPING, "even"
+    interface = HOPPING
 
     def __init__(
         self,

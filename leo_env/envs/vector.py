@@ -33,6 +33,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
     """
 
     _single: ClassVar[type[single._SatelliteEnv]]
+    steps_in_turn = False  # `agents` sets it where a network takes nearly all of the time
     metadata = {**single.DownlinkEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
@@ -110,7 +111,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
             self._batch.needs_reset[row], self._steps[row] = False, 0
         self._started = True
         observations = self._fresh_observations()
-        self._row_group.run(batch.report)
+        self._row_group.run(batch.report, self.steps_in_turn)
         return observations, self._mask_info(observations)
 
     def step(
@@ -124,7 +125,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         observations, stepped = self._fresh_observations(), ~needs_reset
         info: dict[str, Any] = {}
         try:
-            reached = self._row_group.run(batch.step)
+            reached = self._row_group.run(batch.step, self.steps_in_turn)
         except NotFiniteError as error:
             failed = self._episodes[self._row_group.results.argmin()]
             raise located(error, failed.satellite, failed.seed) from None
@@ -144,7 +145,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         if function := self._envs[0]._reward_function:
             rewards, self._started = np.zeros(self.num_envs), False  # a fault stops the episodes
             for row in np.flatnonzero(outcomes[loop.SLOT_ENDED]).tolist():
-                rewards[row] = own_reward(function, self._episodes[row])
+                rewards[row] = own_reward(function, self._episodes[row], row)
             self._started = True
         for key, values in single.step_info(outcomes).items():
             info[key], info[f"_{key}"] = values, stepped.copy()
@@ -224,6 +225,11 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs
         for env, value in zip(self._envs, values, strict=True):
             setattr(env, name, value)
+
+    @property
+    def step_latency_s(self) -> np.ndarray:
+        """The latency that each world ran up in the last step, whatever the reward."""
+        return -self._batch.outcomes[:, loop.LATENCY_REWARD]
 
     def action_masks(self) -> np.ndarray:
         """Which actions each world allows now."""

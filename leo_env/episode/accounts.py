@@ -73,10 +73,11 @@ class Accounts:
 
 
 def checked(metrics: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
-    """A finished episode's metrics. Only the EPFD margin may be infinite: no flux, no limit."""
+    """A finished episode's metrics. The EPFD margin may be infinite, and a class's figures NaN."""
     for name, value in metrics.items():
         no_flux = name == "epfd_margin_db" and value == math.inf
-        if isinstance(value, float) and not (math.isfinite(value) or no_flux):
+        of_classes = name.startswith(("weighted_miss_rate", "miss_rate_", "mean_latency_ms_"))
+        if isinstance(value, float) and not (math.isfinite(value) or no_flux or of_classes):
             raise NotFiniteError.in_slot(scenario.slots - 1, f"the metric {name}")
     if not metrics["bursts"]:
         when = " after warm_up_slots" if scenario.warm_up_slots else ""
@@ -89,7 +90,7 @@ def checked(metrics: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
         if not metrics[f"judged_bursts_{name}"]:
             warnings.warn(
                 f"scenario {scenario.name}: no burst of the class {name} ended in an episode, so "
-                "its miss rate means nothing, and weighted_miss_rate leaves it out",
+                "it has no miss rate or latency there, and weighted_miss_rate leaves it out",
                 stacklevel=1,
             )
     return metrics

@@ -1,6 +1,7 @@
 """Estimates of the memory that an episode takes, so that what cannot fit is refused at once."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from leo_env.episode.setup import Setup
@@ -33,13 +34,33 @@ def require_memory(needed_bytes: float, what: str, remedy: str) -> None:
 
 
 def free_bytes() -> int:
-    """The least of what the machine, the process's limit and its container leave."""
+    """The least of what the machine, the process's limit and its control groups leave."""
     import psutil  # only large worlds need it
 
     process = psutil.Process()
     used, free = process.memory_info(), [psutil.virtual_memory().available]
     if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         free.append(limit - used.vms)
-    with contextlib.suppress(OSError, ValueError):
-        free.append(int(Path("/sys/fs/cgroup/memory.max").read_bytes()) - used.rss)
+    free += [limit - used.rss for limit in cgroup_limits_bytes()]
     return max(min(free), 0)
+
+
+def cgroup_limits_bytes(root: Path = Path("/")) -> Iterator[int]:
+    """The limits of this process's control groups, v1 or v2, and of every group above them."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text(encoding="utf-8").splitlines()
+    except OSError:  # only Linux has them
+        lines = []
+    for line in ["0::/", *lines]:
+        _, controllers, group = line.split(":", 2)
+        if not controllers:
+            mount, file = root / "sys/fs/cgroup", "memory.max"
+        elif "memory" in controllers.split(","):
+            mount, file = root / "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+        else:
+            continue
+        # A container sees its own group as the top one, so the lower folders may not exist.
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):  # "max" is no limit
+                yield int((mount / folder / file).read_bytes())

@@ -1,5 +1,6 @@
 """What a scenario fixes for all of its episodes, and what a seed adds to it."""
 
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from leo_env.episode import sources
 from leo_env.episode.antennas import patterns_of
+from leo_env.errors import InputError
 from leo_env.inputs.functions import import_function
 from leo_env.inputs.modcods import bundled_modcods
 from leo_env.orbits import earth
@@ -44,6 +46,18 @@ def random_stream(seed: int, part: int) -> np.random.Generator:
     return np.random.default_rng([seed, part])
 
 
+def _warn_of_long_deadlines(scenario: Scenario) -> None:
+    counted = scenario.slots - scenario.warm_up_slots
+    for name, slots in zip(scenario.traffic.classes or (), scenario.deadline_slots, strict=False):
+        if slots > counted:
+            warnings.warn(
+                f"scenario {scenario.name}: no burst of the class {name} can expire in so short an "
+                f"episode. Its deadline is {slots:,} slots and {counted:,} are counted, so "
+                "starving it would miss nothing. Play longer episodes",
+                stacklevel=1,
+            )
+
+
 class Setup:
     """Making one reads every file that the scenario names."""
 
@@ -57,6 +71,9 @@ class Setup:
             (kind.count, sources.listed_receivers_km(kind))
             for kind in (scenario.telescopes, scenario.dishes)
         ]
+        if excess := scenario.excess_of_bursts(self.most_terminals):  # a file's sites count too
+            raise InputError(f"scenario {scenario.name}: {excess}")
+        _warn_of_long_deadlines(scenario)
 
     @property
     def most_terminals(self) -> int:

@@ -70,10 +70,10 @@ _TERMINAL = Quantity(
     dict.fromkeys(("id", "index", "number", "no", "name"), 1.0),
 )
 _CLASS = Quantity("class", "class trafficclass", {"name": 1.0})
-_QUANTITIES = _TIME, _SIZE, _TERMINAL
+_QUANTITIES = _TIME, _SIZE, _TERMINAL, _CLASS
 _GAP_KEYS = "gap_to_next", "gap_from_previous"
 _GAP_ADVICE = "name it with traffic.columns.gap_to_next or .gap_from_previous"
-_ONLY_TIMES = re.compile(r"\s*+(?:\d++ *+(?:\n\s*+|\Z))++")
+_ONE_NUMBER_A_LINE = re.compile(r"\s*+(?:\d++(?:\.\d++)?+ *+(?:\n\s*+|\Z))++")
 _COMPACT_DATE = re.compile(r"20\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d)?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _LARGEST_UNIX_TIME_S = 1e11
@@ -113,21 +113,20 @@ def read_traffic(
         raise InputError(f"{path}: give only one of traffic.columns.{' and .'.join(timing)}")
     if gap_key := next((key for key in _GAP_KEYS if key in given), None):
         given["time"] = given.pop(gap_key)
-    time, size, _ = as_named(_QUANTITIES, given, path)
+    time, size, *_ = as_named(_QUANTITIES, given, path)
     schema = Schema((time, size), limits.MAX_RECORDED_BURSTS, "bursts")
     source = open_table(path, schema)
-    if isinstance(source, str) and _ONLY_TIMES.fullmatch(source):
+    if isinstance(source, str) and _ONE_NUMBER_A_LINE.fullmatch(source):
         raise InputError(
-            f"{path}: one whole number a line is a Mahimahi trace, which records a link's "
-            "capacity, not traffic. A recording needs a time and a size on each row."
+            f"{path}: {_lack_in(source)}. A recording needs a time and a size on each row."
         )
     table = as_table(source, path, schema)
     by_position = table.header is None and not {"time", "size"} <= given.keys()
-    time, size, owner = as_named(
+    time, size, owner, kind_of_burst = as_named(
         _QUANTITIES, _by_position(table, given) if by_position else given, path
     )
     found = time.require(table), size.require(table), owner.find_optional(table)
-    class_column = _CLASS.find_optional(table) if classes else None
+    class_column = kind_of_burst.find_optional(table) if classes else None
     kind = _kinds(table, class_column, classes, path) if classes else None
     bits, label = _bits(table, found[1], size.chosen_unit), table.label(found[0].position)
     time_s = _summed_gaps_s(table, found[0], gap_key) if gap_key else _time_s(table, found[0])
@@ -145,7 +144,8 @@ def read_traffic(
     if given or not by_position:  # or else the warning about the header has said so
         table.warn_of_unread(
             {column.position for column in (*found, class_column) if column},
-            "Only a time, a size and a terminal are; traffic.columns names them.",
+            "Only a time, a size, a terminal and, with traffic.classes, a class are; "
+            "traffic.columns names them.",
         )
     # Sorting is stable, so bursts at one time keep the file's order.
     order = np.argsort(time_s, kind="stable")
@@ -158,19 +158,35 @@ def read_traffic(
     return Recording(time_s, bits[order], addressees, None if kind is None else kind[order])
 
 
+def _lack_in(text: str) -> str:
+    """For one number a line. Times never fall, and a list of sizes does."""
+    numbers = np.array(text.split(), float)
+    if numbers[-1] == numbers[0] or (np.diff(numbers) < 0).any():
+        return "there are no times: each line has one number, and they do not rise"
+    if "." in text:
+        return "there are no sizes: each line has one number, and they rise as times do"
+    return (
+        "one rising whole number a line is a Mahimahi trace, which records a link's capacity, "
+        "not traffic"
+    )
+
+
 def _kinds(
     table: Table, column: Column | None, classes: Mapping[str, int], path: FilePath
 ) -> np.ndarray:
     if column is None:
         raise InputError(
             f"{path}: the scenario has traffic.classes, but this recording names none: give it a "
-            "column headed class"
+            "column headed class, or name its column with traffic.columns.class"
         )
     loose = {_loosely(name): number for name, number in classes.items()}
     names = [str(cell).strip() for cell in table.columns[column.position]]
     numbers = {name: classes.get(name, loose.get(_loosely(name))) for name in dict.fromkeys(names)}
     for name in (name for name, number in numbers.items() if number is None):
-        raise InputError(f"{path}: the class {name!r} is not one of {', '.join(classes)}")
+        place = table.place(names.index(name), column.position)
+        if not name:
+            raise InputError(f"{path}: {place} has no class")
+        raise InputError(f"{path}, {place}: the class {name!r} is not one of {', '.join(classes)}")
     return np.array([numbers[name] for name in names])
 
 

@@ -16,6 +16,7 @@ MAX_RAIN_DB = 300.0  # far past any usable link; it keeps the arithmetic finite
 class Links(Struct):
     """Rows are terminals and columns are channels."""
 
+    identity: Ints  # its number in a trace. One that takes over a row gets the next.
     position_km: Floats2
     zenith: Floats2
     rain_db: Floats  # at 12 GHz
@@ -45,6 +46,7 @@ def make_links(terminals: int, channels: int) -> Links:
             name: np.zeros(terminals)
             for name in ("rain_db", "shadowing", "atmosphere_db", "range_km", "nominal_bps")
         },
+        identity=np.arange(terminals),
         bearing=np.zeros((terminals, 2)),
         reachable=np.zeros(terminals, bool),
         ready_slot=np.zeros(terminals, int),

@@ -105,8 +105,9 @@ def paint_map(episode: ConstellationEpisode) -> np.ndarray:
         figure.colorbar(
             drawn[layer], figure.add_axes((left, 0.22, 0.014, 0.65)), label=label, extend="max"
         )
-    title = f"{scenario.name} at {queues.slot * scenario.slot_s:.2f} s"
+    title = f"{canvas.short_name(scenario.name)} at {queues.slot * scenario.slot_s:.2f} s"
     if queues.slot:
-        title += f": mean latency so far {episode.metrics_so_far()['mean_latency_ms']:.1f} ms"
+        mean_ms = episode.metrics_so_far()["mean_latency_ms"]
+        title += ", " + canvas.latency_so_far(mean_ms, queues.slot <= scenario.warm_up_slots)
     axes.set_title(title, parse_math=False)
     return canvas.to_rgb(figure)

@@ -30,11 +30,16 @@ class SatellitePainter:
         if moment != self._drawn:
             figure = canvas.new_figure(864, 448)
             draw_ground = _draw_cells if episode.scenario.cells.count else _draw_footprint
-            draw_ground(figure.add_axes((0.0, 0.03, 0.52, 0.88)), episode, snapshot)
+            draw_ground(figure.add_axes((0.0, 0.03, 0.52, 0.86)), episode, snapshot)
             _draw_power(figure.add_axes((0.62, 0.6, 0.37, 0.33)), episode, snapshot)
             _draw_latency(figure.add_axes((0.62, 0.1, 0.36, 0.32)), episode, snapshot)
             self._drawn, self._frame = moment, canvas.to_rgb(figure)
         return self._frame.copy()
+
+
+def _set_title(axes: Any, episode: Episode, size: str) -> None:
+    name, slot = canvas.short_name(episode.scenario.name), episode.satellite.queues.slot
+    axes.set_title(f"{name}\nslot {slot}, {size}", parse_math=False)
 
 
 def _draw_footprint(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
@@ -66,10 +71,7 @@ def _draw_footprint(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
     limits = (-1.08 * radius_km, 1.08 * radius_km)
     axes.set(xlim=limits, ylim=limits, aspect="equal")
     axes.axis("off")
-    axes.set_title(
-        f"{scenario.name}: slot {queues.slot}, footprint {2 * radius_km:,.0f} km across",
-        parse_math=False,
-    )
+    _set_title(axes, episode, f"footprint {2 * radius_km:,.0f} km across")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.04), ncols=3, frameon=False)
     axes.figure.colorbar(dots, ax=axes, label="backlog, Mbit", shrink=0.7, pad=0.0)
 
@@ -100,10 +102,7 @@ def _draw_cells(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
     axes.set(aspect="equal")
     axes.autoscale_view()
     axes.axis("off")
-    title = (
-        f"{scenario.name}: slot {queues.slot}, cells {2 * scenario.cells.radius_km:,.0f} km across"
-    )
-    axes.set_title(title, parse_math=False)
+    _set_title(axes, episode, f"cells {2 * scenario.cells.radius_km:,.0f} km across")
     key = Patch(fc="none", ec=canvas.BEAM_COLOUR, lw=2.5, label="lit in the last slot")
     axes.legend(handles=[key], loc="upper center", bbox_to_anchor=(0.5, 0.02), frameon=False)
     axes.figure.colorbar(cells, ax=axes, label="backlog, Mbit", shrink=0.7, pad=0.0)
@@ -134,8 +133,10 @@ def _draw_latency(axes: Any, episode: Episode, snapshot: Snapshot) -> None:
     slots = np.arange(0, now, snapshot.slots_a_point) + snapshot.slots_a_point
     slot_ms = scenario.slot_s * 1e3
     mean_ms = slot_ms * snapshot.mean_charge_slots[: len(slots)]
-    axes.plot(slot_ms * np.minimum(slots, now), mean_ms, color=canvas.BEAM_COLOUR)
+    counted = mean_ms > 0
+    axes.plot(slot_ms * np.minimum(slots, now)[counted], mean_ms[counted], color=canvas.BEAM_COLOUR)
     axes.set(xlim=(0, scenario.slots * slot_ms), xlabel="time, ms", ylabel="ms")
     axes.set_ylim(0, 1.15 * max(mean_ms.max(initial=0), slot_ms))
-    axes.set_title(f"mean latency so far: {mean_ms[-1]:.1f} ms" if now else "mean latency so far")
+    warming_up = scenario.warm_up_slots > 0 and now <= scenario.warm_up_slots
+    axes.set_title(canvas.latency_so_far(mean_ms[-1] if now else None, warming_up))
     axes.spines[["top", "right"]].set_visible(False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from leo_env.compiled.struct import Struct
 from leo_env.errors import InputError
+from leo_env.satellite.kinds import interface_of
 from leo_env.satellite.observation import EDGE, JOINT, Observation, Shape
 
 
@@ -36,7 +37,7 @@ class CompiledAgent:
     def memory(self, shape: Shape) -> Any:
         """The memory for this episode, made on first use."""
         if self._observation is None or self._observation.shape != shape:
-            if shape.interface != (JOINT if "Joint" in self.env_id else EDGE):
+            if shape.interface != (JOINT if interface_of(self.env_id) == JOINT else EDGE):
                 raise InputError(
                     f"{type(self).__name__} plays in {self.env_id}, not in this environment"
                 )

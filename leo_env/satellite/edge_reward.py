@@ -6,6 +6,9 @@ so each beam has the weight w = (that urgency ÷ its mean over the beams) ** 0.7
     w × the nats that it would carry  −  Σ over the channel's other beams, w × the nats they lose
 
 if it were switched on at a trial power while the others kept theirs. Moving on earns nothing.
+
+A learner may say for itself what a bit is worth at each terminal. Then w is that worth ÷ its mean,
+and no script has a part in the reward.
 """
 
 import math
@@ -30,6 +33,7 @@ class EdgeReward(Struct):
     """With an empty `weight`, nothing is worked out."""
 
     weight: Floats
+    bit_worth: Floats  # a learner's, for each terminal; if empty, the scripted urgency serves
     worth_before: float  # of the allocation, before the agent's weights
 
 
@@ -45,7 +49,7 @@ def reward_of(reward: EdgeReward, satellite: Satellite, action: int) -> float:
         reward.worth_before = _worth(reward, satellite)
     elif action != move_on and satellite.observation.action_mask[action] > 0.0:
         if satellite.stage == stages.PICK:
-            return _pick_reward(satellite, action - move_on - 1)
+            return _pick_reward(reward, satellite, action - move_on - 1)
         if satellite.graph.edge_total == 0:
             _set_weights(reward, satellite)
         return _link_reward(reward, satellite, action)
@@ -59,18 +63,25 @@ def reward_of_weights(reward: EdgeReward, satellite: Satellite) -> float:
 
 
 @kernel
-def _urgency(satellite: Satellite, u: int) -> float:
+def _urgency(reward: EdgeReward, satellite: Satellite, u: int) -> float:
+    if len(reward.bit_worth):
+        return reward.bit_worth[u]
     return queues.urgency(satellite.queues, u, 0.02 * satellite.payload.burst_bits)
+
+
+@kernel
+def _as_weight(reward: EdgeReward, relative_urgency: float) -> float:
+    return relative_urgency if len(reward.bit_worth) else relative_urgency**_EXPONENT
 
 
 @kernel
 def _set_weights(reward: EdgeReward, satellite: Satellite) -> None:
     used, total = satellite.allocation.used, 0.0
     for b in range(used):
-        reward.weight[b] = _urgency(satellite, satellite.served[b, 0])
+        reward.weight[b] = _urgency(reward, satellite, satellite.served[b, 0])
         total += reward.weight[b]
     for b in range(used):
-        reward.weight[b] = (reward.weight[b] * used / total) ** _EXPONENT
+        reward.weight[b] = _as_weight(reward, reward.weight[b] * used / total)
 
 
 @kernel
@@ -91,31 +102,31 @@ def _link_reward(reward: EdgeReward, satellite: Satellite, b: int) -> float:
 
 
 @kernel
-def _pick_reward(satellite: Satellite, candidate: int) -> float:
+def _pick_reward(reward: EdgeReward, satellite: Satellite, candidate: int) -> float:
     """w × the nats on a mean channel under even full reuse, beside the beams already aimed."""
     waiting, links, payload = satellite.waiting, satellite.links, satellite.payload
     u, total, overlap, nats = waiting.terminal[waiting.chosen[candidate]], 0.0, 0.0, 0.0
     for row in waiting.chosen[: waiting.chosen_count]:
-        total += _urgency(satellite, waiting.terminal[row])
+        total += _urgency(reward, satellite, waiting.terminal[row])
     for b in range(satellite.allocation.used):
         aimed = links.direction[satellite.served[b, 0]]
         overlap += gain_between(payload.transmit, aimed, links.direction[u])
     overlap /= peak_gain(payload.transmit)
     for floor_w in links.floor_w[u]:
         nats += math.log1p(1.0 / (floor_w / payload.even_power_w + overlap))
-    weight = (_urgency(satellite, u) * waiting.chosen_count / total) ** _EXPONENT
+    weight = _as_weight(reward, _urgency(reward, satellite, u) * waiting.chosen_count / total)
     return weight * nats / links.floor_w.shape[1]
 
 
 @kernel
 def _worth(reward: EdgeReward, satellite: Satellite) -> float:
-    """Σ w × the useful nats on a mean channel, plus the bursts that the slot would finish."""
+    """Σ w × the useful nats on a mean channel. The script adds the bursts that would finish."""
     a, worth = satellite.allocation, 0.0
     for b in range(a.used):
         u, nats = satellite.served[b, 0], carried_nats(a, b)
-        queues.profile(
-            satellite.queues, u, nats / satellite.payload.nats_per_bit, satellite.profile
-        )
-        worth += satellite.queues.length[u] - satellite.profile[queues.BURSTS]
+        if not len(reward.bit_worth):
+            bits = nats / satellite.payload.nats_per_bit
+            queues.profile(satellite.queues, u, bits, satellite.profile)
+            worth += satellite.queues.length[u] - satellite.profile[queues.BURSTS]
         worth += reward.weight[b] * min(nats, a.need_nats[b]) / a.edges.shape[1]
     return worth

@@ -66,10 +66,15 @@ class Slot:
 
     @functools.cached_property
     def terminal(self) -> np.ndarray:
-        """(rows,): a number that stays with the terminal, or cell, from slot to slot."""
+        """(rows,): its number. When a terminal is handed over, its replacement takes that."""
         terminal = self._live.waiting.terminal[: self._rows].copy()
         terminal.flags.writeable = False  # the other arrays are looked up by it
         return terminal
+
+    @functools.cached_property
+    def trace_terminal(self) -> np.ndarray:
+        """(rows,): its number in a trace, which no other terminal ever has."""
+        return self._live.links.identity[self.terminal]
 
     @functools.cached_property
     def position_km(self) -> np.ndarray:

@@ -17,7 +17,7 @@ class WaitingTerminals(NamedTuple):
 
     Attributes:
         beams: B. The others have a row for each terminal that waits.
-        terminal: A number that stays with the terminal from slot to slot.
+        terminal: Its number. When a terminal is handed over, its replacement takes that.
         position_km: Earth-fixed.
         direction: The unit vector from the satellite.
         backlog_bits: All that waits.

@@ -103,7 +103,7 @@ def _dotted_keys(model: type[pydantic.BaseModel]) -> Iterator[str]:
     for key, field in model.model_fields.items():
         if isinstance(field.default, pydantic.BaseModel):
             yield from (f"{key}.{each}" for each in _dotted_keys(type(field.default)))
-        yield key
+        yield field.alias or key
 
 
 def _names() -> list[str]:
@@ -179,7 +179,20 @@ def _leaves(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str
 def _set(settings: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     if key.startswith("constellation.shells."):  # an item of the default needs its list
         settings = _with({"constellation": {"shells": [{}]}}, [], settings)
+    section, _, name = key.rpartition(".")
+    if section == "traffic.classes" and value is None:
+        return _without_class(settings, name)
     return _with(settings, key.split("."), value)
+
+
+def _without_class(settings: dict[str, Any], name: str) -> dict[str, Any]:
+    traffic = dict(settings.get("traffic") or {})
+    classes = dict(traffic.get("classes") or {})
+    if classes.pop(name, None) is None:
+        raise InputError(f"traffic.classes.{name} is null, but there is no such class to drop")
+    if not classes:
+        raise InputError("that drops every class: set traffic.classes itself to null, and a load")
+    return settings | {"traffic": traffic | {"classes": classes}}
 
 
 def _with(settings: Any, path: list[str], value: Any) -> Any:

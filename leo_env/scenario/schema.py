@@ -1,6 +1,7 @@
 """A world, typed and validated. Every default of the model is written here, and only here."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -13,6 +14,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     PrivateAttr,
+    model_serializer,
     model_validator,
 )
 
@@ -108,6 +110,11 @@ class TrafficColumns(Section):
     terminal: Column = None
     time_unit: str | None = None
     size_unit: str | None = None
+    class_: Column = Field(None, alias="class")
+
+    @model_serializer(mode="wrap")
+    def _under_their_keys(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        return {key.removesuffix("_"): value for key, value in dump(self).items()}
 
 
 class PatternColumns(Section):
@@ -162,6 +169,12 @@ class TrafficClass(Section):
         """The mean, of Poisson bursts."""
         return 1e6 * (self.mean_burst_mbit or 20)
 
+    def bursts_per_s(self, terminals: int) -> float:
+        """Frames count even while their terminal is off."""
+        if self.frames_per_s:
+            return terminals * self.frames_per_s
+        return 1e9 * self.load_gbps / self.burst_bits
+
     @property
     def size_sigma(self) -> float:
         """Of the logarithm of a size."""
@@ -169,7 +182,13 @@ class TrafficClass(Section):
         return usual if self.burst_sigma is None else self.burst_sigma
 
 
-ClassName = Annotated[str, Field(pattern=r"^\w+$")]
+def _as_class_name(name: Any) -> str:
+    if not re.fullmatch(r"\w+([ -]+\w+)*", str(name)):
+        raise ValueError("a class's name is letters and digits, with _, - or spaces between them")
+    return str(name)
+
+
+ClassName = Annotated[str, BeforeValidator(_as_class_name)]
 
 
 class Traffic(Section):
@@ -294,6 +313,12 @@ class Dishes(Receivers):
     arc_longitude_deg: Longitude | None = None  # each dish's own longitude
 
 
+def _excess(keys: str, bursts: float, when: str, limit: int) -> str | None:
+    if bursts <= limit:
+        return None
+    return f"{keys} give {bursts:,.0f} bursts {when}, over the limit of {limit:,}"
+
+
 @dataclass
 class _SetByUser:
     """Where the values came from, which is no part of what a scenario equals."""
@@ -353,16 +378,42 @@ class Scenario(Section):
         return self.power_budget_w or self.cap_w * self.channels * self.power_budget_beams
 
     @property
+    def _assumed_terminals(self) -> int:
+        return self.cells.count or self.terminals.drawn or 100
+
+    @property
     def bursts_per_slot(self) -> float:
-        traffic, terminals = self.traffic, self.cells.count or self.terminals.drawn or 100
+        traffic, terminals = self.traffic, self._assumed_terminals
         if not traffic.classes:
             return traffic.load_gbps * 1e3 * self.slot_s / traffic.mean_burst_mbit
-        return self.slot_s * sum(
-            terminals * each.frames_per_s
-            if each.frames_per_s
-            else 1e9 * each.load_gbps / each.burst_bits
-            for each in traffic.classes.values()
-        )
+        return self.slot_s * sum(each.bursts_per_s(terminals) for each in traffic.classes.values())
+
+    def excess_of_bursts(self, terminals: int) -> str | None:
+        """If the traffic would draw too many bursts, the message that names the keys to blame."""
+        traffic, most = self.traffic, limits.MAX_BURSTS_PER_SLOT
+        if traffic.file:
+            return None
+        if not traffic.classes:
+            count, keys = self.bursts_per_slot / traffic.on_share, "load_gbps and .mean_burst_mbit"
+            if traffic.on_share < 1:
+                keys = "load_gbps, .mean_burst_mbit and .on_share"
+            return _excess(f"traffic.{keys}", count, "a slot", most)
+        count = 0.0
+        for name, each in traffic.classes.items():
+            place, per_s = f"traffic.classes.{name}", each.bursts_per_s(terminals)
+            count, block_s = count + per_s * self.slot_s, self.block_slots * self.slot_s
+            if each.frames_per_s:  # jitter holds frames back for up to 4 σ
+                keys = f"{place}.frames_per_s and {terminals:,} terminals"
+                drawn, drawn_keys = per_s * 4e-3 * each.jitter_ms, "jitter_ms and .frames_per_s"
+            else:  # they are drawn as if every terminal were on
+                keys = f"{place}.load_gbps and .mean_burst_mbit"
+                drawn = per_s * block_s * (1 / each.on_share - 1)
+                drawn_keys = "on_share, .load_gbps and .mean_burst_mbit"
+            if excess := _excess(keys, count, "a slot", most) or _excess(
+                f"{place}.{drawn_keys}", drawn, "to draw at once", limits.MAX_BURSTS_DRAWN
+            ):
+                return excess
+        return None
 
     @property
     def deadline_slots(self) -> list[int]:
@@ -413,12 +464,8 @@ class Scenario(Section):
             )
         if self.channels * self.channel_mhz >= 2e3 * self.centre_ghz:
             raise ValueError("channels × channel_mhz reaches below 0 Hz from centre_ghz")
-        drawn = self.bursts_per_slot / self.traffic.on_share  # as if every terminal were on
-        if drawn > limits.MAX_BURSTS_PER_SLOT and not self.traffic.file:
-            raise ValueError(
-                f"traffic.load_gbps and traffic.mean_burst_mbit give {drawn:,.0f} "
-                f"bursts a slot, over the limit of {limits.MAX_BURSTS_PER_SLOT:,}"
-            )
+        if excess := self.excess_of_bursts(self._assumed_terminals):
+            raise ValueError(excess)
         for kind in ("telescopes", "dishes"):
             listed = getattr(self, kind).channels or ()
             if listed != "all" and any(not 0 <= m < self.channels for m in listed):

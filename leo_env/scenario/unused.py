@@ -1,5 +1,6 @@
 """The keys that a user set, and that the rest of the scenario leaves without effect."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 from leo_env.scenario.schema import Receivers, Scenario
 
 Unused = Iterator[tuple[str, str]]  # keys with spaces between them, and the reason
+FLY_ADVICE = "To fly the whole constellation, set constellation=true"
+_BESSEL_HALF_POWER = 1.6163  # the x at which (2 J₁(x) / x)² is a half
 
 
 def mark_as_set(scenario: Scenario, keys: Iterable[str]) -> Scenario:
@@ -39,7 +42,7 @@ def warn_of_unused(scenario: Scenario, whole_constellation: bool) -> None:
         "": _radio(scenario),
         "constellation.": _constellation(scenario, whole_constellation),
         "terminals.": _terminals(scenario),
-        "traffic.": _traffic(scenario, whole_constellation),
+        "traffic.": _traffic(scenario),
         "antennas.": _antennas(scenario),
         "telescopes.": _receivers(scenario.telescopes),
         "dishes.": _receivers(scenario.dishes),
@@ -76,7 +79,7 @@ def _constellation(scenario: Scenario, whole: bool) -> Unused:
         yield "window_s neighbours", "the whole constellation is flown"
     else:
         keys = "handover_delay_s reassign_s arc_avoidance_deg start_spread_s time_lapse"
-        yield keys, "one satellite is played: set constellation=true to fly them all"
+        yield keys, f"one satellite is played. {FLY_ADVICE}"
 
 
 def _terminals(scenario: Scenario) -> Unused:
@@ -93,7 +96,7 @@ def _terminals(scenario: Scenario) -> Unused:
         yield "clustered_share spread_km", "terminals.clusters is 0"
 
 
-def _traffic(scenario: Scenario, whole: bool) -> Unused:
+def _traffic(scenario: Scenario) -> Unused:
     traffic = scenario.traffic
     if source := next(
         (key for key in ("file", "function", "classes") if getattr(traffic, key)), ""
@@ -102,9 +105,11 @@ def _traffic(scenario: Scenario, whole: bool) -> Unused:
         yield "burst_sigma on_share mean_on_s", reason
         yield "mean_burst_mbit", f"{reason}. It only scales what schedulers are shown"
         if traffic.file and not traffic.classes:
-            yield "load_gbps", reason + ". Only attachments read it, as the demand" * whole
+            yield "load_gbps", reason
     if not traffic.file:
         yield "columns replay", "there is no traffic.file"
+    if not traffic.classes:
+        yield "columns.class", "there are no traffic.classes"
     if traffic.on_share == 1:
         yield "mean_on_s", "traffic.on_share is 1"
 
@@ -116,7 +121,7 @@ def _antennas(scenario: Scenario) -> Unused:
         yield "transmit_pattern transmit_aperture_m", "a pattern of your own replaces it"
     elif antennas.transmit_pattern != "bessel":
         yield "transmit_aperture_m", f"the {antennas.transmit_pattern} pattern has no aperture"
-    if own_transmit or antennas.transmit_pattern == "bessel":
+    if own_transmit or (antennas.transmit_pattern == "bessel" and not _is_true_width(scenario)):
         yield (
             "half_beamwidth_deg",
             "the pattern fixes the beam. It only says which terminals are near",
@@ -131,6 +136,13 @@ def _antennas(scenario: Scenario) -> Unused:
     for end in ("transmit", "receive"):
         if not getattr(antennas, f"{end}_file"):
             yield f"{end}_columns", f"there is no antennas.{end}_file"
+
+
+def _is_true_width(scenario: Scenario) -> bool:
+    """Whether `half_beamwidth_deg` is, within 5%, where the Bessel pattern has fallen by 3 dB."""
+    antennas, wavelength_m = scenario.antennas, 0.299792458 / scenario.centre_ghz
+    sine = _BESSEL_HALF_POWER * wavelength_m / (math.pi * antennas.transmit_aperture_m)
+    return math.isclose(math.sin(math.radians(antennas.half_beamwidth_deg)), sine, rel_tol=0.05)
 
 
 def _receivers(kind: Receivers) -> Unused:

@@ -20,9 +20,10 @@ from leo_env.satellite.state import make_satellite, set_members, set_receivers
 from leo_env.satellite.totals import make_totals
 from leo_env.satellite.user_rules import apply_user_rule
 from leo_env.scenario.schema import Region, Scenario
-from leo_env.scenario.unused import warn_of_unused
+from leo_env.scenario.unused import FLY_ADVICE, warn_of_unused
 from leo_env.single import loop
 from leo_env.single.scene import Scene
+from leo_env.single.shared_memory import noticing_shared_memory
 from leo_env.single.snapshot import Snapshot, make_snapshot
 from leo_env.single.trace import Trace
 from leo_env.traffic.queues import CLASS_COLUMNS, PROFILE_COLUMNS, hand_over, make_queues, schedule
@@ -81,10 +82,12 @@ class Episode:
             overloaded = scenario.traffic.load_gbps > most_gbps and not scenario.traffic.file
             meant_for_many |= overloaded and not seen.all()
         if meant_for_many:
+            load = f"load, {scenario.traffic.load_gbps:g} Gbit/s,"
+            if scenario.traffic.file:
+                load = "recording"
             warnings.warn(
-                f"scenario {scenario.name} is played on one satellite, so the whole region's load, "
-                f"{scenario.traffic.load_gbps:g} Gbit/s, lands on that one. To fly the whole "
-                "constellation, set constellation=true",
+                f"scenario {scenario.name} is played on one satellite, so the whole region's "
+                f"{load} lands on that one. {FLY_ADVICE}",
                 stacklevel=1,
             )
 
@@ -125,7 +128,9 @@ class Episode:
     def serve_loop(self) -> None:
         """Do what the compiled loop stopped for: a user's rule, or the step to the next slot."""
         if self.satellite.stage != stages.SENT:
-            apply_user_rule(self.satellite, self.rules)
+            role = "power" if self.satellite.stage == stages.USER_POWER else "association"
+            with noticing_shared_memory(getattr(self.rules, role), role, self):
+                apply_user_rule(self.satellite, self.rules)
             return
         if self.trace:
             self.trace.add_slot()

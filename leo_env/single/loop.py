@@ -162,15 +162,15 @@ def rehearse(world: World) -> int:
 def _note_backlog(world: World) -> None:
     satellite = world.satellite
     for u in range(len(world.backlog)):
-        _profile(satellite.queues, u, 0.0, world.backlog[u])
+        profile_after(satellite.queues, u, 0.0, world.backlog[u])
     for b in range(satellite.allocation.used):
         for turn, u in enumerate(satellite.served[b]):
             if u >= 0:
-                _profile(satellite.queues, u, satellite.sent_bits[b, turn], world.backlog[u])
+                profile_after(satellite.queues, u, satellite.sent_bits[b, turn], world.backlog[u])
 
 
 @kernel
-def _profile(queues: Queues, u: int, sent_bits: float, out: np.ndarray) -> None:
+def profile_after(queues: Queues, u: int, sent_bits: float, out: np.ndarray) -> None:
     profile(queues, u, sent_bits, out)
     if queues.classes:
         profile_classes(queues, u, sent_bits, out[PROFILE_COLUMNS:])

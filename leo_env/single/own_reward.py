@@ -10,6 +10,7 @@ import numpy as np
 from leo_env.errors import InputError
 from leo_env.single import loop
 from leo_env.single.episode import Episode
+from leo_env.single.shared_memory import noticing_shared_memory
 
 
 class SlotOutcome(NamedTuple):
@@ -23,6 +24,7 @@ class SlotOutcome(NamedTuple):
         delivered_bits: (terminals,): in this slot.
         backlog_bits: (terminals,): what still waits.
         episode_bits: (terminals,): delivered since the episode began.
+        world: Its row in a vector environment, whose worlds share one function. Otherwise 0.
     """
 
     slot: int
@@ -32,9 +34,10 @@ class SlotOutcome(NamedTuple):
     delivered_bits: np.ndarray
     backlog_bits: np.ndarray
     episode_bits: np.ndarray
+    world: int = 0
 
 
-def own_reward(function: Callable[[SlotOutcome], Any], episode: Episode) -> float:
+def own_reward(function: Callable[[SlotOutcome], Any], episode: Episode, world: int = 0) -> float:
     """For the step just taken: zero, unless it ended a slot. A fault stops the episode."""
     outcome, rows = episode.world.outcome.tolist(), episode.world.by_terminal.copy()
     if not outcome[loop.SLOT_ENDED]:
@@ -48,11 +51,13 @@ def own_reward(function: Callable[[SlotOutcome], Any], episode: Episode) -> floa
         rows[loop.SLOT_BITS],
         rows[loop.BACKLOG_BITS],
         rows[loop.EPISODE_BITS],
+        world,
     )
-    try:
-        reward = function(given)
-    except Exception as error:
-        raise InputError(f"the reward function raised {error!r} in slot {slot}") from error
+    with noticing_shared_memory(function, "reward", episode):
+        try:
+            reward = function(given)
+        except Exception as error:
+            raise InputError(f"the reward function raised {error!r} in slot {slot}") from error
     number = reward.item() if getattr(reward, "shape", None) == () else reward
     if not (isinstance(number, Real) and math.isfinite(number)):
         raise InputError(

@@ -159,6 +159,7 @@ class Scene(WritesToItsArrays):
         )
         filled, empty = np.split(vacant, [len(position_km)])
         links.position_km[filled], links.zenith[filled] = position_km, earth.zenith(position_km)
+        links.identity[filled] = links.identity.max() + 1 + np.arange(len(filled))
         self._demand[filled], self._demand[empty] = demand, 0.0
         self._rain.replace(filled, position_km)
         self._vacant[filled], self._vacant[empty] = False, True

@@ -19,13 +19,13 @@ class Trace(WritesToItsArrays):
         self._slots: dict[str, list[np.ndarray]] = defaultdict(list)
         self._bursts: list[tuple[np.ndarray, ...]] = []
         self._terminal_km = scene.links.position_km.copy()
-        self._identity = np.arange(len(self._terminal_km))  # a newcomer gets a row of its own
+        self._identity = scene.links.identity.copy()
 
     def add_block(self, block: Block) -> None:
-        position_km = self._scene.links.position_km
-        new = (position_km != self._terminal_km[self._identity]).any(axis=1)
-        self._identity[new] = len(self._terminal_km) + np.arange(new.sum())
-        self._terminal_km = np.concatenate([self._terminal_km, position_km[new]])
+        links = self._scene.links
+        newcomers_km = links.position_km[links.identity != self._identity]
+        self._terminal_km = np.concatenate([self._terminal_km, newcomers_km])
+        self._identity = links.identity.copy()
         slot, terminal, bits, kind = block.bursts
         self._bursts.append((slot, self._identity[terminal], bits, kind))
         make_room_for_outcomes(self._ledger, len(slot))

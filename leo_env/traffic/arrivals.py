@@ -178,6 +178,13 @@ class RecordedSource:
         terminal = _pick(self._rng, demand, len(bits)) if named is None else named[rows]
         return Bursts(self._slot[rows], terminal, bits, self._kind[rows])
 
+    def mean_bits_a_slot(self, demand: np.ndarray) -> np.ndarray:
+        """What each terminal is offered, over the whole recording."""
+        if self._terminal is not None:
+            return np.bincount(self._terminal, self._bits, len(demand)) / self._period
+        share = demand / demand.sum() if self._offset is None else demand > 0
+        return share * self._bits.sum() / self._period
+
     def _draw_loops(
         self, first_slot: int, slots: int, offset: np.ndarray, present: np.ndarray
     ) -> Bursts:

@@ -1,5 +1,6 @@
 """The one account of latency: what became of every burst, and what it was charged."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -92,16 +93,20 @@ def missed_weight(ledger: Ledger) -> float:
 
 
 def class_metrics(ledger: Ledger, names: list[str], slot_s: float) -> dict[str, Any]:
-    """Bursts that still wait, or were handed over, have neither missed nor made their deadline."""
+    """Bursts that still wait, or were handed over, have neither missed nor made their deadline.
+
+    A class with no burst judged has no miss rate and no latency: they are NaN.
+    """
     outcomes = ledger.class_outcomes
     missed = outcomes[:, EXPIRED] + outcomes[:, REFUSED]
     judged = missed + outcomes[:, DELIVERED]
     rate, weight = missed / np.maximum(judged, 1), ledger.class_weight * (judged > 0)
     latency_ms = 1e3 * slot_s * ledger.class_charge_slots / np.maximum(outcomes.sum(1), 1)
-    metrics = {"weighted_miss_rate": float(weight @ rate / (weight.sum() or 1))}
+    weighted = float(weight @ rate / weight.sum()) if judged.any() else math.nan
+    metrics = {"weighted_miss_rate": weighted}
     for prefix, values in {
-        "miss_rate": rate,
-        "mean_latency_ms": latency_ms,
+        "miss_rate": np.where(judged, rate, math.nan),
+        "mean_latency_ms": np.where(judged, latency_ms, math.nan),
         "judged_bursts": judged,
     }.items():
         metrics |= {f"{prefix}_{name}": v for name, v in zip(names, values.tolist(), strict=True)}

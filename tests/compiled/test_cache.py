@@ -38,6 +38,16 @@ def test_a_change_to_a_called_kernel_in_another_file_recompiles_the_caller(folde
     assert run(CALL, folder).stdout == "2 0\n"
 
 
+def test_so_does_a_change_to_a_constant_in_a_file_without_kernels(folder):
+    (folder / "mine/low.py").write_text(KERNEL.format("from . import shown", "low", "shown.VALUE"))
+    (folder / "mine/shown.py").write_text("from mine.deep import (\n    VALUE,\n)\n")
+    for value in (3, 4):
+        (folder / "mine/deep.py").write_text(f"VALUE = {value}")
+        assert run(CALL, folder).stdout == f"{value} 0\n"
+    (folder / "mine/unrelated.py").write_text("VALUE = 5")
+    assert run(CALL, folder).stdout == "4 1\n"
+
+
 @pytest.mark.parametrize(("pattern", "share_kept"), [("*.nbi", 0), ("*.nbc", 0.5)])
 def test_a_damaged_file_is_compiled_again_and_mended(folder, pattern, share_kept):
     for path in list((folder / "cache").rglob(pattern)):

@@ -1,3 +1,5 @@
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -41,3 +43,25 @@ def test_a_faulty_function_stops_the_episode_and_names_the_slot(fault, worlds):
         env.step(env.action_space.sample())
     with pytest.raises(Exception, match="reset"):
         env.step(env.action_space.sample())
+
+
+def test_worlds_that_share_a_reward_with_a_memory_are_warned_and_can_be_told_apart():
+    class Drained:
+        def __init__(self):
+            self.last = {}
+
+        def __call__(self, slot):
+            before, self.last[slot.world] = self.last.get(slot.world, 0), slot.backlog_bits.sum()
+            return (before - self.last[slot.world]) / 1e6
+
+    def totals(reward, mode="vector_entry_point"):
+        envs = gym.make_vec("LeoDownlinkSlot-v0", 3, mode, scenario="tiny", reward=reward)
+        envs.reset(seed=0)
+        return sum(envs.step(np.ones((3, 4, 2), np.float32))[1] for _ in range(40))
+
+    with pytest.warns(UserWarning, match="share one reward function.*SlotOutcome.world"):
+        assert totals(Drained()) == pytest.approx([-3.5, -7.44, -42.7], abs=0.01)
+    with pytest.warns(UserWarning, match="share one reward function"):
+        totals(Drained(), "sync")
+    with warnings.catch_warnings(action="error"):
+        totals(lambda slot: -slot.energy_j)

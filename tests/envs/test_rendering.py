@@ -6,6 +6,7 @@ import pytest
 from moviepy import VideoFileClip
 
 import leo_env
+from leo_env.render import canvas
 
 
 @pytest.mark.parametrize("env_id", ["LeoDownlink-v0", "LeoDownlinkJoint-v0"])
@@ -55,3 +56,16 @@ def test_the_constellation_has_a_map():
     assert frame.shape == (608, 960, 3)
     red, green, blue = frame[:520, :770].astype(int).T  # the map, without its legends
     assert ((abs(red - 69) < 5) & (green < 50) & (blue > 80)).sum() > 50  # satellites, in violet
+
+
+def test_a_warm_up_says_so_and_a_long_name_fits(monkeypatch):
+    figures, real = [], canvas.to_rgb
+    monkeypatch.setattr(canvas, "to_rgb", lambda figure: figures.append(figure) or real(figure))
+    overrides = {"warm_up_slots": 2, "name": "v1/scheduling/" + "a long name " * 9}
+    env = leo_env.ScheduleEnv("paper", overrides, render_mode="rgb_array")
+    env.reset(seed=0)
+    for _ in range(4):
+        env.step(([], []))
+        env.render()
+    assert ["warming up" in each.axes[-1].get_title() for each in figures] == [1, 1, 0, 0]
+    assert figures[0].axes[0].title.get_window_extent().x0 > 0

@@ -141,3 +141,14 @@ def test_squashing_works_on_arrays():
     assert_allclose(squash(values), [[0, 0.2], [0.75, 900 / 901]])
     assert_allclose(unsquash(squash(values).astype(np.float32)), values, rtol=1e-4)
     assert (unsquash(0.75), unsquash([1.0])[0]) == (3, unsquash(1.0))
+
+
+def test_a_terminal_s_number_in_the_trace_is_never_another_s():
+    env = leo_env.ScheduleEnv("hotspots", {"slots": 120}, trace=True)
+    slot, seen = env.reset(seed=2_000_000)[0], []
+    for _ in range(120):
+        seen.append((slot.terminal, slot.trace_terminal, slot.position_km))
+        slot = env.step(([], []))[0]
+    terminal, in_trace, place_km = map(np.concatenate, zip(*seen, strict=True))
+    assert (terminal != in_trace).any()
+    np.testing.assert_array_equal(env.trace()["terminal_km"][in_trace], place_km)

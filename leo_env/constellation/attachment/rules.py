@@ -10,10 +10,6 @@ from leo_env.satellite.actions import discrete_action, warn_of_masked
 SHOWN_CANDIDATES = 32
 
 
-def is_attachment(rule: Any) -> bool:
-    return any(callable(getattr(rule, name, None)) for name in ("attach", "choose", "act"))
-
-
 def take_round(rule: Any, current: Round) -> None:
     """Let an object with `attach`, `choose` or `act` place the rows."""
     if hasattr(rule, "attach"):
