@@ -6,6 +6,7 @@ terminal, its two choices are judged by the delay on those two satellites alone.
 """
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 import torch
@@ -17,6 +18,7 @@ from agents.networks.attach.rule import GraphAttach
 from agents.policies import load_agent
 from agents.training.config import FIRST_TRAINING_SEED, Attach, TrainConfig
 from agents.training.learner import Learner
+from agents.training.points import Point, means_of
 from agents.training.ranks import Ranks
 
 _LIGHT_KM_S = 299_792.458
@@ -83,7 +85,7 @@ class AttachLearner(Learner):
 
     def iterate(
         self, scenarios: list[leo_env.Scenario], rng: np.random.Generator, progress: float
-    ) -> dict[str, float]:
+    ) -> Iterator[Point]:
         """One update, from twin flights of each scenario."""
         torch.manual_seed(rng.integers(2**62))
         self.set_learning_rate(self.settings.learning_rate * (1.02 - progress))
@@ -91,7 +93,7 @@ class AttachLearner(Learner):
         norm = self.descend(losses)
         log = {name: float(np.mean([each[name] for each in logs])) for name in logs[0]}
         slots = self.settings.twins * sum(scenario.slots for scenario in scenarios)
-        return log | {"gradient_norm": norm, "slots": slots}
+        yield Point(slots, log | {"gradient_norm": norm})
 
     def _fly_twins(
         self, scenario: leo_env.Scenario, rng: np.random.Generator
@@ -103,10 +105,7 @@ class AttachLearner(Learner):
             flights.append(
                 fly(self._scheduler, scenario, seed, attachment=twins, by_terminal=True).metrics
             )
-        log = {
-            name: float(np.mean([each[name] for each in flights]))
-            for name in ("mean_latency_ms", "delay_ms")
-        }
+        log = means_of(flights, "delay_ms")
         if not twins.sampled:  # no terminal had a satellite in view
             return torch.zeros(()), log | {"entropy": 0.0}
 

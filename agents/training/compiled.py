@@ -6,6 +6,8 @@ plus the critic's value of the queues left. The attempts' mean is the baseline.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import torch
@@ -21,8 +23,10 @@ from agents.networks.tensors import optional, weights_of
 from agents.training.config import FIRST_TRAINING_SEED, TrainConfig
 from agents.training.critic import Critic
 from agents.training.learner import Learner
-from agents.training.queue_features import DEADLINE_INPUTS, describe, slot_cost, world_constants
+from agents.training.points import Point, means_of
+from agents.training.queue_features import DEADLINE_INPUTS, describe
 from agents.training.ranks import Ranks
+from agents.training.world_constants import slot_cost, world_constants
 from leo_env import Scenario
 from leo_env.fast import Shape
 
@@ -67,7 +71,7 @@ class _Twins:
             map(slot_cost, self._constants, backlogs)
         )
 
-    def play_slot(self) -> list[dict[str, float]]:
+    def play_slot(self) -> list[dict[str, Any]]:
         for state in self.policy_states:  # so that twins differ
             state.options.start, state.exploration[:] = 0, _TWIN_EXPLORATION
         metrics = self.worlds.play(self.agents, slots=1)
@@ -95,7 +99,7 @@ class CompiledLearner(Learner):
 
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
-    ) -> dict[str, float]:
+    ) -> Iterator[Point]:
         """Learn from twin episodes of each scenario."""
         settings, decay = self.settings, 1 - 0.97 * progress
         self.set_learning_rate(settings.learning_rate * decay, "policy")
@@ -107,22 +111,22 @@ class CompiledLearner(Learner):
         groups = [_Twins(self, alike, rng) for alike in by_shape.values()]
         policy_states = [state for twins in groups for state in twins.policy_states]
 
-        log: dict[str, list[float]] = defaultdict(list)
-        slots = min(each.slots for each in scenarios)
+        slots, logged = min(each.slots for each in scenarios), 0
         for slot in range(slots):
             if (slot + 1) % min(settings.update_every, slots) == 0:
                 attempts = zip(*(self._attempt(twins, rng) for twins in groups), strict=True)
-                for name, value in self._update_policy(
-                    policy_states, *map(np.hstack, attempts)
-                ).items():
-                    log[name].append(value)
+                values = self._update_policy(policy_states, *map(np.hstack, attempts))
                 self.agent()
+                yield Point(len(policy_states) * (slot - logged + settings.attempts), values)
+                logged = slot
             metrics = [episode for twins in groups for episode in twins.play_slot()]
-        log["critic_loss"] = self._update_critics(groups)
-        for name in ("mean_latency_ms", "throughput_gbps", "drop_rate"):
-            log[name] = [episode[name] for episode in metrics]
-        log["slots"] = [len(policy_states) * (slots + settings.attempts * len(log["loss"]))]
-        return {name: float(np.mean(values)) for name, values in log.items()}
+        values = means_of(metrics, "throughput_gbps")
+        values["critic_loss"] = float(np.mean(self._update_critics(groups)))
+        # The histogram counts each edge that had power.
+        values["edges_per_slot"] = (
+            np.mean([each["sinr_histogram"].sum() for each in metrics]) / slots
+        )
+        yield Point(len(policy_states) * (slots - logged), values)
 
     def _attempt(self, twins: _Twins, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Each attempt's advantage, and the option rows that it kept: both (attempts, worlds)."""
@@ -152,6 +156,7 @@ class CompiledLearner(Learner):
         graphs, rows, decision, chosen = gather(policy_states, self.device)
         row_advantage = torch.from_numpy(np.repeat(advantage.T.ravel(), row_counts.T.ravel()))
         loss = entropy = torch.zeros((), device=self.device)
+        values = {}
         if len(decision):
             log_p = log_probabilities(
                 self.policy.score(self.policy.encode(graphs), rows) / self.settings.temperature,
@@ -159,8 +164,10 @@ class CompiledLearner(Learner):
             )
             loss = -(row_advantage.to(log_p) * log_p)[chosen].sum() / advantage.size
             entropy = -(log_p.exp() * log_p).sum() / chosen.sum()
+            if (moving_on := rows.head == options.ADD_EDGE).any():
+                values["move_on_chance"] = log_p[moving_on].exp().mean().item()
         norm = self.descend([loss - self.settings.entropy_bonus * entropy], "policy")
-        return {"loss": loss.item(), "entropy": entropy.item(), "gradient_norm": norm}
+        return values | {"loss": loss.item(), "entropy": entropy.item(), "gradient_norm": norm}
 
     def _update_critics(self, groups: list[_Twins]) -> list[float]:
         """The groups take turns, so that a critic does not end on one kind of world."""

@@ -1,14 +1,18 @@
 """The settings of a training run, typed and validated. Their defaults are written here only."""
 
+import warnings
+from collections.abc import Collection
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from agents.checkpoints import network_in
 from agents.runs.settings import RunSettings, Settings, Text
-from leo_env import InputError, Scenario
+from leo_env import InputError, Scenario, load_scenario
 
 FIRST_VALIDATION_SEED, FIRST_TRAINING_SEED = 1_000_000, 2_000_000  # lower ones are for evaluation
+FIRST_RUN = {"scenario": "hotspots", "agent": "graph_paper"}  # what no settings at all stand for
+_MOST_SLOTS = 2_000_000  # of an episode: twice the longest deadline that there can be
 
 
 class AgentSettings(Settings):
@@ -16,8 +20,11 @@ class AgentSettings(Settings):
     attaches: ClassVar[bool] = False  # it chooses satellites, and does not schedule one
     baselines: ClassVar[tuple[str, ...]] = ("full_reuse", "single_channel", "all_edges", "greedy")
     mix_validation: ClassVar[tuple[str, ...]] = ("paper", "hotspots", "metro")
-    run_defaults: ClassVar[dict[str, Any]] = {}  # of the settings outside `agent`
     name: str
+
+    def run_defaults(self) -> dict[str, Any]:
+        """Of the settings outside `agent`."""
+        return {}
 
 
 class Reinforce(AgentSettings):
@@ -29,51 +36,82 @@ class Reinforce(AgentSettings):
     temperature: float = Field(0.5, gt=0)  # of sampled decisions
     entropy_bonus: float = Field(0.05, ge=0)
     worlds: int = Field(16, ge=1, le=4096)  # each played twice
-    slots: int = Field(200, ge=1, le=10_000)  # of each world in an iteration, at most
+    slots: int = Field(200, ge=1, le=_MOST_SLOTS)  # of each world in an iteration, at most
     attempts: int = Field(8, ge=2, le=256)  # at the same slot, for one update
     update_every: int = Field(8, ge=1)  # slots
 
 
 class Neural(AgentSettings):
     learner = "agents.training.paper.PaperLearner"
-    # A network that runs at every step is slow to validate, and quick to learn.
-    run_defaults: ClassVar = {"iterations": 20, "validation": {"every": 3, "slots": 50}}
     name: str = "graph_paper"  # or module.Class
     hidden: int = Field(32, ge=2, le=1024)  # the width of graph_paper
     learning_rate: float = Field(6e-3, gt=0, le=1)
     entropy_bonus: float = Field(0.03, ge=0)
     worlds: int = Field(128, ge=1, le=4096)
-    slots: int = Field(60, ge=1, le=10_000)  # of an episode, at most
+    slots: int = Field(60, ge=1, le=_MOST_SLOTS)  # of an episode, at most
     steps: int = Field(256, ge=2, le=1_000_000, multiple_of=2)  # of each world in an iteration
+    fill_slots: int = Field(0, ge=0)  # of those, the least that pass before the network takes over
+    reward: Literal["latency", "per_edge"] = "latency"
+    # With reward=latency.
+    critic_learning_rate: float = Field(3e-3, ge=0, le=1)
+    critic_discount: float = Field(0.87, ge=0, lt=1)  # for each slot
+    # With reward=per_edge.
     latency_share: float = Field(0.1, ge=0, le=1)  # the last iterations, on latency or on misses
     latency_learning_rate: float = Field(1e-4, gt=0, le=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _knows_earlier_runs(cls, settings: Any) -> Any:
+        """Before there was `reward`, all runs were per_edge. They all stored `latency_share`."""
+        if isinstance(settings, dict) and "latency_share" in settings:
+            return {"reward": "per_edge", **settings}
+        return settings
+
+    def run_defaults(self) -> dict[str, Any]:
+        """A network that runs at every step is slow to validate, and quick to learn."""
+        if self.reward == "per_edge":
+            return {"iterations": 20, "validation": {"every": 3, "slots": 50}}
+        return {"iterations": 15, "validation": {"every": 3, "slots": 50, "early": 2}}
+
+    def warn_of_unused(self) -> None:
+        unused = "critic_" if self.reward == "per_edge" else "latency_"
+        for key, value in self.model_dump(exclude_defaults=True).items():
+            if key.startswith(unused):
+                warnings.warn(
+                    f"agent.{key}={value} has no effect, because agent.reward is {self.reward}",
+                    stacklevel=1,
+                )
 
 
 class Attach(AgentSettings):
     learner, attaches = "agents.training.attach.AttachLearner", True
     baselines, mix_validation = ("least_loaded", "balanced"), ("starlink_peak", "oneweb_peak")
-    run_defaults: ClassVar = {"validation": {"episodes": 4}}
     name: Literal["graph_attach"] = "graph_attach"
     hidden: int = Field(32, ge=2, le=1024, multiple_of=2)
     learning_rate: float = Field(3e-3, gt=0, le=1)
     scheduler: Text = "shortest_first"  # on board every satellite
     worlds: int = Field(1, ge=1, le=4096)
-    slots: int = Field(200, ge=1, le=10_000)  # of a flight, at most
+    slots: int = Field(200, ge=1, le=_MOST_SLOTS)  # of a flight, at most
     twins: int = Field(4, ge=2, le=64)  # flights of each world
     sampled_share: float = Field(0.2, gt=0, le=1)  # of the terminals
     temperature: float = Field(0.1, gt=0)  # a candidate this much dearer is e times less likely
+
+    def run_defaults(self) -> dict[str, Any]:
+        return {"validation": {"episodes": 4}}
 
 
 class Handover(AgentSettings):
     learner, attaches = "agents.training.handover.HandoverLearner", True
     baselines, mix_validation = ("balanced", "clustered"), ("handhelds", "starlink_handover")
-    run_defaults: ClassVar = {"iterations": 60, "validation": {"episodes": 12, "slots": 450}}
     name: Literal["graph_handover"] = "graph_handover"
     learning_rate: float = Field(0.4, gt=0, le=10)
     noise: float = Field(0.4, gt=0)  # σ of the moves of each weight
     scheduler: Text = "shortest_first"  # on board every satellite
     worlds: int = Field(10, ge=1, le=4096)  # each flown twice
-    slots: int = Field(300, ge=1, le=10_000)  # of a flight, at most
+    slots: int = Field(300, ge=1, le=_MOST_SLOTS)  # of a flight, at most
+
+    def run_defaults(self) -> dict[str, Any]:
+        return {"iterations": 60, "validation": {"episodes": 12, "slots": 450}}
 
 
 class Ppo(AgentSettings):
@@ -81,7 +119,8 @@ class Ppo(AgentSettings):
     name: Literal["ppo"] = "ppo"
     learning_rate: float = Field(3e-4, gt=0, le=1)
     worlds: int = Field(8, ge=1, le=4096)
-    slots: int = Field(32, ge=1, le=10_000)  # of an episode, at most
+    slots: int = Field(32, ge=1, le=_MOST_SLOTS)  # of an episode, at most
+    fill_slots: int = Field(0, ge=0)  # of those, how many pass before the network takes over
     steps: int = Field(2048, ge=8, le=1_000_000)  # of each world in an iteration
     network: Literal["stock", "shared"] = "stock"  # shared has one set of weights for all beams
     reward: Literal["latency", "per_edge", "missed"] = "latency"
@@ -97,6 +136,7 @@ class Ppo(AgentSettings):
 
 class Validation(Settings):
     every: int = Field(10, ge=1)  # iterations
+    early: int = Field(0, ge=0)  # and after each of so many first ones
     episodes: int = Field(16, ge=1, le=4096)
     slots: int = Field(250, ge=1)  # at most
 
@@ -122,6 +162,7 @@ def _settings_of_its_learner(agent: Any) -> Any:
 
 
 class TrainConfig(RunSettings):
+    may_change = "iterations", "device"
     agent: Annotated[
         Reinforce | Neural | Attach | Handover | Ppo, BeforeValidator(_settings_of_its_learner)
     ] = Reinforce()
@@ -143,16 +184,47 @@ class TrainConfig(RunSettings):
             raise ValueError("cell_share needs mix=true, and an agent that schedules one satellite")
         return self
 
-    def fitted_to_start(self, given: set[str]) -> Self:
-        """The settings with the network of `init`. `given` are the keys that the user set."""
-        if not self.init or self.resume:
-            return self
-        network = network_in(self.init)
-        for key, value in network.items():
-            asked = getattr(self.agent, key, None)
-            if asked != value and (key == "name" or f"agent.{key}" in given):
-                raise InputError(f"agent.{key} is {asked!r}, but init={self.init} has {value!r}")
-        return self.model_copy(update={"agent": self.agent.model_copy(update=network)})
+    @classmethod
+    def fitted(cls, settings: dict[str, Any], given: Collection[str]) -> dict[str, Any]:
+        """The agent follows from `init`, and other defaults from the agent and the scenario."""
+        if settings.get("resume"):
+            return settings
+        agent = dict(settings.get("agent", {}))
+        if init := settings.get("init"):
+            for key, value in network_in(str(init)).items():
+                if agent.setdefault(key, value) != value:
+                    raise InputError(
+                        f"agent.{key} is {agent[key]!r}, but init={init} has {value!r}"
+                    )
+        if "name" not in agent and ("reward" in agent or agent.get("critic_learning_rate") == 0):
+            agent["name"] = FIRST_RUN["agent"]  # the default agent has no such settings
+            if "scenario" not in given:
+                settings["scenario"] = load_scenario(FIRST_RUN["scenario"])
+        agent.setdefault("name", next(iter(LEARNERS)))
+        own = cls.checked({"agent": agent}).agent
+        if isinstance(own, Neural):
+            own.warn_of_unused()
+        if isinstance(own, Handover) and "scenario" not in given:
+            settings.setdefault("mix", True)  # the default scenario has no handovers to learn from
+        if settings.get("mix") and "scenario" in given:
+            warnings.warn("scenario has no effect, because mix=true draws the worlds", stacklevel=1)
+
+        defaults = own.run_defaults()
+        validation = Validation(**defaults.pop("validation", {})).model_dump()
+        if not settings.get("mix") and settings["scenario"].traffic.classes:
+            # Episodes go on well past the longest deadline, or starving its class would be free.
+            longest = max(settings["scenario"].deadline_slots)
+            agent.setdefault("slots", _outlasting(own.slots, longest))
+            validation["slots"] = _outlasting(validation["slots"], longest)
+            if isinstance(own, Neural | Ppo) and int(agent["slots"]) > longest:
+                agent.setdefault("fill_slots", longest)
+        asked = settings.get("validation", {})
+        validation = validation | asked if isinstance(asked, dict) else asked
+        return defaults | settings | {"agent": agent, "validation": validation}
+
+
+def _outlasting(slots: int, deadline_slots: int) -> int:
+    return slots if slots >= 2 * deadline_slots else slots + deadline_slots
 
 
 def shortened(scenario: Scenario, slots: int) -> Scenario:

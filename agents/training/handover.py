@@ -4,6 +4,8 @@ Each world is flown twice with the same arrivals, with the weights moved one way
 The weights step towards the better of each pair.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from torch import nn
@@ -13,6 +15,7 @@ from agents.networks.handover import WEIGHTS_SHAPE, GraphHandover
 from agents.policies import load_agent
 from agents.training.config import FIRST_TRAINING_SEED, TrainConfig
 from agents.training.learner import Learner
+from agents.training.points import Point, means_of
 from agents.training.ranks import Ranks
 from leo_env import Round, Scenario
 
@@ -43,14 +46,16 @@ class HandoverLearner(Learner):
 
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
-    ) -> dict[str, float]:
+    ) -> Iterator[Point]:
         weights, noise = self.agent().weights, rng.normal(size=(len(scenarios), *WEIGHTS_SHAPE))
         delay_ms, gates = np.ones((2, len(scenarios), 2))
+        flights = []
         for world, scenario in enumerate(scenarios):
             seed = int(rng.integers(FIRST_TRAINING_SEED, 2**62))
             for side, sign in enumerate((1, -1)):
                 rule = _Moved(weights + sign * self.settings.noise * noise[world])
                 flight = fly(self._scheduler, scenario, seed, attachment=rule).metrics
+                flights.append(flight)
                 delay_ms[world, side], gates[world] = flight["delay_ms"] or 1, rule.gates
 
         # Each row of weights is judged by the worlds that use it, against their own spread.
@@ -61,4 +66,4 @@ class HandoverLearner(Learner):
         self.set_learning_rate(self.settings.learning_rate * (1.1 - progress))
         norm = self.descend([-(torch.from_numpy(ascent) * self.policy["weights"]).sum()])
         slots = 2 * sum(scenario.slots for scenario in scenarios)
-        return {"delay_ms": float(delay_ms.mean()), "gradient_norm": norm, "slots": slots}
+        yield Point(slots, means_of(flights, "delay_ms") | {"gradient_norm": norm})

@@ -1,6 +1,6 @@
 """What the learners share: optimisers, a step of descent, and their policy's file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from agents.checkpoints import read_checkpoint
 from agents.networks.tensors import weights_of, with_weights
 from agents.runs.tensor_file import write_tensors
 from agents.training.config import TrainConfig
+from agents.training.points import Point
 from agents.training.ranks import Ranks
 from leo_env import InputError, Scenario
 
@@ -33,9 +34,13 @@ class Learner:
 
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
-    ) -> dict[str, float]:
-        """Learn from fresh worlds, and return what to log. `progress` runs from 0 to 1."""
+    ) -> Iterator[Point]:
+        """Learn from fresh worlds, and yield what to log. `progress` runs from 0 to 1."""
         raise NotImplementedError
+
+    @property
+    def learning_rate(self) -> float:
+        return self.optimisers["policy"].param_groups[0]["lr"]
 
     def optimise(self, **modules: nn.Module) -> None:
         """Give each module an optimiser, and save both with the run. One is named `policy`."""

@@ -1,23 +1,33 @@
 """Watching a run: validation, TensorBoard, and keeping the best policy."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from agents.evaluation.results import Results
+from agents.reporting.slot_graph import draw_graph
 from agents.runs.console import console
 from agents.runs.files import resume_setting
+from agents.runs.progress import Progress
+from agents.runs.settings import flatten
 from agents.training.board import Board
 from agents.training.config import TrainConfig
-from agents.training.state import Progress, save_state
-from agents.training.validation import Validator, means_ms, score_ms
+from agents.training.filling import graph_of_busy_slot
+from agents.training.points import Point
+from agents.training.state import save_state
+from agents.training.validation import Validator, geometric_mean
 
 _NOTHING_IMPROVED = (
-    "\nNothing improved, so the saved policy has the starting weights. Try more iterations, a "
+    "Nothing improved, so the saved policy has the starting weights. Try more iterations, a "
     "lower agent.learning_rate, or a scenario where decisions matter more, such as hotspots. "
     "A scripted start leaves little to learn: agent=graph_paper starts from random weights."
 )
+# TensorBoard shows tags in alphabetical order, so these names put the main chart first.
 _CHARTS = {"ms": "mean_latency_ms", "%": "missed_percent", "points": "geometric_mean"}
+_PICTURE, _HISTOGRAM = "validation/one_busy_slot", "validation/per_burst_latency_ms"
+_BEST, _TRAINING = "validation/running_best", "while_training"
 
 
 class Monitor:
@@ -25,88 +35,103 @@ class Monitor:
         self, config: TrainConfig, folder: Path, progress: Progress, resumed: bool
     ) -> None:
         self._config, self._folder, self._progress = config, folder, progress
-        # A killed run may have logged an iteration that it did not save.
-        first_step = progress.iteration + 1 if resumed else 0
-        self._board = Board(folder / "tensorboard", first_step)
         self._validator = Validator(config)
-        by_misses = config.scenario.traffic.classes and not config.mix
-        self.measure, self.unit = ("miss rate", "%") if by_misses else ("latency", "ms")
-        if (
-            config.mix == "suite"
-        ):  # latencies in ms and misses in %, whose geometric mean has no unit
-            self.measure, self.unit = "measure", "points"
-        progress.unit = self.unit
-        self._baselines, names = self._validator.play_baselines(), self._validator.baselines
-        progress.baselines_ms = {name: score_ms(self._baselines, name) for name in names}
+        self._results, self._baselines = Results(), dict[str, dict[str, float]]()
+        for name in config.agent.baselines:
+            self._baselines[name] = self._validator.play(self._results, name)
+        progress.baselines = {name: geometric_mean(own) for name, own in self._baselines.items()}
+        self._measure = self._validator.measure
+        progress.unit = self._measure.unit
+
+        # A killed run may have logged slots that it did not save.
+        first_step, name = progress.slots + 1 if resumed else 0, folder.resolve().name
+        name = f"{name}_run" if name in self._baselines else name
+        self._board = Board(folder / "tensorboard" / name, first_step)
+        self._board.add_settings(config.as_yaml(), _hparams(config), _BEST, first_step)
         # TensorBoard draws the runs that share a tag on one chart.
         self._baseline_boards = {
-            name: Board(folder / "tensorboard" / name, first_step) for name in names
+            name: Board(folder / "tensorboard" / name, first_step) for name in self._baselines
         }
 
-    def record(self, learner: Any, log: dict[str, float]) -> None:
-        """Log the iteration just done, validate if that is due, and save the state."""
-        done = self._progress.iteration
-        for name, value in log.items():
-            self._board.add_scalar(f"train/{name}", value, done)
-        if done % self._config.validation.every == 0 or done == self._config.iterations:
-            self._validate(learner)
+    def log(self, point: Point) -> None:
+        self._progress.slots += point.slots
+        for name, value in point.values.items():
+            self._board.add_scalar(f"{_TRAINING}/{name}", value, self._progress.slots)
         self._board.flush()
+
+    def end_iteration(self, learner: Any) -> None:
+        """Validate if that is due, and save the state."""
+        done, validation = self._progress.iteration, self._config.validation
+        if (
+            done <= validation.early
+            or done % validation.every == 0
+            or done == self._config.iterations
+        ):
+            self._validate(learner)
         save_state(self._folder, learner, self._progress)
 
     def close(self) -> None:
-        done = self._progress.iteration
-        console.print(self._outcome())
-        if done < self._config.iterations:
-            console.print(
-                f"Stopped after iteration {done}. Carry on with {resume_setting(self._folder)}"
-            )
+        progress, measure = self._progress, self._measure
+        curve = {int(iteration): value for iteration, value in progress.curve}
+        outcome = f"Best validation {measure.word} {measure.text(progress.best)}"
+        # A run that was begun before curves were kept may know neither of these.
+        if 0 in curve:
+            outcome = f"Validation {measure.word} started at {measure.text(curve[0])}. {outcome}"
+        if best_at := [iteration for iteration, value in curve.items() if value == progress.best]:
+            outcome += f" at iteration {best_at[0]}"
+        console.print(f"{outcome}, saved in {self._folder}")
+        console.print(f"On the same worlds, {self._best_baseline()}.")
+        if curve.get(0) == progress.best:
+            console.print(_NOTHING_IMPROVED)
+        if progress.iteration < self._config.iterations:
+            again = resume_setting(self._folder)
+            console.print(f"Stopped after iteration {progress.iteration}. Carry on with {again}")
 
-    def _outcome(self) -> str:
-        best_ms = self._progress.best_latency_ms
-        curve = {point[0]: point[1] for point in self._progress.curve}
-        # A run that was begun before curves were kept may know neither.
-        start = (
-            f"Validation {self.measure} started at {curve[0]:.3f} {self.unit}. "
-            if 0 in curve
-            else ""
-        )
-        when = next((f" at iteration {done}" for done, ms in curve.items() if ms == best_ms), "")
-        outcome = f"{start}Best validation {self.measure} {best_ms:.3f} {self.unit}{when}"
-        outcome += f", saved in {self._folder}"
-        outcome += f"\nOn the same worlds, {self._rival()}."
-        return outcome + _NOTHING_IMPROVED * (curve.get(0) == best_ms)
-
-    def _rival(self) -> str:
-        """The usual baseline or, over a mix, whichever is best on each scenario."""
-        names = self._validator.baselines if self._config.mix else self._validator.baselines[-1:]
-        each_ms = {name: means_ms(self._baselines, name) for name in names}
-        best = [min((each_ms[name][world], name) for name in names) for world in each_ms[names[0]]]
-        winners = list(dict.fromkeys(name for _, name in best))
-        who = f"{winners[0]} has" if len(winners) == 1 else f"the best of {', '.join(winners)} has"
-        return f"{who} {np.prod([ms for ms, _ in best]) ** (1 / len(best)):.3f} {self.unit}"
+    def _best_baseline(self) -> str:
+        """Over a mix, it is whichever is best on each scenario."""
+        best, winners = {}, dict[str, None]()
+        for scenario in next(iter(self._baselines.values())):
+            name = min(reversed(self._baselines), key=lambda name: self._baselines[name][scenario])
+            best[scenario], winners[name] = self._baselines[name][scenario], None
+        who = ", ".join(winners)
+        if len(winners) > 1:
+            who = f"the best of {who}"
+        return f"{who} has {self._measure.text(geometric_mean(best))}"
 
     def _validate(self, learner: Any) -> None:
         """Play the policy without sampling, and keep the weights if they are the best so far."""
-        results, name, done = self._baselines.copy(), str(self._folder), self._progress.iteration
-        self._validator.play(results, name, learner.agent())
-        for tag in ("policy", *self._baseline_boards):
-            for scenario, latency_ms in means_ms(results, name if tag == "policy" else tag).items():
-                if self.unit != "%":
-                    name_of_chart = "latency_ms" if self.unit == "ms" else "measure"
-                    self._board.add_scalar(
-                        f"validation_{name_of_chart}/{scenario}/{tag}", latency_ms, done
-                    )
-        own_ms = score_ms(results, name)
-        self._progress.curve.append([done, own_ms])
-        chart = f"validation/{_CHARTS[self.unit]}"
-        self._board.add_scalar(chart, own_ms, done)
-        for baseline, board in self._baseline_boards.items():
-            board.add_scalar(chart, score_ms(results, baseline), done)
-            board.flush()
-        if own_ms < self._progress.best_latency_ms:
-            self._progress.best_latency_ms = own_ms
+        progress, results, agent = self._progress, self._results.copy(), learner.agent()
+        by_scenario = self._validator.play(results, str(self._folder), agent)
+        value, step = geometric_mean(by_scenario), progress.slots
+        progress.curve.append([progress.iteration, value])
+        if value < progress.best or math.isinf(progress.best):
+            progress.best = value
             learner.save_policy(self._folder / learner.policy_file, self._provenance())
             results.save(self._folder)
+
+        chart = f"validation/{_CHARTS[self._measure.unit]}"
+        self._board.add_scalar(chart, value, step)
+        self._board.add_scalar(_BEST, progress.best, step)
+        for name, board in self._baseline_boards.items():
+            board.add_scalar(chart, progress.baselines[name], step)
+            board.flush()
+        if self._config.mix:
+            group = "validation_latency_ms" if self._measure.unit == "ms" else "validation_measure"
+            for name, values in {"policy": by_scenario, **self._baselines}.items():
+                for scenario, each in values.items():
+                    self._board.add_scalar(f"{group}/{scenario}/{name}", each, step)
+        self._show(agent, results, step)
+        self._board.flush()
+
+    def _show(self, agent: Any, results: Results, step: int) -> None:
+        """The histogram and the picture are of one scenario: of a mix, the second."""
+        scenario, seeds = self._validator.shown, self._validator.seeds
+        rows = self._validator.rows_of(results, str(self._folder))[scenario.name]
+        counts = np.sum([row["latency_histogram"] for row in rows], axis=0)
+        self._board.add_histogram(_HISTOGRAM, counts, 1e3 * scenario.slot_s, step)
+        if not self._config.agent.attaches:
+            graph = graph_of_busy_slot(agent, scenario, seeds[0])
+            self._board.add_image(_PICTURE, draw_graph(graph), step)
 
     def _provenance(self) -> dict[str, Any]:
         return {
@@ -114,5 +139,16 @@ class Monitor:
             "seed": self._config.seed,
             "command": " && ".join(self._progress.commands),
             "iteration": self._progress.iteration,
-            "validation_latency_ms": self._progress.best_latency_ms,
+            "validation": {"value": self._progress.best, "unit": self._measure.unit},
         }
+
+
+def _hparams(config: TrainConfig) -> dict[str, Any]:
+    """The agent's come first. TensorBoard takes only numbers and text."""
+    settings = config.model_dump(mode="json", exclude={"output", "resume", "format_version"})
+    settings = flatten({"agent": settings.pop("agent"), "seed": settings.pop("seed"), **settings})
+    return {
+        key: value if isinstance(value, int | float) else str(value)
+        for key, value in settings.items()
+        if value is not None
+    }

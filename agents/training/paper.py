@@ -1,11 +1,14 @@
 """REINFORCE for `graph_paper`, and for any PyTorch module from observations to logits.
 
-A run first learns from the reward for each edge, which says at once what a decision was worth.
-It ends on the latency that the simulator measured, which is the true aim but far noisier.
-With classes of traffic, it ends on the missed deadlines in the same way.
+Each decision is judged at once, by the rate that it adds and takes, with a weight for each beam.
+Under `reward=latency` those weights come from a critic that starts at zero, and learns from the
+latency that the simulator measures or, with classes, from the missed deadlines.
+
+Under `reward=per_edge` they are a script's. Such a run ends on the measured latency itself, which
+is the true aim but far noisier.
 """
 
-from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,15 +23,20 @@ from agents.networks.paper.agent import (
 )
 from agents.networks.paper.baseline import Baseline
 from agents.networks.paper.checkpoint import make_network
-from agents.networks.tensors import as_tensors
-from agents.policies import ATTACH_ENV_ID, load_agent
 from agents.training.config import FIRST_TRAINING_SEED, TrainConfig
+from agents.training.filling import fill_slots, filler_for
+from agents.training.judged_worlds import JudgedWorlds
 from agents.training.learner import Learner
+from agents.training.points import Point, Tally
+from agents.training.queue_critic import QueueCritic
 from agents.training.ranks import Ranks
 from leo_env import InputError, Scenario
+from leo_env.fast import ATTACH_ENV_ID
 from leo_env.fast import columns as o
 
-_STEPS_AN_UPDATE = 2
+_STEPS_AN_UPDATE, _STEPS_A_POINT = 2, 16
+_CRITIC_UPDATES, _CRITIC_PAIRS = 3, 8  # for each point; the twins that one of them learns from
+_TRACE_DECAY = 0.7
 # Rewards are taken on a logarithmic scale above this. A channel's first edge earns a hundred times
 # as much as its last, and it is the last that is hard to judge.
 _SMALL_REWARD = 0.05
@@ -48,10 +56,19 @@ def _doubt(log_p: Tensor, seen: dict[str, Tensor]) -> Tensor:
     return ((log_p[:, move_on] + others) * open_choice).mean() / 2
 
 
+def _in_groups(
+    scenarios: list[Scenario], twins: int, rng: np.random.Generator
+) -> tuple[list[Scenario], list[int]]:
+    """About as many worlds, in groups of twins that share a scenario and a seed."""
+    groups = max(len(scenarios) // twins, 1)
+    seeds = rng.integers(FIRST_TRAINING_SEED, 2**62, groups).repeat(twins)
+    return [scenario for scenario in scenarios[:groups] for _ in range(twins)], seeds.tolist()
+
+
 class PaperLearner(Learner):
     def __init__(self, config: TrainConfig, ranks: Ranks) -> None:
         super().__init__(config, ranks)
-        name = self.settings.name
+        name, self._from_latency = self.settings.name, self.settings.reward == "latency"
         self.policy = make_network(name, self.settings.hidden).to(self.device)
         self.baseline = Baseline().to(self.device)
         if self.agent().env_id == ATTACH_ENV_ID:
@@ -65,66 +82,95 @@ class PaperLearner(Learner):
         if "action_mask" not in observations:
             raise InputError(f"{name} must play in an environment with discrete actions")
         with torch.no_grad():  # this reports a bad network, and sizes any lazy layer
-            log_probabilities(self.policy.eval(), as_tensors(observations, self.device))
+            log_probabilities(self.policy.eval(), self.agent().sees(observations))
         self.optimise(policy=self.policy, baseline=self.baseline)
+        if self._from_latency:
+            classes = 0 if config.mix else len(config.scenario.traffic.classes or ())
+            self.critic = QueueCritic(classes).to(self.device)
+            self.optimise(critic=self.critic)
 
     def agent(self) -> NeuralAgent:
-        return NeuralAgent(self.policy)
+        return NeuralAgent(self.policy, hides_scripts=self._from_latency)
 
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
-    ) -> dict[str, float]:
-        settings, edge_share = self.settings, 1 - self.settings.latency_share
+    ) -> Iterator[Point]:
+        settings = self.settings
+        edge_share = 1 if self._from_latency else 1 - settings.latency_share
         torch.manual_seed(rng.integers(2**62))
         self.policy.train()
         if progress < edge_share - 1e-9:
             left = 1.02 - progress / edge_share
             self.set_learning_rate(settings.learning_rate * left)
-            return self._learn_from_edges(scenarios, rng, settings.entropy_bonus * (left + 0.08))
-        self.set_learning_rate(settings.latency_learning_rate)
-        return self._learn_from_latency(scenarios, rng)
+            if self._from_latency:
+                self.set_learning_rate(settings.critic_learning_rate * (left + 0.1), "critic")
+            yield from self._learn_from_edges(
+                scenarios, rng, settings.entropy_bonus * (left + 0.08)
+            )
+        else:
+            self.set_learning_rate(settings.latency_learning_rate)
+            yield self._learn_from_whole_slots(scenarios, rng)
 
     def _learn_from_edges(
         self, scenarios: list[Scenario], rng: np.random.Generator, entropy_bonus: float
-    ) -> dict[str, float]:
+    ) -> Iterator[Point]:
         """Each decision is judged by its own reward, against the baseline of its state."""
-        seeds = rng.integers(FIRST_TRAINING_SEED, 2**62, len(scenarios))
+        twins = 2 if self._from_latency else 1
+        scenarios, seeds = _in_groups(scenarios, twins, rng)
         worlds, observations = self._busy_worlds(scenarios, seeds, rng, "per_edge")
-        log, slots, loss = defaultdict(list), 0.0, torch.zeros((), device=self.device)
+        if self._from_latency:
+            worlds = JudgedWorlds(worlds, scenarios, seeds, self.critic)
+        agent, tally, loss = self.agent(), Tally(), torch.zeros((), device=self.device)
         for step in range(1, self.settings.steps + 1):
-            seen = as_tensors(observations, self.device)
+            before, seen = observations, agent.sees(observations)
             log_p = log_probabilities(self.policy, seen)
-            actions = torch.multinomial(log_p.exp(), 1)
-            observations, rewards, _, _, _ = worlds.step(actions[:, 0].cpu().numpy())
+            chosen = torch.multinomial(log_p.exp(), 1)
+            actions = chosen[:, 0].cpu().numpy()
+            observations, rewards, _, _, info = worlds.step(actions)
 
             scaled = torch.from_numpy(np.arcsinh(rewards / _SMALL_REWARD) / 3).to(log_p)
             advantage = scaled - self.baseline(seen)
             entropy = -(log_p.exp() * log_p).sum(1).mean()
-            reinforce = -(advantage.detach() * log_p.gather(1, actions)[:, 0]).mean()
+            reinforce = -(advantage.detach() * log_p.gather(1, chosen)[:, 0]).mean()
             exploration = entropy_bonus * (entropy + _doubt(log_p, seen))
-            loss = loss + reinforce - exploration + advantage.pow(2).mean() / 2
+            baseline_loss = advantage.pow(2).mean() / 2
+            loss = loss + reinforce - exploration + baseline_loss
             if step % _STEPS_AN_UPDATE == 0:
-                log["loss"].append(loss.item())
-                log["gradient_norm"].append(self.descend([loss]))
+                norm = self.descend([loss], "policy", "baseline")
+                tally.add(loss=loss.item(), gradient_norm=norm)
                 loss = torch.zeros_like(loss)
 
-            log["edge_reward"].append(rewards.mean())
-            log["entropy"].append(entropy.item())
-            slots += observations["status"][:, o.NEW_SLOT].sum()
-        return {name: float(np.mean(values)) for name, values in log.items()} | {"slots": slots}
+            tally.add_step(before, actions, info, worlds.step_latency_s)
+            tally.add(
+                edge_reward=rewards.mean(),
+                entropy=entropy.item(),
+                baseline_loss=baseline_loss.item(),
+                move_on_chance=log_p[:, scenarios[0].beams].exp().mean().item(),
+            )
+            if step % _STEPS_A_POINT == 0 or step == self.settings.steps:
+                if self._from_latency:
+                    self._teach_critic(worlds, len(seeds) // twins, rng, tally)
+                yield tally.take()
 
-    def _learn_from_latency(
-        self, scenarios: list[Scenario], rng: np.random.Generator
-    ) -> dict[str, float]:
+    def _teach_critic(
+        self, worlds: JudgedWorlds, pairs: int, rng: np.random.Generator, tally: Tally
+    ) -> None:
+        for _ in range(_CRITIC_UPDATES):
+            drawn = rng.permutation(pairs)[:_CRITIC_PAIRS]
+            loss = worlds.critic_loss(drawn, self.settings.critic_discount, _TRACE_DECAY)
+            # Under torchrun all processes step together, even one with nothing to learn from yet.
+            self.descend([loss], "critic")
+            if loss.requires_grad:
+                tally.add(critic_loss=loss.item())
+
+    def _learn_from_whole_slots(self, scenarios: list[Scenario], rng: np.random.Generator) -> Point:
         """Twin worlds sample a few slots and play on. Their mean latency is the baseline."""
-        groups = max(len(scenarios) // _TWINS, 1)
-        seeds = rng.integers(FIRST_TRAINING_SEED, 2**62, groups).repeat(_TWINS)
-        scenarios = [scenario for scenario in scenarios[:groups] for _ in range(_TWINS)]
+        scenarios, seeds = _in_groups(scenarios, _TWINS, rng)
         aim = "missed" if scenarios[0].traffic.classes else "latency"
         worlds, observations = self._busy_worlds(scenarios, seeds, rng, aim)
         sampled, latency_s, slots = [], np.zeros(len(seeds)), np.zeros(len(seeds))
         while (playing := slots < _MEASURED_SLOTS).any():
-            seen, sampling = as_tensors(observations, self.device), slots < _SAMPLED_SLOTS
+            seen, sampling = self.agent().sees(observations), slots < _SAMPLED_SLOTS
             with torch.no_grad():
                 log_p = log_probabilities(self.policy, seen)
             actions = likeliest_actions(log_p, scenarios[0].beams)
@@ -136,7 +182,7 @@ class PaperLearner(Learner):
             latency_s -= rewards * playing
             slots += observations["status"][:, o.NEW_SLOT] + _MEASURED_SLOTS * ended
 
-        twins_s = latency_s.reshape(groups, _TWINS)
+        twins_s = latency_s.reshape(-1, _TWINS)
         saved_s = twins_s.mean(1, keepdims=True) - twins_s
         advantage = saved_s / (saved_s.std(1, keepdims=True) + saved_s.std() + 1e-9) / len(seeds)
         weights = torch.from_numpy(advantage.ravel()).to(log_p)
@@ -146,21 +192,20 @@ class PaperLearner(Learner):
             ).sum()
             for rows, seen, taken in sampled
         )
-        return {
-            "gradient_norm": self.descend(losses),
-            "measured_latency_s" if aim == "latency" else "missed_weight": float(latency_s.mean()),
-            "slots": len(seeds) * _MEASURED_SLOTS,
-        }
+        measured = "measured_latency_s" if aim == "latency" else "missed_weight"
+        values = {"gradient_norm": self.descend(losses), measured: float(latency_s.mean())}
+        return Point(len(seeds) * _MEASURED_SLOTS, values)
 
     def _busy_worlds(
-        self, scenarios: list[Scenario], seeds: np.ndarray, rng: np.random.Generator, reward: str
+        self, scenarios: list[Scenario], seeds: list[int], rng: np.random.Generator, reward: str
     ) -> tuple[Any, dict[str, np.ndarray]]:
         """Worlds whose queues have had time to fill, under a policy that makes no choice."""
         agent = self.agent()
         worlds = make_worlds(agent, scenarios, reward=reward)
-        worlds.reset(seed=seeds.tolist())
-        fillers = [load_agent("random" if "Joint" in agent.env_id else "all_edges") for _ in seeds]
-        for filler in fillers:
-            filler.env_id = agent.env_id
-        worlds.play(fillers, slots=int(rng.uniform(0.08, 0.67) * scenarios[0].slots))
+        worlds.steps_in_turn = True
+        worlds.reset(seed=seeds)
+        fillers = [filler_for(agent.env_id) for _ in seeds]
+        slots = scenarios[0].slots
+        least = fill_slots(self.settings, slots)
+        worlds.play(fillers, slots=least + int(rng.uniform(0.08, 0.67) * (slots - least)))
         return worlds, worlds.reset(options={"reset_mask": np.zeros(len(seeds), bool)})[0]

@@ -1,6 +1,7 @@
 """MaskablePPO behind the interface of `Learner`, so that it shares the run loop."""
 
 import io
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,13 @@ import torch
 from agents.runs.files import write_atomically
 from agents.sb3 import Sb3Agent, import_sb3
 from agents.training.config import FIRST_TRAINING_SEED, TrainConfig, shortened
+from agents.training.filling import FilledFirst, fill_slots
 from agents.training.learner import Learner
+from agents.training.points import Point, Tally
 from agents.training.ranks import Ranks
 from leo_env import InputError, Scenario
-from leo_env.fast import columns
+
+_STEPS_A_POINT = 256
 
 
 class PpoLearner(Learner):
@@ -26,9 +30,12 @@ class PpoLearner(Learner):
             raise InputError("agent=ppo trains in one process, not under torchrun")
         sb3, contrib = import_sb3()
         settings, scenario = self.settings, shortened(config.scenario, config.agent.slots)
-        worlds = [
-            lambda: gym.make("LeoDownlink-v0", scenario=scenario, reward=settings.reward)
-        ] * settings.worlds
+
+        def make_world() -> gym.Env:
+            env = gym.make("LeoDownlink-v0", scenario=scenario, reward=settings.reward)
+            return FilledFirst(env, fill_slots(settings, scenario.slots))
+
+        self._worlds = sb3.common.vec_env.DummyVecEnv([make_world] * settings.worlds)
         policy: Any = "MultiInputPolicy"
         if settings.network == "shared":
             from agents.sb3.shared_policy import SharedBeamPolicy  # needs the extra
@@ -36,7 +43,7 @@ class PpoLearner(Learner):
             policy = SharedBeamPolicy
         self._model = contrib.MaskablePPO(
             policy,
-            sb3.common.vec_env.DummyVecEnv(worlds),
+            self._worlds,
             learning_rate=settings.learning_rate,
             n_steps=settings.steps,
             batch_size=min(512, settings.steps * settings.worlds),
@@ -67,30 +74,31 @@ class PpoLearner(Learner):
 
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
-    ) -> dict[str, float]:
+    ) -> Iterator[Point]:
         """One rollout from fresh worlds, and its updates. It depends on nothing but the weights."""
-        self._model.set_random_seed(int(rng.integers(FIRST_TRAINING_SEED, 2**31)))
-        episodes: list[dict[str, Any]] = []
-        slots = 0
+        model, tally, points = self._model, Tally(), []
+        model.set_random_seed(int(rng.integers(FIRST_TRAINING_SEED, 2**31)))
 
         def collect(scope: dict[str, Any], _: Any) -> bool:
-            nonlocal slots
-            slots += int(scope["new_obs"]["status"][:, columns.NEW_SLOT].sum())
-            episodes.extend(info for info in scope["infos"] if "mean_latency_ms" in info)
+            actions, infos = scope["actions"], scope["infos"]
+            info = {
+                key: [each[key] for each in infos] for key in ("dropped_bursts", "finished_bursts")
+            }
+            latency_s = [env.unwrapped.step_latency_s for env in self._worlds.envs]
+            tally.add_step(scope["new_obs"], actions, info, latency_s)
+            tally.add(move_on_chance=np.mean(actions == scenarios[0].beams))
+            if (scope["n_steps"] + 1) % _STEPS_A_POINT == 0:
+                points.append(tally.take())
             return True
 
-        self._model.learn(self.settings.steps * self.settings.worlds, callback=collect)
-        values = self._model.logger.name_to_value
-        gradients = [p.grad for p in self._model.policy.parameters() if p.grad is not None]
-        log = {
-            "loss": float(values["train/loss"]),
-            "entropy": -float(values["train/entropy_loss"]),
-            "critic_loss": float(values["train/value_loss"]),
-            "gradient_norm": float(
-                torch.cat([g.ravel() for g in gradients]).norm()
-            ),  # once clipped
-            "slots": slots,
-        }
-        for name in ("mean_latency_ms", "throughput_gbps", "drop_rate") if episodes else ():
-            log[name] = float(np.mean([episode[name] for episode in episodes]))
-        return log
+        model.learn(self.settings.steps * self.settings.worlds, callback=collect)
+        yield from points
+        values = model.logger.name_to_value
+        gradients = [p.grad.ravel() for p in model.policy.parameters() if p.grad is not None]
+        tally.add(
+            loss=values["train/loss"],
+            entropy=-values["train/entropy_loss"],
+            critic_loss=values["train/value_loss"],
+            gradient_norm=float(torch.cat(gradients).norm()),  # once clipped
+        )
+        yield tally.take()

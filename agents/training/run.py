@@ -15,68 +15,98 @@ import numpy as np
 import torch
 
 from agents.checkpoints import policy_file
+from agents.runs.classes import look_in_current_folder
 from agents.runs.console import progress_bar
 from agents.runs.files import write_atomically
-from agents.runs.inputs import changed_file, hashed, scenario_inputs, source_files
+from agents.runs.progress import Progress
+from agents.runs.record import Record, scenario_files, scenario_record
+from agents.runs.sources import BUILT_IN, files_read_by, hashed, hashed_as_loaded, source_files
+from agents.runs.worker import one_torch_thread
 from agents.training.config import TrainConfig
 from agents.training.learner import Learner
 from agents.training.monitor import Monitor
+from agents.training.points import Point
 from agents.training.ranks import Ranks
-from agents.training.state import Progress, load_state
+from agents.training.state import load_state
 from agents.training.worlds import draw_worlds
 from leo_env import InputError
 
 
 def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[], bool]) -> None:
     """Train into `folder`, carrying on from its state if it has one. Only rank 0 writes."""
-    ranks = Ranks(config.device)
-    leader = ranks.rank == 0
-    folder = ranks.gather(folder)[0]
-    torch.set_num_threads(1)  # the tensors are small, and the simulator's threads need the cores
-    torch.manual_seed(config.seed)
-    learner = pkgutil.resolve_name(config.agent.learner)(config, ranks)
-    saved = load_state(folder, learner)
-    if saved is None and config.init:
-        learner.start_from(policy_file(config.init))
-    progress = saved or Progress()
-    inputs = scenario_inputs(config.scenario)
-    inputs |= hashed(source_files(filter(None, [config.agent.name.rpartition(".")[0]])))
-    if path := changed_file(progress.inputs, inputs):
-        raise InputError(
-            f"{path} has changed since the run in {folder} began: "
-            "start a new run, from this one's weights with init="
-        )
-    progress.inputs = inputs
-    if progress.commands[-1:] != [command]:
-        progress.commands.append(command)
-    ranks.gather(None)  # all have read the state before it changes
+    look_in_current_folder()
+    from_module = source_files([config.agent.name.rpartition(".")[0]])
+    sources = {name: file for name, file in from_module.items() if not name.startswith(BUILT_IN)}
+    with (
+        one_torch_thread(),
+        torch.random.fork_rng([]),
+        files_read_by(set(sources.values())) as read,
+    ):
+        ranks = Ranks(config.device)
+        folder = ranks.gather(folder)[0]
+        torch.manual_seed(config.seed)
+        learner = pkgutil.resolve_name(config.agent.learner)(config, ranks)
+        saved = load_state(folder, learner)
+        if saved is None and config.init:
+            learner.start_from(policy_file(config.init))
+        progress, record = saved or Progress(), scenario_record(config.scenario)
+        record.files |= hashed_as_loaded(sources)
+        _refuse_change(record.changed_since(Record(files=progress.inputs, folder=None)), folder)
+        record.files = progress.inputs | record.files
+        if progress.commands[-1:] != [command]:
+            progress.commands.append(command)
+        ranks.gather(None)  # all have read the state before it changes
 
-    with progress_bar(visible=leader) as bar:
-        task = bar.add_task("training", total=config.iterations, completed=progress.iteration)
-        # The baselines and the first validation take a while, so the task is shown before them.
-        monitor = Monitor(config, folder, progress, resumed=saved is not None) if leader else None
-        if monitor and saved is None:
-            monitor.record(learner, {})
-        while progress.iteration < config.iterations and not any(ranks.gather(stopping())):
-            log = _iterate(config, learner, ranks, progress.iteration)
-            progress.iteration += 1
-            if monitor:
-                monitor.record(learner, log)
-                best = f"training, best {progress.best_latency_ms:.2f} {progress.unit}"
-                bar.update(task, completed=progress.iteration, description=best)
-            if ranks.count > 1:
-                _compare_ranks(ranks, learner, log, folder)
+        def check_files() -> None:
+            now = read | hashed(scenario_files(config.scenario)).items()
+            _refuse_change(record.note(now), folder)
+            progress.inputs = record.files
+
+        with progress_bar(visible=ranks.rank == 0) as bar:
+            task = bar.add_task("training", total=config.iterations, completed=progress.iteration)
+            # The baselines and the first validation take a while, so the task is shown before them.
+            monitor = Monitor(config, folder, progress, bool(saved)) if ranks.rank == 0 else None
+            check_files()
+            if monitor and saved is None:
+                monitor.end_iteration(learner)
+            while progress.iteration < config.iterations and not any(ranks.gather(stopping())):
+                measured = _iterate(config, learner, ranks, progress.iteration, monitor)
+                check_files()
+                progress.iteration += 1
+                if monitor:
+                    monitor.end_iteration(learner)
+                    best = f"training, best {progress.best:.2f} {progress.unit}"
+                    bar.update(task, completed=progress.iteration, description=best)
+                if ranks.count > 1:
+                    _compare_ranks(ranks, learner, measured, folder)
     if monitor:
         monitor.close()
     ranks.close()
 
 
-def _iterate(config: TrainConfig, learner: Learner, ranks: Ranks, done: int) -> dict[str, float]:
+def _refuse_change(path: str | None, folder: Path) -> None:
+    if path:
+        raise InputError(
+            f"{path} has changed since the run in {folder} began: "
+            "start a new run, from this one's weights with init="
+        )
+
+
+def _iterate(
+    config: TrainConfig, learner: Learner, ranks: Ranks, done: int, monitor: Monitor | None
+) -> dict[str, float]:
+    """Returns the last value of each thing that was logged."""
     rng = np.random.default_rng([config.seed, done, ranks.rank])
-    start_s = time.perf_counter()
-    log = learner.iterate(draw_worlds(config, rng), rng, done / config.iterations)
-    log["slots_per_s"] = log.pop("slots") * ranks.count / (time.perf_counter() - start_s)
-    return log
+    start_s, slots, last = time.perf_counter(), 0, dict[str, float]()
+    for point in learner.iterate(draw_worlds(config, rng), rng, done / config.iterations):
+        slots += point.slots * ranks.count
+        values = point.values | {"learning_rate": learner.learning_rate}
+        last |= values
+        if monitor:
+            monitor.log(Point(point.slots * ranks.count, values))
+    if monitor:
+        monitor.log(Point(0, {"slots_per_s": slots / (time.perf_counter() - start_s)}))
+    return last
 
 
 def _compare_ranks(ranks: Ranks, learner: Learner, log: dict[str, float], folder: Path) -> None:

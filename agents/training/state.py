@@ -1,25 +1,14 @@
 """All that a run needs to carry on: its progress, its weights and its optimisers' moments."""
 
 import dataclasses
-import math
 from pathlib import Path
 from typing import Any
 
 import torch
 
+from agents.runs.progress import Progress
 from agents.runs.tensor_file import STATE_FILE, read_tensors, write_tensors
 from leo_env import InputError
-
-
-@dataclasses.dataclass
-class Progress:
-    iteration: int = 0  # how many are done
-    best_latency_ms: float = math.inf  # of any validation
-    commands: list[str] = dataclasses.field(default_factory=list)  # that started and resumed it
-    curve: list[list[float]] = dataclasses.field(default_factory=list)  # iteration, validation ms
-    baselines_ms: dict[str, float] = dataclasses.field(default_factory=dict)
-    unit: str = "ms"  # of the validations, which for classes of traffic are % missed
-    inputs: dict[str, str] = dataclasses.field(default_factory=dict)  # the files that it read
 
 
 def save_state(folder: Path, learner: Any, progress: Progress) -> None:
@@ -55,5 +44,4 @@ def load_state(folder: Path, learner: Any) -> Progress | None:
         optimiser = learner.optimisers[name]
         moments = {int(index): state for index, state in tree.get(f"{name}_adam", {}).items()}
         optimiser.load_state_dict(optimiser.state_dict() | {"state": moments})
-    known = {field.name for field in dataclasses.fields(Progress)}
-    return Progress(**{name: value for name, value in header.items() if name in known})
+    return Progress.of(header)

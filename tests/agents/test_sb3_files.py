@@ -8,7 +8,7 @@ import stable_baselines3 as sb3
 from gymnasium.wrappers import FlattenObservation, FrameStackObservation, NormalizeObservation
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from agents.evaluation.fingerprint import fingerprint
+from agents.checkpoints import files_and_modules
 from agents.evaluation.play import fresh_copy, play
 from agents.policies import load_agent
 from leo_env import InputError, load_scenario
@@ -88,6 +88,7 @@ def test_every_algorithm_plays_as_its_author_would(tmp_path, algorithm, env_id, 
         (True, "m.zip", "m_vec_normalize.pkl"),
         (False, "rl_16_steps.zip", "rl_vecnormalize_16_steps.pkl"),
         (False, "best_model.zip", f"{SLOT}/vecnormalize.pkl"),
+        (False, "best_model.zip", "LeoAttach-v0/vecnormalize.pkl"),
     ],
 )
 def test_a_normalised_model_needs_its_statistics(tmp_path, flat, name, statistics):
@@ -97,10 +98,9 @@ def test_a_normalised_model_needs_its_statistics(tmp_path, flat, name, statistic
     (tmp_path / "rl_vecnormalize_8_steps.pkl").write_text("another model's")
     with pytest.raises(InputError, match="trained on normalised observations"):
         load_agent(str(tmp_path / name))
-    before = fingerprint(str(tmp_path / name))
-    (tmp_path / SLOT).mkdir()
+    (tmp_path / statistics).parent.mkdir(exist_ok=True)
     worlds.save(tmp_path / statistics)
-    assert fingerprint(str(tmp_path / name)) != before
+    assert files_and_modules(str(tmp_path / name))[0] == [tmp_path / name, tmp_path / statistics]
     assert_plays_alike(tmp_path / name, model, make(SLOT, flat), normalise=worlds.normalize_obs)
 
 

@@ -6,12 +6,12 @@ from scipy import stats
 
 from agents.evaluation.merge import merge
 from agents.evaluation.play import play
-from agents.evaluation.report import write_report
 from agents.evaluation.results import Results, entry_of
 from agents.evaluation.statistics import mean_interval, ratio_interval, summarise
-from agents.evaluation.style import styles_of
-from agents.evaluation.sweep import sweep_charts
 from agents.policies import load_agent
+from agents.reporting.report import write_report
+from agents.reporting.style import styles_of
+from agents.reporting.sweep import sweep_charts
 from leo_env import InputError, load_scenario
 
 

@@ -8,6 +8,7 @@ from agents.policies import load_agent
 from agents.training import queue_features as q
 from agents.training.config import TrainConfig
 from agents.training.critic import Critic, td_lambda_targets
+from agents.training.world_constants import slot_cost, world_constants
 from agents.training.worlds import SIZES, draw_mix, draw_worlds
 from leo_env import load_scenario
 
@@ -49,11 +50,11 @@ def test_the_critic_learns_the_difference_between_twins():
 def test_the_critic_sees_the_waiting_terminals_and_their_overlap():
     scenario = load_scenario("tiny")
     bits = scenario.channels * scenario.channel_mhz * 1e6 * scenario.slot_s  # at an SNR of 1
-    world = q.world_constants(scenario, 1 - np.eye(3), np.full(3, bits))
+    world = world_constants(scenario, 1 - np.eye(3), np.full(3, bits))
     queues = np.array([[2, 3, 0, 1, 3, 3], [0, 0, 0, 0, 0, 0], [8, 4, 0, 0.5, 1, 1.5]])
     queues[:, [1, 3, 4, 5]] *= bits
     first, _ = q.describe(world, queues)
-    assert q.slot_cost(world, queues) == 10
+    assert slot_cost(world, queues) == 10
     expected = {
         q.TWO_BURSTS_SLOTS: np.log1p(3),
         q.NEARBY_BURSTS: np.log1p(0.5 * 8),
@@ -85,10 +86,10 @@ def test_with_classes_a_slot_costs_the_misses_that_the_simulator_then_counts():
     agent = load_agent("graph_untrained")
     worlds = make_worlds(agent, [scenario])
     worlds.reset(seed=[0])
-    world, cost = q.world_constants(scenario, *worlds.terminals()[0]), 0.0
+    world, cost = world_constants(scenario, *worlds.terminals()[0]), 0.0
     for _ in range(scenario.slots):
         (metrics,) = worlds.play([agent], slots=1)
-        cost += q.slot_cost(world, worlds.backlogs()[0])
+        cost += slot_cost(world, worlds.backlogs()[0])
     names = list(scenario.traffic.classes)
     missed = [metrics[f"miss_rate_{name}"] * metrics[f"judged_bursts_{name}"] for name in names]
     assert missed[0] > 50

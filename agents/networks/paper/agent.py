@@ -8,6 +8,10 @@ from torch import Tensor, nn
 
 from agents.networks.tensors import as_tensors
 from leo_env import InputError
+from leo_env.fast import columns as o
+
+# Columns of the observation that hold a script's opinion, and no fact.
+_SCRIPTED_COLUMNS = {"beams": [o.PRIORITY, o.WEIGHT], "terminals": [o.PRIORITY]}
 
 
 def log_probabilities(network: nn.Module, seen: dict[str, Tensor]) -> Tensor:
@@ -36,15 +40,27 @@ def likeliest_actions(log_p: Tensor, move_on: int) -> Tensor:
 
 
 class NeuralAgent:
-    """Plays a module without sampling, where its `env_id` and `env_options` say."""
+    """Plays a module without sampling, where its `env_id` and `env_options` say.
 
-    def __init__(self, network: nn.Module) -> None:
-        self.network = network
+    With `hides_scripts`, the module sees zeros in place of the scripted priorities.
+    """
+
+    def __init__(self, network: nn.Module, hides_scripts: bool = False) -> None:
+        self.network, self.hides_scripts = network, hides_scripts
         self.env_id = getattr(network, "env_id", "LeoDownlink-v0")
         self.env_options = getattr(network, "env_options", {})
 
     def __deepcopy__(self, memo: Any) -> "NeuralAgent":
         return self  # it keeps no state
+
+    def sees(self, observations: dict[str, np.ndarray]) -> dict[str, Tensor]:
+        """A batch of observations as the module gets it."""
+        seen = as_tensors(observations, next(self.network.parameters(), torch.zeros(0)).device)
+        if self.hides_scripts:
+            for key in _SCRIPTED_COLUMNS.keys() & seen.keys():
+                seen[key] = seen[key].clone()
+                seen[key][..., _SCRIPTED_COLUMNS[key]] = 0
+        return seen
 
     def act(self, observation: dict[str, np.ndarray]) -> int:
         return int(self.act_batch({key: value[None] for key, value in observation.items()})[0])
@@ -53,6 +69,6 @@ class NeuralAgent:
     def act_batch(self, observations: dict[str, np.ndarray]) -> np.ndarray:
         if self.network.training:
             self.network.eval()
-        seen = as_tensors(observations, next(self.network.parameters(), torch.zeros(0)).device)
+        seen = self.sees(observations)
         log_p = log_probabilities(self.network, seen)
         return likeliest_actions(log_p, seen["beams"].shape[1]).cpu().numpy()

@@ -23,8 +23,9 @@ def make_network(name: str, hidden: int = 32) -> nn.Module:
 
 
 def load(kind: str, tensors: Tensors, header: dict[str, Any]) -> NeuralAgent:
-    hidden = header.get("config", {}).get("agent", {}).get("hidden", 32)
-    return NeuralAgent(with_weights(seeded(make_network, kind, hidden), tensors))
+    settings = header.get("config", {}).get("agent", {})
+    network = with_weights(seeded(make_network, kind, settings.get("hidden", 32)), tensors)
+    return NeuralAgent(network, hides_scripts=settings.get("reward") == "latency")
 
 
 def untrained(kind: str) -> NeuralAgent:

@@ -1,0 +1,168 @@
+format_version: 1
+scenario:
+  format_version: 1
+  name: regional_peak
+  slots: 60
+  warm_up_slots: 0
+  slot_s: 0.002
+  time_to_live_slots: 100
+  buffer_gbit: 16.0
+  beams: 16
+  channels: 8
+  max_channels_per_beam: null
+  terminals_per_beam: 1
+  channel_mhz: 250.0
+  centre_ghz: 11.7
+  eirp_dbw_mhz: 8.4
+  power_budget_w: null
+  power_budget_beams: 1.0
+  noise_temperature_k: 290.0
+  extra_loss_db: 0.0
+  rate_model: dvb_s2x
+  roll_off: 0.05
+  constellation:
+    shells:
+    - altitude_km: 550.0
+      inclination_deg: 53.0
+      planes: 72
+      satellites_per_plane: 22
+      phasing: 1
+      pattern: delta
+    file: null
+    start: null
+    window_s: 6000.0
+    start_spread_s: 0.0
+    time_lapse: 1
+    min_elevation_deg: 25.0
+    neighbours: null
+    handover_delay_s: 0.01
+    reassign_s: 0.1
+    arc_avoidance_deg: 0.0
+  region:
+    south_deg: 38.0
+    north_deg: 44.0
+    west_deg: -80.0
+    east_deg: -70.0
+  terminals:
+    count: 40
+    file: null
+    columns:
+      latitude: null
+      longitude: null
+      height: null
+      weight: null
+      name: null
+      height_unit: null
+    by_population: true
+    clusters: 0
+    clustered_share: 0.8
+    spread_km: 20.0
+    demand_sigma: 0.0
+  traffic:
+    load_gbps: 20.0
+    mean_burst_mbit: 20.0
+    burst_sigma: 1.0
+    on_share: 1.0
+    mean_on_s: 0.1
+    file: null
+    columns:
+      time: null
+      gap_to_next: null
+      gap_from_previous: null
+      size: null
+      terminal: null
+      time_unit: null
+      size_unit: null
+    function: null
+    replay: once
+    classes: null
+  cells:
+    count: 0
+    radius_km: 10.0
+  rain:
+    enabled: true
+    mu: -5.4
+    sigma: 1.92
+    time_constant_s: 60.0
+    correlated: true
+    by_elevation: true
+  atmosphere:
+    gas_zenith_db: 0.0
+    scintillation_db: 0.0
+    shadowing_db: 0.0
+  antennas:
+    transmit_pattern: s1528
+    transmit_aperture_m: 0.5
+    transmit_gain_dbi: 40.0
+    half_beamwidth_deg: 1.0
+    receive_pattern: s1428
+    receive_gain_dbi: 35.0
+    receive_diameter_m: 0.6
+    transmit_file: null
+    transmit_columns:
+      angle: null
+      gain: null
+      angle_unit: null
+      cut: null
+    transmit_function: null
+    receive_file: null
+    receive_columns:
+      angle: null
+      gain: null
+      angle_unit: null
+      cut: null
+    receive_function: null
+  wide_beam:
+    gain_dbi: 6.5
+    power_w: 1.0
+    bandwidth_mhz: 5.0
+    min_snr_db: -2.35
+  telescopes:
+    count: 1
+    file: null
+    columns:
+      latitude: null
+      longitude: null
+      height: null
+      weight: null
+      name: null
+      height_unit: null
+    channels: null
+    pattern: ra1631
+    diameter_m: 25.0
+    limit_dbw_m2: -160.0
+    reference_bandwidth_mhz: 100.0
+    reference_gain: peak
+  dishes:
+    count: 2
+    file: null
+    columns:
+      latitude: null
+      longitude: null
+      height: null
+      weight: null
+      name: null
+      height_unit: null
+    channels: all
+    pattern: s1428
+    diameter_m: 0.6
+    limit_dbw_m2: -175.4
+    reference_bandwidth_mhz: 0.04
+    arc_longitude_deg: null
+seed: 0
+agent:
+  name: graph_handover
+  learning_rate: 0.4
+  noise: 0.4
+  scheduler: shortest_first
+  worlds: 2
+  slots: 300
+init: null
+mix: false
+cell_share: 0.0
+iterations: 4
+validation:
+  every: 1
+  episodes: 1
+  slots: 450
+device: cpu
