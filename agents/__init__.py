@@ -7,10 +7,11 @@ from typing import Any
 _PUBLIC = {
     "SharedBeamPolicy": "agents.sb3.shared_policy",
     "evaluate": "agents.api",
-    "load_agent": "agents.policies",
+    "load_agent": "agents.api",
     "make_env": "agents.api",
     "observation_graph": "agents.networks.paper.graph_view",
     "score": "agents.api",
+    "train": "agents.api",
 }
 __all__ = list(_PUBLIC)
 

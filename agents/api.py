@@ -1,26 +1,55 @@
-"""Loading, playing and comparing policies from Python and notebooks."""
+"""Training, playing and comparing policies from Python and notebooks."""
 
 import os
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 import leo_env
-from agents.evaluation.entries import entries_of
+from agents import policies as built_in
+from agents.evaluation.config import EvaluateConfig
+from agents.evaluation.entries import Part, by_name
 from agents.evaluation.play import env_spec
-from agents.evaluation.results import Results, as_columns
+from agents.evaluation.results import as_columns
+from agents.evaluation.run import Run, run
 from agents.evaluation.statistics import warn_of_cuts
-from agents.evaluation.workers import Episodes
-from agents.policies import ATTACH_ENV_ID, BOUND, load_agent, load_attachment, policy_name
+from agents.jobs import evaluate as evaluation
+from agents.jobs import train as training
 from agents.runs.failures import describe_failure
-from agents.suite.entries import as_played, name_of, policies_by_task
+from agents.runs.settings import flatten
+from agents.suite.entries import name_of, parts_of, policies_by_task
 from agents.suite.scores import score_rows
-from agents.suite.tasks import tasks_of
+from agents.suite.tasks import ATTACHMENT, SCHEDULING, tasks_of
+from agents.training.config import FIRST_RUN, TrainConfig
 from leo_env import InputError
-from leo_env.fast import is_scheduler
+from leo_env.fast import ATTACH_ENV_ID, is_scheduler
+
+Folder = str | os.PathLike[str]
+
+
+def load_agent(policy: built_in.Policy, task: str | None = None, suite: str = "v1") -> Any:
+    """Load a policy.
+
+    Args:
+        policy: A built-in name, a checkpoint's path, a run's folder or `module.Class`. Or a dict
+            with a class or a scripted policy's name as `"_target_"`, and its arguments.
+        task: A scheduling task. With it, `policy` may be a tuned name such as `"wmmse_tuned"`.
+        suite: The version of the suite that has that task.
+
+    Returns:
+        An object with `act(observation)` or `schedule(slot)`. `make_env` gives its environment.
+    """
+    if task is not None:
+        tasks_of(suite, SCHEDULING, [task])
+        if task not in (by_task := policies_by_task(policy, suite, SCHEDULING)):
+            raise InputError(f"{name_of(policy)} has no settings for the task {task}")
+        policy = by_task[task]
+    return built_in.load_agent(policy)
 
 
 def make_env(agent: Any, scenario: Any = "paper", **options: Any) -> Any:
@@ -36,7 +65,7 @@ def make_env(agent: Any, scenario: Any = "paper", **options: Any) -> Any:
     Returns:
         A Gymnasium environment or, for an agent with `schedule`, a `leo_env.ScheduleEnv`.
     """
-    agent = _as_agent(agent)
+    agent = built_in.load_agent(agent)
     if getattr(agent, "env_id", None) == ATTACH_ENV_ID:
         return gym.make(
             agent.env_id, scenario=scenario, **getattr(agent, "env_options", {}) | options
@@ -56,8 +85,9 @@ def evaluate(
     constellation: bool = False,
     attachments: Any = "longest",
     workers: int = 1,
+    output: Folder | None = None,
 ) -> list[dict[str, Any]]:
-    """Play every policy on the same worlds. It writes no file.
+    """Play every policy on the same worlds.
 
     Args:
         policies: One, a list, or a dict of them by name. Each is an agent, or anything that
@@ -69,6 +99,7 @@ def evaluate(
         constellation: Whether to fly every satellite.
         attachments: For a constellation, the attachment rules, given like the policies.
         workers: The processes that play, on copies of the policies. The figures are the same.
+        output: A new or empty folder, for all that `evaluate.py` writes. Without, no file is.
 
     Returns:
         The rows of `episodes.csv`: a dict for each policy and episode.
@@ -78,30 +109,16 @@ def evaluate(
         raise InputError(
             f"episodes must be 1 or more and seed 0 or more, not {episodes!r} and {seed!r}"
         )
-    if not (isinstance(workers, Integral) and int(workers) > 0):
-        raise InputError(f"workers must be a whole number from 1, not {workers!r}")
     if attachments not in ("longest", ["longest"]) and not constellation:
         raise InputError("attachments choose among satellites, so they need constellation=True")
-    world, results = leo_env.load_scenario(scenario, overrides), Results()
-    agents = {
-        name: None if each == BOUND else _as_agent(each) for name, each in _named(policies).items()
-    }
-    rules = {
-        name: load_attachment(each) if _is_spec(each) else each
-        for name, each in _named(attachments).items()
-    }
-    entries = entries_of(agents, rules if constellation else None)
-    seeds = dict.fromkeys(entries, range(seed, seed + episodes))
-    for outcome in Episodes(entries, world, seeds, int(workers)):
-        if outcome.error:
-            raise outcome.error
-        entry = entries[outcome.job.name]
-        own = {"attachment": entry.attachment} if entry.attachment else {}
-        for played in outcome.played:
-            results.add(world, entry.policy, played.seed, own | played.metrics)
-    results.sort(list(entries))
-    warn_of_cuts(results)
-    return [as_columns(row) for rows in results.groups().values() for row in rows]
+    named, rules = _named(policies), _named(attachments) if constellation else {}
+    config = EvaluateConfig.resolve({"constellation": bool(constellation)}, scenario, overrides)
+    config = _with(config, workers, output, episodes=int(episodes), seed=int(seed))
+    config = _with_entries(config, policies=named, attachments=rules)
+    done = _run(config, [evaluation.plain_part(config, named, rules)], "evaluate", keep_going=False)
+    for failed in done.failures:
+        raise failed.error or InputError(failed.failure)
+    return [as_columns(row) for rows in done.results.groups().values() for row in rows]
 
 
 def score(
@@ -110,8 +127,9 @@ def score(
     tasks: Sequence[str] | None = None,
     kind: str = "scheduling",
     workers: int = 1,
+    output: Folder | None = None,
 ) -> list[dict[str, Any]]:
-    """Score one entry on the benchmark. It writes no file.
+    """Score one entry on the benchmark.
 
     A task on which it fails gets a warning and no row. If all do, the first error is raised.
 
@@ -122,62 +140,114 @@ def score(
         tasks: The names of those to play. By default, all of the kind.
         kind: `"scheduling"`, or `"attachment"` for a rule that chooses satellites.
         workers: The processes that play.
+        output: As for `evaluate`. It also gets `scores.csv` and the chart of the scores.
 
     Returns:
         The rows of `scores.csv`: one for each task and, if it played them all, `"overall"`.
     """
     wanted = tasks_of(suite, kind, [tasks] if isinstance(tasks, str) else tasks)
-    name, policies, values, errors = name_of(policy), policies_by_task(policy, suite, kind), {}, {}
-    for task in (task for task in wanted if task.name in policies):
-        schedulers, rules = as_played(task, {name: policies[task.name]})
-        try:
-            rows = evaluate(
-                schedulers,
-                task.scenario,
-                len(task.seeds),
-                task.seeds[0],
-                None,
-                bool(rules),
-                rules or "longest",
-                workers,
-            )
-            values[task] = [row[task.measure] for row in rows]
-        except Exception as error:  # the user's code can raise anything
-            errors[task.name] = error
+    name, errors = name_of(policy), dict[str, Any]()
+    parts, is_attachment = parts_of({name: policy}, wanted, errors), kind == ATTACHMENT
+    names = None if tasks is None else tuple(task.name for task in wanted)
+    config = EvaluateConfig.resolve({"suite": suite, "constellation": is_attachment})
+    config = _with(config, workers, output, tasks=names)
+    config = _with_entries(
+        config, **{"attachments" if is_attachment else "policies": {name: policy}}
+    )
+    done = _run(config, parts, "score", keep_going=True)
+    errors |= {failed.job.part.task: failed.error for failed in done.failures}
+    played = {label: rows for (label, _), rows in done.results.only(done.finished).groups().items()}
+    values = {
+        task: [row[task.measure] for row in played[task.scenario.name]]
+        for task in wanted
+        if task.scenario.name in played
+    }
     if not values:
-        raise next(
-            iter(errors.values()), InputError(f"{name} has a policy for none of these tasks")
-        )
-    for task_name, failure in errors.items():
-        warnings.warn(
-            f"{name} has no score on {task_name}: {describe_failure(failure)}", stacklevel=2
-        )
+        raise next(iter(errors.values()))
+    for task, error in errors.items():
+        warnings.warn(f"{name} has no score on {task}: {describe_failure(error)}", stacklevel=2)
     return score_rows(name, values)
 
 
-def _is_spec(policy: Any) -> bool:
-    return isinstance(policy, str | os.PathLike | Mapping)
+def train(**settings: Any) -> Path:
+    """Train a policy, as `train.py` does.
 
+    Args:
+        **settings: Those of `train.py`, such as `scenario="hotspots"`, `agent="graph_paper"`,
+            `iterations`, `output` or `resume`. A key with a dot is given as it is, as in
+            `**{"agent.worlds": 8}`, or in a dict, as in `agent={"name": "ppo", "worlds": 8}`.
+            `scenario` and `overrides` are as for `evaluate`, and `agent` may be a class.
 
-def _as_agent(policy: Any) -> Any:
-    agent = (
-        load_agent(policy) if _is_spec(policy) else policy() if isinstance(policy, type) else policy
+    Returns:
+        The run's folder, which `evaluate`, `score` and `load_agent` take as a policy.
+    """
+    listed = ", ".join(f"{key}={value!r}" for key, value in settings.items())
+    scenario, overrides = (
+        settings.pop("scenario", None),
+        dict(settings.pop("overrides", None) or {}),
     )
-    if not (hasattr(agent, "act") or hasattr(agent, "schedule")):
-        raise InputError(f"{policy!r} has no method schedule(slot) or act(observation)")
-    return agent
+    for key in [key for key in settings if key.startswith("scenario.")]:
+        overrides[key.removeprefix("scenario.")] = settings.pop(key)
+    if not isinstance(settings.get("agent", {}), Mapping):
+        settings["agent.name"] = settings.pop("agent")
+    given = {key: _as_setting(value) for key, value in flatten(settings).items()}
+    if not (given or scenario or overrides):
+        scenario, given = FIRST_RUN["scenario"], {"agent.name": FIRST_RUN["agent"]}
+    config = TrainConfig.resolve(given, scenario, overrides)
+    return training.train(config, f"agents.train({listed})")
+
+
+def _with(config: EvaluateConfig, workers: Any, output: Any, **more: Any) -> EvaluateConfig:
+    if not (isinstance(workers, Integral) and int(workers) > 0):
+        raise InputError(f"workers must be a whole number from 1, not {workers!r}")
+    folder = None if output is None else os.fspath(output)
+    return config.model_copy(update={"workers": int(workers), "output": folder, **more})
+
+
+def _with_entries(config: EvaluateConfig, **entries: dict[str, Any]) -> EvaluateConfig:
+    """So that config.yaml names them as the command would. An object is named by its class."""
+    update = {}
+    for key, named in entries.items():
+        listed = []
+        for name, policy in named.items():
+            setting = _as_setting(policy)
+            if name_of(setting) != name:
+                setting = {"_target_": setting} if isinstance(setting, str) else setting
+                setting |= {"_name_": name}
+            listed.append(setting)
+        update[key] = tuple(listed) or getattr(config, key)
+    return config.model_copy(update=update)
+
+
+def _as_setting(value: Any) -> Any:
+    """As YAML can hold it."""
+    if isinstance(value, Mapping):
+        return {key: _as_setting(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_as_setting, value))
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, str | int | float | None):
+        return value
+    kind = value if hasattr(value, "__qualname__") else type(value)
+    return f"{kind.__module__}.{kind.__qualname__}"
+
+
+def _run(config: EvaluateConfig, parts: list[Part], function: str, keep_going: bool) -> Run:
+    if config.output is None:
+        done = run(parts, workers=config.workers, keep_going=keep_going)
+        warn_of_cuts(done.results)
+        return done
+    try:
+        return evaluation.evaluate(config, parts, f"agents.{function}(…), in Python", quiet=True)
+    except evaluation.EntriesFailedError as failed:
+        return failed.done
 
 
 def _named(policies: Any) -> dict[str, Any]:
     if isinstance(policies, Mapping) and "_target_" not in policies:
         return {str(name): policy for name, policy in policies.items()}
-    named: dict[str, Any] = {}
-    listed = isinstance(policies, Sequence) and not isinstance(policies, str)
-    for policy in policies if listed else [policies]:
-        name = policy_name(policy)
-        if name in named:
-            raise InputError(
-                f"two policies would both be named {name!r}: give a dict of them by name"
-            )
-        named[name] = policy
-    return named
+    is_list = isinstance(policies, Sequence) and not isinstance(policies, str)
+    return by_name(policies if is_list else [policies])

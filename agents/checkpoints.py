@@ -1,11 +1,13 @@
 """Checkpoints: where they lie, what they hold, and the agent that plays one."""
 
+import contextlib
 import importlib
 from pathlib import Path
 from typing import Any
 
 from agents.runs.tensor_file import Tensors, read_tensors
-from agents.sb3.loading import load_sb3, ppo_network
+from agents.sb3.loading import load_sb3, own_modules, ppo_network
+from agents.sb3.statistics import statistics_file
 from leo_env import InputError
 
 _PACKAGE = Path(__file__).parent
@@ -60,6 +62,18 @@ def load_checkpoint(path: Path) -> Any:
         return _module_of(kind).load(kind, tensors, header)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
+
+
+def files_and_modules(policy: str) -> tuple[list[Path], list[str]]:
+    """What a policy is loaded from: its checkpoint with any statistics, and its code's modules."""
+    path, files = policy_file(policy), []
+    if path.suffix == ".zip":
+        return list(filter(None, [path, statistics_file(path)])), own_modules(path)
+    if path.is_file():
+        files = [path]
+        with contextlib.suppress(InputError):  # loading it says what is wrong
+            policy = read_checkpoint(path)[0]
+    return files, [KINDS.get(policy.removesuffix("_untrained"), policy.rpartition(".")[0])]
 
 
 def untrained(kind: str) -> Any:

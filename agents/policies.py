@@ -17,9 +17,10 @@ from agents.baselines.plans import Planned
 from agents.baselines.wmmse import Wmmse
 from agents.checkpoints import KINDS, load_checkpoint, policy_file, untrained
 from agents.runs.classes import find_class, make_instance
-from leo_env import InputError
+from leo_env import Agent, Attachment, BatchScheduler, InputError, Scheduler
+from leo_env.fast import ATTACH_ENV_ID
 
-BOUND, ATTACH_ENV_ID = "bound", "LeoAttach-v0"
+BOUND = "bound"
 _AN_ATTACHMENT = (
     "an attachment: give it in attachments, with constellation=true or a suite, "
     "or to agents.score with kind='attachment'"
@@ -75,6 +76,11 @@ _SCRIPTED_ATTACHMENTS = "longest highest random least_loaded balanced hysteresis
 ATTACHMENT_NAMES = (*_SCRIPTED_ATTACHMENTS.split(), "graph_attach", "graph_handover")
 
 
+def is_spec(policy: Any) -> bool:
+    """Whether it says what to load. If not, it is the object itself, or its class."""
+    return isinstance(policy, str | os.PathLike | Mapping)
+
+
 def target_and_arguments(policy: Policy) -> tuple[str, dict[str, Any]]:
     if not isinstance(policy, Mapping):
         return os.fspath(policy), {}
@@ -89,7 +95,7 @@ def target_and_arguments(policy: Policy) -> tuple[str, dict[str, Any]]:
 
 def policy_name(policy: Any) -> str:
     """Its name in the results: its `_name_`, its target and arguments, or an object's class."""
-    if not isinstance(policy, str | os.PathLike | Mapping):
+    if not is_spec(policy):
         return getattr(policy, "__name__", type(policy).__name__)
     target, arguments = target_and_arguments(policy)
     listed = ", ".join(f"{key}={value}" for key, value in arguments.items())
@@ -97,42 +103,43 @@ def policy_name(policy: Any) -> str:
     return str(name or (f"{target}({listed})" if listed else target))
 
 
-def load_agent(policy: Policy) -> Any:
-    """Load a policy.
-
-    Args:
-        policy: A built-in name, a checkpoint's path, a run's folder or `module.Class`. Or a dict
-            with a class or a scripted policy's name as `"_target_"`, and its arguments.
-
-    Returns:
-        An object with `act(observation)` or `schedule(slot)`. `make_env` gives its environment.
-    """
-    name, arguments = target_and_arguments(policy)
-    if name == BOUND:
-        raise InputError("bound has no agent: evaluate it, or call leo_env.latency_bound")
-    if name in SCRIPTED:
-        return make_instance(name, SCRIPTED[name], arguments)
-    agent = _load("policy", name, arguments, POLICY_NAMES)
-    if not any(callable(getattr(agent, method, None)) for method in ("act", "schedule")):
-        if hasattr(agent, "attach") or hasattr(agent, "choose"):
-            raise InputError(f"policy {name!r}: that is {_AN_ATTACHMENT}")
-        hint = ": train it first, and give the run's folder" * hasattr(agent, "state_dict")
-        raise InputError(f"policy {name!r} has no method act(observation) or schedule(slot){hint}")
-    return agent
+def load_agent(policy: Any) -> Any:
+    """What `agents.load_agent` does without a task. It also takes an agent, or its class."""
+    agent = _made(policy, "policy", SCRIPTED, POLICY_NAMES)
+    if isinstance(agent, Agent | Scheduler):
+        return agent
+    name = policy_name(policy)
+    if isinstance(agent, Attachment):
+        raise InputError(f"policy {name!r}: that is {_AN_ATTACHMENT}")
+    lack = f"policy {name!r} has no method act(observation) or schedule(slot)"
+    if isinstance(agent, BatchScheduler):
+        lack += ", and this leo-env does not play schedule_batch"
+    elif hasattr(agent, "state_dict"):
+        lack += ": train it first, and give the run's folder"
+    raise InputError(lack)
 
 
-def load_attachment(policy: Policy) -> Any:
+def load_attachment(policy: Any) -> Any:
     """As `load_agent`, for a rule that chooses satellites."""
-    name, arguments = target_and_arguments(policy)
-    if name in leo_env.ATTACHMENT_RULES:
-        return make_instance(name, leo_env.ATTACHMENT_RULES[name], arguments)
-    rule = _load("attachment", name, arguments, ATTACHMENT_NAMES)
-    is_network = name in _UNTRAINED or policy_file(name).is_file()
-    if is_network and rule.env_id != ATTACH_ENV_ID:
+    rule = _made(policy, "attachment", leo_env.ATTACHMENT_RULES, ATTACHMENT_NAMES)
+    name = policy_name(policy)
+    is_network = isinstance(rule, Agent) and type(rule).__module__.startswith("agents.")
+    if is_network and getattr(rule, "env_id", None) != ATTACH_ENV_ID:
         raise InputError(f"attachment {name!r} is a satellite's scheduler: give it as a policy")
-    if not any(hasattr(rule, method) for method in ("choose", "attach", "act")):
+    if not isinstance(rule, Attachment | Agent):
         raise InputError(f"attachment {name!r} has no method choose(offer) or attach(round)")
     return rule
+
+
+def _made(policy: Any, role: str, scripted: Mapping[str, Any], known: tuple[str, ...]) -> Any:
+    if not is_spec(policy):
+        return policy() if isinstance(policy, type) else policy
+    name, arguments = target_and_arguments(policy)
+    if name == BOUND and role == "policy":
+        raise InputError("bound has no agent: evaluate it, or call leo_env.latency_bound")
+    if name in scripted:
+        return make_instance(name, scripted[name], arguments)
+    return _load(role, name, arguments, known)
 
 
 def _load(role: str, name: str, arguments: dict[str, Any], known: tuple[str, ...]) -> Any:
@@ -154,7 +161,10 @@ def _load(role: str, name: str, arguments: dict[str, Any], known: tuple[str, ...
         )
         raise InputError(f"{role} {name!r}: that is {other}")
     if name == "reference" or name.removesuffix("_tuned") in known:
-        raise InputError(f"{role} {name!r} has settings for each task of a suite: add suite=v1")
+        raise InputError(
+            f"{role} {name!r} has settings for each task of a suite: add suite=v1, or "
+            "give agents.load_agent a task"
+        )
     if not is_dotted:
         raise InputError(
             f"unknown {role} {name!r}: give a checkpoint's path, module.Class, or one of "

@@ -1,7 +1,5 @@
-# The defaults come from agents/evaluation/config.py and leo_env/scenario/schema.py.
+# The defaults are in agents/evaluation/config.py and leo_env/scenario/schema.py.
 defaults:
-  - evaluate_defaults
-  - scenario: paper
   - common
   - _self_
 

@@ -1,8 +1,5 @@
-# The defaults come from agents/training/config.py and leo_env/scenario/schema.py.
+# The defaults are in agents/training/config.py and leo_env/scenario/schema.py.
 defaults:
-  - train_defaults
-  - scenario: paper
-  - agent: graph
   - common
   - _self_
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import leo_env
-from agents.evaluation.style import PAGE_IN, journal_style
+from agents.reporting.style import PAGE_IN, journal_style
 from agents.runs.files import write_csv
 from experiments.publish import FIGURES, TABLES, publish
 from leo_env.orbits import earth

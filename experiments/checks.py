@@ -8,8 +8,8 @@ import numpy as np
 
 from agents.evaluation.fly import fly
 from agents.evaluation.statistics import ratio_interval
-from agents.evaluation.table import with_interval
 from agents.policies import load_agent
+from agents.reporting.table import with_interval
 from experiments.measure import flight, flights, metric, with_many_skies
 from experiments.publish import publish, run_sections
 from leo_env import Scenario, load_scenario

@@ -1,29 +1,33 @@
 """The leaderboards, and the suite's tables: `python -m experiments.leaderboard [ENTRY ...]`.
 
-Each entry is played as its command would play it, into outputs/leaderboard, where finished
-episodes are kept. Naming entries plays only those, and writes no table. Times are measured
-afresh, so leave the machine idle.
+Each entry is played as its command would play it, into outputs/leaderboard. Finished episodes are
+kept, until the code behind an entry changes. Their times are published too, so leave the machine
+idle. Naming entries plays only those, and writes no table.
 """
 
 import csv
+import json
+import shutil
 import statistics
 import sys
-import tempfile
 import warnings
 from pathlib import Path
+from typing import Any
 
-from agents.cli.values import written
-from agents.evaluation.charts import score_chart
-from agents.evaluation.results import Results, Row
-from agents.evaluation.run import Part, evaluate
+from agents import load_agent
+from agents.evaluation.entries import Part
+from agents.evaluation.results import STORE, Results, Row
+from agents.evaluation.run import run
 from agents.evaluation.statistics import summarise
-from agents.evaluation.style import journal_style, styles_of
-from agents.evaluation.table import with_interval
+from agents.reporting.charts import score_chart
+from agents.reporting.style import journal_style, styles_of
+from agents.reporting.table import with_interval
 from agents.runs.files import write_csv
 from agents.suite.entries import parts_of
 from agents.suite.scores import OVERALL, scores_of, suite_episodes
 from agents.suite.tasks import ATTACHMENT, KINDS, SCHEDULING, SUITES, Task, folder_of, tasks_of
 from experiments.publish import FIGURES, ROOT, TABLES, publish
+from leo_env.fast import BatchAgent
 
 SUITE = SUITES[-1]
 _NOTHING, _SCRIPT = "nothing", "a scripted start"
@@ -32,7 +36,7 @@ ENTRIES = {
     SCHEDULING: {
         "graph_joint": _SCRIPT,
         "graph": _SCRIPT,
-        "graph_paper": "a designed reward",
+        "graph_paper": "latency alone",
         "local_search_tuned": _NOTHING,
         "graph_joint_untrained": _NOTHING,
         "wmmse_tuned": _NOTHING,
@@ -55,8 +59,7 @@ ENTRIES = {
 }
 # Each problem, with the task and the entry that set its mark.
 _OPEN = {
-    "Learn from random weights on measured latency alone": (OVERALL, "all_edges"),
-    "Learn from random weights with any reward": (OVERALL, "graph_paper"),
+    "Learn from random weights on measured latency alone": (OVERALL, "graph_paper"),
     "Beat the best scheduler": (OVERALL, "graph_joint"),
     "Learn to schedule phones as well as a search does": ("handhelds", "local_search_tuned"),
     "Hand dishes over better than a script": ("starlink_handover", "balanced_tuned"),
@@ -64,21 +67,29 @@ _OPEN = {
 _CHARTED = "graph_joint", "local_search_tuned", "wmmse_tuned", "graph_paper"
 # From public measurements at three dishes: aliahan/SatInView, at f06d03f.
 _MEASURED = ["Starlink, as measured", "2.4 to 3.4", "–", "50 to 61"]
-_TIMED_EPISODES, _TIMED_SLOTS = 5, 150
 Episodes = dict[str, dict[Task, list[Row]]]
 
 
-def _evaluated(parts: list[Part], folder: Path) -> Results:
-    results, failures = evaluate(parts, folder, workers=1)
-    if failures:
-        raise SystemExit("\n".join(failures))
-    return results
-
-
 def played(entry: str, tasks: list[Task], below: Path = ROOT / "outputs/leaderboard") -> Results:
-    folder = below / tasks[0].kind / entry
+    folder, parts = below / tasks[0].kind / entry, parts_of({entry: entry}, tasks)
+    if (folder / STORE).exists() and _is_outdated(Results.load(folder / STORE), parts):
+        shutil.rmtree(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    return _evaluated(parts_of([entry], tasks), folder)
+    done = run(parts, folder, workers=None, show_progress=True)
+    if done.failures:
+        raise SystemExit("\n".join(outcome.message for outcome in done.failures))
+    return done.results.only(done.finished)
+
+
+def _is_outdated(results: Results, parts: list[Part]) -> bool:
+    """A leaderboard is of today's code alone, so it does not even mix versions."""
+    now = parts[0].entries[0].record
+    assert now is not None
+    return any(
+        now.changed_since(kept) or (kept.version, kept.simulator) != (now.version, now.simulator)
+        for (_, name), kept in results.records.items()
+        if name
+    )
 
 
 def store_references(tasks: list[Task]) -> None:
@@ -100,25 +111,19 @@ def store_references(tasks: list[Task]) -> None:
         write_csv(path, rows)
 
 
-def _time_to_decide(entry: str, tasks: list[Task]) -> str:
-    """On the task where that is longest. Kept episodes may come from a busy machine."""
-    short = {"slots": _TIMED_SLOTS, "warm_up_slots": 0}
-    parts = [
-        part._replace(
-            scenario=part.scenario.model_copy(update=short), seeds=part.seeds[:_TIMED_EPISODES]
-        )
-        for part in parts_of([entry], tasks)
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        groups = _evaluated(parts, Path(folder)).groups().values()
-    key = "round_s" if tasks[0].kind == ATTACHMENT else "decision_us"
-    longest = max(statistics.median(row[key] for row in rows) for rows in groups)
-    if key == "round_s":
+def _time_to_decide(entry: str, episodes: dict[Task, list[Row]]) -> str:
+    """What summary.csv has for the task where that is longest."""
+    task = next(iter(episodes))
+    key = "round_s" if task.kind == ATTACHMENT else "decision_us"
+    longest = max(statistics.fmean(row[key] for row in rows) for rows in episodes.values())
+    if task.kind == ATTACHMENT:
         return f"{1e3 * longest:.0f} ms"
-    return f"{longest / 1e3:.2f} ms, {longest / 1e6 / tasks[0].scenario.slot_s:.0%}"
+    is_shared = isinstance(load_agent(entry, task.name), BatchAgent)
+    share = f"{longest / 1e6 / task.scenario.slot_s:.0%}"
+    return f"{longest / 1e3:.2f} ms, {share}, {'share of a batch' if is_shared else 'alone'}"
 
 
-def _publish(kind: str, scores: list[Row]) -> None:
+def _publish(kind: str, scores: list[Row], episodes: Episodes) -> None:
     tasks = tasks_of(SUITE, kind)
     key, time = (
         ("attachments", "a round takes")
@@ -129,7 +134,7 @@ def _publish(kind: str, scores: list[Row]) -> None:
         [
             f"`{row['entry']}`",
             with_interval(row["score"], row["score_low"], row["score_high"], 1),
-            _time_to_decide(row["entry"], tasks),
+            _time_to_decide(row["entry"], episodes[row["entry"]]),
             ENTRIES[kind][row["entry"]],
             f"`leo-evaluate suite={SUITE} {key}={row['entry']}`",
         ]
@@ -166,6 +171,12 @@ def _publish_open_problems(scores: list[Row]) -> None:
     publish("open problems", [["problem", "task", "score to beat", "set by"], *rows])
 
 
+def _as_typed(settings: dict[str, Any]) -> str:
+    """In Hydra's syntax. Their values are numbers and plain names."""
+    values = {k: v if isinstance(v, str) else json.dumps(v) for k, v in settings.items()}
+    return "{" + ",".join(f"{key}:{value}" for key, value in values.items()) + "}"
+
+
 def _publish_tasks() -> None:
     cells, lines = [], []
     for task in (task for kind in KINDS for task in tasks_of(SUITE, kind)):
@@ -187,7 +198,7 @@ def _publish_tasks() -> None:
                 "kind": task.kind,
                 "task": task.name,
                 "rank": rank,
-                "line": written({"_target_": name, **settings}),
+                "line": _as_typed({"_target_": name, **settings}),
             }
             for rank, (name, settings) in enumerate(task.tuned.items(), 1)
         ]
@@ -237,7 +248,7 @@ def main(only: list[str]) -> None:
             summary += summarise(results)
         if only:
             continue
-        _publish(kind, scores := scores_of(episodes))
+        _publish(kind, scores := scores_of(episodes), episodes)
         all_scores += scores
         own = [
             {

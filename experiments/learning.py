@@ -1,4 +1,4 @@
-"""The default run from three seeds, and its curves: `python -m experiments.learning`.
+"""The default run from three seeds, and with a frozen critic: `python -m experiments.learning`.
 
 A run whose folder under outputs/experiments is already there is resumed, not repeated.
 """
@@ -7,32 +7,41 @@ import subprocess
 import sys
 from pathlib import Path
 
-from agents.evaluation.charts import learning_chart
-from agents.evaluation.style import journal_style
+from agents.reporting.charts import learning_chart
+from agents.reporting.style import journal_style
+from agents.runs.progress import Progress
 from agents.runs.tensor_file import STATE_FILE, read_tensors
 from experiments.measure import metric, ratio
 from experiments.publish import FIGURES, ROOT, publish
 from leo_env import load_scenario
 
-_AGAINST = "all_edges", "greedy"
+_AGAINST, _EXAMPLE = ("all_edges", "greedy"), "my_network"
+_RUNS = {
+    **{f"seed {seed}": f"agent=graph_paper seed={seed}" for seed in range(3)},
+    "frozen critic": "agent=graph_paper agent.critic_learning_rate=0",
+    _EXAMPLE: "agent=my_network.MyNetwork",
+}
 
 
-def _train(seed: int) -> Path:
-    folder = ROOT / f"outputs/experiments/paper_seed_{seed}"
+def _train(name: str, *settings: str) -> Path:
+    folder = ROOT / "outputs/experiments" / name.replace(" ", "_")
     place = f"resume={folder}" if folder.exists() else f"output={folder}"
-    settings = "scenario=hotspots", "agent=graph_paper", f"seed={seed}", place
-    subprocess.run([sys.executable, ROOT / "train.py", *settings], check=True)
+    line = [sys.executable, str(ROOT / "train.py"), "scenario=hotspots", *settings, place]
+    subprocess.run(line, check=True, cwd=ROOT / "examples")
     return folder
 
 
 @journal_style()
 def main() -> None:
-    runs = {f"seed {seed}": _train(seed) for seed in (1, 2, 3)}
-    headers = {name: read_tensors(run / STATE_FILE, "run")[1] for name, run in runs.items()}
-    baselines = {name: headers["seed 1"]["baselines_ms"][name] for name in _AGAINST}
-    chart = learning_chart({name: each["curve"] for name, each in headers.items()}, baselines)
-    chart.save(FIGURES, ("png", "pdf"))
-    hotspots = load_scenario("hotspots", {"slots": 200})
+    runs = {name: _train(name, *settings.split()) for name, settings in _RUNS.items()}
+    progress = {
+        name: Progress.of(read_tensors(run / STATE_FILE, "run")[1]) for name, run in runs.items()
+    }
+    baselines = {name: progress["seed 0"].baselines[name] for name in _AGAINST}
+    curves = {name: each.curve for name, each in progress.items() if name != _EXAMPLE}
+    learning_chart(curves, baselines).save(FIGURES, ("png", "pdf"))
+    sys.path.append(str(ROOT / "examples"))
+    hotspots = load_scenario("hotspots", {"slots": 400})
     rows = [
         [
             label,
@@ -42,8 +51,7 @@ def main() -> None:
         for label, policy in {"untrained": "graph_paper_untrained", **runs}.items()
     ]
     publish(
-        "from random",
-        [["`graph_paper`", "mean latency, ms", *(f"÷ `{a}` [95%]" for a in _AGAINST)], *rows],
+        "from random", [["run", "mean latency, ms", *(f"÷ `{a}` [95%]" for a in _AGAINST)], *rows]
     )
 
 

@@ -11,8 +11,9 @@ from agents.evaluation.fly import fly
 from agents.evaluation.play import play, play_batch
 from agents.evaluation.results import Row
 from agents.evaluation.statistics import ratio_interval
-from agents.evaluation.table import with_interval
 from agents.policies import SCRIPTED, Policy, load_agent, policy_name
+from agents.reporting.table import with_interval
+from agents.runs.worker import one_torch_thread
 from leo_env import Scenario, load_scenario
 
 EPISODES = 32
@@ -37,6 +38,7 @@ VARIANTS = {
 _played: dict[tuple[str, Scenario, int], list[Row]] = {}
 
 
+@one_torch_thread()
 def episodes(policy: str, scenario: Scenario, count: int = EPISODES) -> list[Row]:
     if (policy, scenario, count) not in _played:
         make_agent = VARIANTS.get(policy, partial(load_agent, policy))
@@ -47,6 +49,7 @@ def episodes(policy: str, scenario: Scenario, count: int = EPISODES) -> list[Row
     return _played[policy, scenario, count]
 
 
+@one_torch_thread()
 def play_together(policy: str, scenarios: list[Scenario], count: int) -> None:
     """Fill `episodes` for a network, which plays one large batch faster than many small ones."""
     wanted = [each for each in dict.fromkeys(scenarios) if (policy, each, count) not in _played]

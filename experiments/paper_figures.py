@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from agents.evaluation.charts import cap_ms
-from agents.evaluation.curves import draw_curves, rate_unit
 from agents.evaluation.statistics import Interval, mean_interval, ratio_interval
-from agents.evaluation.style import PAGE_IN, Chart, add_legend, journal_style, styles_of
-from agents.evaluation.table import with_interval
+from agents.reporting.charts import cap_ms
+from agents.reporting.curves import draw_curves, rate_unit
+from agents.reporting.style import PAGE_IN, Chart, add_legend, journal_style, styles_of
+from agents.reporting.table import with_interval
 from experiments.measure import metric, play_together
 from experiments.publish import FIGURES, publish
 from leo_env import Scenario, load_scenario

@@ -1,32 +1,31 @@
-"""What both Hydra applications share: their launch, validated settings and run folders."""
+"""What both Hydra applications share: their launch, and the settings that a job was given.
 
-import contextlib
+Hydra parses the command line, sweeps and launches. It holds only what was typed: a scenario is
+its source, under `base`, and its overrides. The defaults are the settings' own.
+"""
+
+import functools
 import os
 import re
 import shlex
 import sys
 import textwrap
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, TypeVar
 
 import hydra
-import pydantic
-import yaml
-from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from agents.cli.arguments import SET_IN_FILE, prepare
+from agents.cli.arguments import prepare, take_flag
 from agents.cli.terminal import plain_errors
 from agents.policies import ATTACHMENT_NAMES, POLICY_NAMES
-from agents.runs.failures import lack_of_room
-from agents.runs.files import contents, holding, make_folder, resume_setting, write_atomically
-from agents.runs.settings import RunSettings, flatten
-from leo_env import InputError, __version__, describe_error
-from leo_env.fast import mark_as_set
+from agents.runs.settings import RunSettings, flatten, nested
+from agents.training.config import LEARNERS
+from leo_env import InputError, __version__
 
 Config = TypeVar("Config", bound=RunSettings)
 
@@ -35,28 +34,32 @@ _CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent /
 SCENARIOS = sorted(path.stem for path in _CONF.glob("scenario/*.yaml"))
 
 
-def launch(
-    name: str,
-    defaults: dict[str, Any],
-    job: Callable[[DictConfig], None],
-    choose_agents: Callable[[list[str]], Mapping[str, Collection[str]]] = lambda _: {},
-) -> None:
-    """Run `job` under Hydra, with conf/NAME.yaml laid over `defaults`.
-
-    `choose_agents` may add to the arguments, and returns the keys of each option of the group
-    `agent`, with the default first.
-    """
-    if "--version" in sys.argv[1:]:  # or Hydra would give its own
+def launch(name: str, model: type[RunSettings], job: Callable[[DictConfig], None]) -> None:
+    """Run `job` under Hydra, with conf/NAME.yaml."""
+    arguments = sys.argv[1:]
+    if "--version" in arguments:  # or Hydra would give its own
         print(f"leo-env {__version__}")
         return
-    ConfigStore.instance().store(f"{name}_defaults", defaults)
     os.environ["LEO_ENV_COMMAND"] = typed_command()  # a launcher's workers have their own argv
     names = {"scenarios": SCENARIOS, "policies": POLICY_NAMES, "attachments": ATTACHMENT_NAMES}
     OmegaConf.register_new_resolver("names", lambda kind: _listed(names[kind]), replace=True)
+    if take_flag(arguments, "--cfg", "-c", only="job"):
+        job = functools.partial(_show, model, take_flag(arguments, "--package", "-p"))
+        arguments = [each for each in arguments if each != "--resolve"]
+    keys = list(flatten(model().model_dump(exclude={"agent"})))
+    if "agent" in model.model_fields:
+        keys += [f"agent.{key}" for each in LEARNERS.values() for key in each.model_fields]
     with plain_errors():
-        agents = choose_agents(arguments := sys.argv[1:])
-        sys.argv[1:] = prepare(arguments, list(flatten(defaults)), agents)
-        hydra.main(str(_CONF), name, version_base="1.3")(job)()
+        sys.argv[1:] = prepare(arguments, keys, {"scenario": SCENARIOS, "agent": LEARNERS})
+        hydra.main(str(_CONF), name, version_base="1.3")(lambda typed: job(typed))()
+
+
+def _show(model: type[RunSettings], package: str | None, typed: DictConfig) -> None:
+    """`--cfg job`: the settings that the run would have."""
+    with plain_errors():
+        settings = OmegaConf.create(read_config(model, typed).model_dump(mode="json"))
+        shown = OmegaConf.select(settings, package) if package else settings
+        print(OmegaConf.to_yaml(shown) if OmegaConf.is_config(shown) else shown, end="")
 
 
 def _listed(names: Collection[str]) -> str:
@@ -74,109 +77,46 @@ def command_line() -> str:
     return os.environ.get("LEO_ENV_COMMAND", "")
 
 
+def is_sweep() -> bool:
+    return HydraConfig.get().mode == RunMode.MULTIRUN
+
+
 def swept_values() -> str:
     """This job's values of the scenario's keys, and of the seed, that a sweep varies."""
-    run = HydraConfig.get()
-    typed = shlex.split(command_line()) if run.mode == RunMode.MULTIRUN else []
+    typed = shlex.split(command_line()) if is_sweep() else []
     varied = {each.partition("=")[0] for each in typed if re.search(r"=.*[,(]", each)}
-    own = (
-        each
-        for each in run.overrides.task
-        if each not in typed and each.partition("=")[0] in varied
-    )
+    own = (each.lstrip("+") for each in HydraConfig.get().overrides.task)
+    own = (each for each in own if each not in typed and each.partition("=")[0] in varied)
     return " ".join(
         each.removeprefix("scenario.") for each in own if each.startswith(("scenario.", "seed="))
     )
 
 
-def _validate(model: type[Config], settings: Any, origin: str = "", context: str = "") -> Config:
+def read_config(model: type[Config], typed: DictConfig) -> Config:
+    """The validated settings. A sweep's jobs get numbered folders."""
     try:
-        return model.model_validate(settings, context=context)
-    except pydantic.ValidationError as error:
-        raise InputError(origin + describe_error(error, model)) from None
-
-
-def read_config(model: type[Config], composed: DictConfig, may_change: set[str]) -> Config:
-    """The validated settings. On `resume` they are the run's own, but for those that may change."""
-    try:
-        settings: Any = OmegaConf.to_container(composed, resolve=True)
+        config = _resolved(model, OmegaConf.to_container(_interpolated(model, typed), resolve=True))
     except OmegaConfBaseException as error:
         raise InputError(str(error).splitlines()[0]) from None
-    scenario = settings.get("scenario")
-    own = scenario.pop(SET_IN_FILE, []) if isinstance(scenario, dict) else []
-    typed = [each.partition("=")[0].lstrip("+~") for each in HydraConfig.get().overrides.task]
-    own += [key.removeprefix("scenario.") for key in typed if key.startswith("scenario.")]
-    traffic = scenario.get("traffic") if isinstance(scenario, dict) else None
-    if (
-        isinstance(traffic, dict)
-        and traffic.get("classes")
-        and "scenario.traffic.load_gbps" not in typed
-    ):
-        traffic.pop(
-            "load_gbps", None
-        )  # it is the sum of the classes' loads, which may have changed
-    for section in scenario.values() if isinstance(scenario, dict) else ():
-        for key, file in section.items() if isinstance(section, dict) else ():
-            if str(key).endswith("file") and file:  # so that a run resumes from anywhere
-                section[key] = str(Path(str(file)).expanduser().resolve())
-    given = _validate(model, settings, context="changes" if settings.get("resume") else "")
-    if not given.resume:
-        mark_as_set(given.scenario, own)
-        return given
-    path = Path(given.resume).expanduser() / "config.yaml"
-    if given.output and Path(given.output).resolve() != path.parent.resolve():
-        raise InputError("a resumed run stays in its folder: leave out output")
-    try:
-        stored = yaml.safe_load(path.read_bytes())
-    except (OSError, yaml.YAMLError) as error:
-        cause = getattr(error, "strerror", "it is damaged")
-        raise InputError(f"resume: {path} cannot be read: {cause}") from None
-    if isinstance(stored, dict) and ("policies" in stored) != ("policies" in model.model_fields):
-        kind = "an evaluation" if "policies" in stored else "a training run"
-        raise InputError(f"resume: {path.parent} is {kind}, which this command cannot carry on")
-    stored = _validate(model, stored, f"{path}: ").model_dump(mode="json")
-    asked = given.model_dump(mode="json")
-    old, new = flatten(stored), flatten(asked)
-    for key in typed:
-        # A group, such as scenario=metro, is known by its name.
-        below = f"{key}.name" if f"{key}.name" in new else key
-        compared = [k for k in new if f"{k}.".startswith(f"{below}.") or below.startswith(f"{k}.")]
-        if key in may_change:
-            stored[key] = asked[key]
-        elif key not in ("resume", "output"):
-            for changed in (k for k in compared if old.get(k) != new[k]):
-                raise InputError(
-                    f"{changed} cannot change on resume: the run has {old.get(changed)!r}"
-                )
-    config = _validate(model, stored | {"resume": str(path.parent)})
-    mark_as_set(config.scenario, ())  # the run was warned as it began
-    return config
+    if not is_sweep():
+        return config
+    run = HydraConfig.get()
+    folder = Path(config.output or run.sweep.dir) / f"job_{run.job.num}"
+    return config.model_copy(update={"output": str(folder)})
 
 
-@contextlib.contextmanager
-def run_folder(config: RunSettings, kind: str) -> Iterator[Path]:
-    """The run's folder, with its resolved settings in it. A sweep's jobs get numbered folders."""
-    output, run = config.output, HydraConfig.get()
-    if run.mode == RunMode.MULTIRUN:
-        output = str(Path(output or run.sweep.dir) / f"job_{run.job.num}")
-    folder = Path(config.resume) if config.resume else make_folder(output, kind)
-    settings = config.model_dump(mode="json", exclude={"output", "resume", "workers"})
-    unused = False
-    try:
-        with holding(folder, must_be_empty=not config.resume):
-            try:
-                write_atomically(folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False))
-                yield folder
-            except Exception as error:
-                unused = not config.resume and len(contents(folder)) <= 1
-                if unused:  # so that a corrected run may use the folder
-                    (folder / "config.yaml").unlink(missing_ok=True)
-                if cause := lack_of_room(error):
-                    then = "run again" if unused else f"carry on with {resume_setting(folder)}"
-                    raise InputError(
-                        f"the run in {folder} cannot write: {cause}. Make room, and {then}"
-                    ) from None
-                raise
-    finally:
-        if unused and not output:
-            folder.rmdir()  # only now that the lock's file has gone
+def _resolved(model: type[Config], settings: Any) -> Config:
+    overrides = settings.pop("scenario", {})
+    sections = {key: settings.pop(key) for key in ("agent", "validation") if key in settings}
+    return model.resolve(settings | flatten(sections), overrides.pop("base", None), overrides)
+
+
+def _interpolated(model: type[Config], typed: DictConfig) -> Any:
+    """As in `output=runs/${agent.name}`, a value may name a setting that was not typed."""
+    flat = flatten(OmegaConf.to_container(typed))  # type: ignore[arg-type]
+    plain = {key: value for key, value in flat.items() if "${" not in str(value)}
+    if plain == flat:
+        return typed
+    known = OmegaConf.create(_resolved(model, nested(plain)).model_dump(mode="json"))
+    filled = OmegaConf.merge(known, typed)
+    return OmegaConf.create(nested({key: OmegaConf.select(filled, key) for key in flat}))

@@ -1,9 +1,7 @@
 """Paths and lists of them, written so that Hydra reads them as they were typed."""
 
-import json
 import re
 from collections.abc import Callable
-from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
@@ -23,17 +21,6 @@ def quoted(path: str) -> str:
 def readable(value: str) -> str:
     """The value as it is if Hydra can read it, and otherwise as text."""
     return value if _parses(value) else quoted(value)
-
-
-def written(value: Any) -> str:
-    """A setting's value in Hydra's syntax."""
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{written(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{','.join(map(written, value))}]"
-    if isinstance(value, str):
-        return value if value.isascii() and value.isidentifier() else quoted(value)
-    return json.dumps(value)
 
 
 def split(value: str, exists: Callable[[str], bool]) -> list[str]:

@@ -1,11 +1,15 @@
 """The settings of an evaluation, typed and validated. Their defaults are written here only."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from agents.policies import policy_name
 from agents.runs.settings import RunSettings, Text
+from leo_env import InputError
+
+_FIXED_BY_SUITE = "scenario", "seed", "episodes", "reference"
 
 
 def _listed(value: Any) -> Any:
@@ -20,6 +24,7 @@ Policies = Annotated[tuple[str | dict[str, Any], ...], BeforeValidator(_listed)]
 
 
 class EvaluateConfig(RunSettings):
+    may_change = "episodes", "policies", "attachments", "reference", "workers", "tasks"
     policies: Policies = Field(
         (
             "graph_joint",
@@ -42,10 +47,27 @@ class EvaluateConfig(RunSettings):
     tasks: Annotated[tuple[Text, ...], BeforeValidator(_listed)] | None = None  # unset, all of them
     merge: Text | None = None  # report on all results below this folder, and play nothing
 
+    @classmethod
+    def fitted(cls, settings: dict[str, Any], given: Collection[str]) -> dict[str, Any]:
+        """Refuse what a suite fixes. `constellation` then says that the entries are attachments."""
+        if not (suite := settings.get("suite")):
+            return settings
+        for key in (key for key in _FIXED_BY_SUITE if key in given):
+            raise InputError(
+                f"suite {suite} fixes {key}, so that scores can be compared: leave out "
+                f"{key}, or leave out suite to play worlds of your own"
+            )
+        was_flown = bool(settings.get("constellation"))
+        attaches = was_flown or "attachments" in given
+        if (attaches and "policies" in given) or (settings.get("resume") and attaches != was_flown):
+            raise InputError(
+                "a run of the suite scores either policies or attachments. Its tasks fix the "
+                "other, and whether a constellation is flown"
+            )
+        return settings | {"constellation": attaches}
+
     @model_validator(mode="after")
-    def _knows_reference(self, info: ValidationInfo) -> Self:
-        if info.context == "changes":  # the run that is resumed has the other settings
-            return self
+    def _knows_reference(self) -> Self:
         if self.tasks is not None and not self.suite:
             raise ValueError("tasks are those of a suite, so they need suite=v1")
         if (

@@ -1,17 +1,36 @@
 """What an evaluation ranks: a policy or, in a constellation, a policy under an attachment."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+import inspect
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from rich.progress import Progress
-
-from agents.evaluation.fingerprint import files_of, fingerprint, sources_of
-from agents.evaluation.fly import fly
-from agents.evaluation.play import Played, play
+from agents.checkpoints import SHIPPED, files_and_modules, policy_file
 from agents.evaluation.results import entry_name
-from agents.policies import BOUND, Policy, load_agent, load_attachment, policy_name
-from agents.runs.inputs import files_read_by
-from leo_env import InputError, Scenario, latency_bound
+from agents.policies import (
+    BOUND,
+    SCRIPTED,
+    is_spec,
+    load_agent,
+    load_attachment,
+    policy_name,
+    target_and_arguments,
+)
+from agents.runs.classes import look_in_current_folder
+from agents.runs.record import Record, hash_of_code, simulator_hash, state_of
+from agents.runs.sources import (
+    BUILT_IN,
+    files_read_by,
+    hashed,
+    hashed_as_loaded,
+    short_hash,
+    source_files,
+)
+from leo_env import InputError, Scenario
 
 
 class Entry(NamedTuple):
@@ -21,88 +40,125 @@ class Entry(NamedTuple):
     agent: Any
     attachment: str | None = None
     rule: Any = None
-    sources: Collection[str] = ()  # the user's modules behind them
-    files: Collection[str] = ()  # what loading them read
-    fingerprint: str | None = None
+    record: Record | None = None  # in a suite, its tasks share one
+    sources: frozenset[str] = frozenset()  # the files of the user's code, whose reading is watched
     suite: str | None = None
+    scored_as: str = ""  # there, the name of its policy or of its attachment
+
+    @property
+    def name(self) -> str:
+        return entry_name(self.policy, self.attachment)
 
 
-def entries_of(agents: dict[str, Any], rules: dict[str, Any] | None) -> dict[str, Entry]:
-    """Every policy or, given the rules of a constellation, every policy under each of them."""
-    if rules is None:
-        return {name: Entry(name, agent) for name, agent in agents.items()}
-    if None in agents.values():
-        raise InputError("the policy bound is for one satellite, not constellation=true")
-    return {
-        entry_name(policy, attachment): Entry(policy, agent, attachment, rule)
-        for policy, agent in agents.items()
-        for attachment, rule in rules.items()
-    }
+class Part(NamedTuple):
+    """The entries that meet one scenario. A suite has a part for each task."""
+
+    scenario: Scenario
+    seeds: range
+    entries: list[Entry]
+    task: str = ""
 
 
-def by_name(
-    policies: Sequence[Policy], name_of: Callable[[Any], str] = policy_name
-) -> dict[str, Policy]:
-    named = {name_of(policy): policy for policy in policies}
-    for policy in (each for each in policies if named[name_of(each)] != each):
-        raise InputError(f"two different policies are named {name_of(policy)!r}")
+def by_name(policies: Iterable[Any], name_of: Callable[[Any], str] = policy_name) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for policy in policies:
+        if named.setdefault(name := name_of(policy), policy) != policy:
+            raise InputError(
+                f"two different policies are named {name!r}: give each a _name_, or in Python "
+                "give a dict of them by name"
+            )
     return named
 
 
-def load_entries(
-    policies: Mapping[str, Policy], attachments: Mapping[str, Policy]
-) -> dict[str, Entry]:
-    """Without attachments, the entries are for one satellite."""
-    origins: dict[tuple[Any, str], tuple[set[str], set[str]]] = {}
+class _Loaded(NamedTuple):
+    player: Any
+    record: Record
+    sources: frozenset[str]
 
-    def watched(load: Any, name: str, policy: Policy) -> Any:
-        with files_read_by(sources := sources_of(policy)) as read:
-            loaded = None if policy == BOUND and load is load_agent else load(policy)
-        origins[load, name] = sources, {*read, *map(str, files_of(policy))}
-        return loaded
 
-    agents = {name: watched(load_agent, name, each) for name, each in policies.items()}
-    rules = {name: watched(load_attachment, name, each) for name, each in attachments.items()}
-    entries = entries_of(agents, rules or None)
-    for name, entry in entries.items():
-        sources, files = origins[load_agent, entry.policy]
-        more = origins.get((load_attachment, entry.attachment or ""), (set(), set()))
-        own = [
-            policies[entry.policy],
-            *([attachments[entry.attachment]] if entry.attachment else []),
+def load_entries(policies: Mapping[str, Any], attachments: Mapping[str, Any]) -> list[Entry]:
+    """Every policy or, given attachments, every policy under each of them."""
+    agents = {name: _load(each, load_agent) for name, each in policies.items()}
+    rules = {name: _load(each, load_attachment) for name, each in attachments.items()}
+    if not rules:
+        return [
+            Entry(name, a.player, None, None, a.record, a.sources) for name, a in agents.items()
         ]
-        digest = " ".join(filter(None, map(fingerprint, own))) or None
-        entries[name] = entry._replace(
-            sources=sources | more[0], files=files | more[1], fingerprint=digest
-        )
+    entries = []
+    for policy, agent in agents.items():
+        if agent.player is None:
+            raise InputError("the policy bound is for one satellite, not constellation=true")
+        for name, rule in rules.items():
+            record = joined({"policy": agent.record, "attachment": rule.record})
+            sources = agent.sources | rule.sources
+            entries.append(Entry(policy, agent.player, name, rule.player, record, sources))
     return entries
 
 
-def episodes_of_entry(
-    entry: Entry,
-    scenario: Scenario,
-    seeds: list[int],
-    trace: bool = False,
-    bar: Progress | None = None,
-) -> Iterator[Played]:
-    if entry.attachment is None:
-        return episodes_of(entry.agent, scenario, seeds, trace)
-    return (_flown(entry, scenario, seed, trace, bar) for seed in seeds)
+def joined(records: Mapping[str, Record]) -> Record:
+    """The record of an entry that has several parts."""
+    whole = Record({key: each.definition for key, each in records.items()})
+    for each in records.values():
+        whole.files |= each.files
+        whole.built_in |= each.built_in
+        whole.simulator = each.simulator
+    whole.state = " ".join(sorted({each.state for each in records.values() if each.state})) or None
+    return whole
 
 
-def _flown(
-    entry: Entry, scenario: Scenario, seed: int, trace: bool, bar: Progress | None
-) -> Played:
-    played = fly(
-        entry.agent, scenario, seed, bar, attachment=entry.rule, trace=trace, by_terminal=True
-    )
-    del played.metrics["terminal_latency_s"]  # only the map is kept
-    return played
+def _load(policy: Any, load: Callable[[Any], Any]) -> _Loaded:
+    """Load a policy, or take an object, and record all that is behind it."""
+    look_in_current_folder()
+    if is_spec(policy):
+        target, arguments = target_and_arguments(policy)
+        files, modules = files_and_modules(target)
+        methods = []
+    else:
+        kind = policy if isinstance(policy, type) else type(policy)
+        target, arguments, files = f"{kind.__module__}.{kind.__qualname__}", {}, []
+        modules = [kind.__module__]
+        methods = [each for each in vars(kind).values() if inspect.isfunction(each)]
+    own = {k: file for k, file in source_files(modules).items() if not k.startswith(BUILT_IN)}
+    # A notebook's classes have no module's file.
+    sources = frozenset([*own.values(), *(each.__code__.co_filename for each in methods)])
+    named = [value for value in arguments.values() if isinstance(value, str) and _is_file(value)]
+    record = Record(simulator=simulator_hash())
+    record.files = hashed([*named, *(file for file in files if file.parent != SHIPPED)])
+    on_disk = hashed(own.values())
+    with files_read_by(sources) as read:
+        player = None if policy == BOUND and load is load_agent else load(policy)
+    if path := Record(files=on_disk | record.files).note(read | hashed(record.files).items()):
+        raise InputError(f"{path} changed while {policy_name(policy)} was being loaded: run again")
+    record.files |= dict(read) | hashed_as_loaded(own)
+
+    described = {"_target_": target, **arguments}
+    for key, value in described.items():
+        path = str(policy_file(value)) if key == "_target_" else value
+        if isinstance(path, str) and _is_file(path) and Path(path).parent != SHIPPED:
+            described[key] = "sha256:" + hashed([path]).popitem()[1]
+    record.definition = json.loads(json.dumps(described, default=_described))
+    record.built_in = _built_in(target, [*modules, type(player).__module__], files)
+    record.state = None if is_spec(policy) else state_of(player)
+    return _Loaded(player, record, sources)
 
 
-def episodes_of(
-    agent: Any, scenario: Scenario, seeds: list[int], trace: bool = False
-) -> Iterator[Played]:
-    if agent is None:
-        return (Played(seed, latency_bound(scenario, seed), None) for seed in seeds)
-    return play(agent, scenario, seeds, trace)
+def _built_in(target: str, modules: list[str], files: list[Path]) -> dict[str, str]:
+    """The hashes of leo-env's own policies' modules, weights and settings."""
+    hashes = {
+        name.replace(".", "/") + ".py": hash_of_code(Path(file))
+        for name, file in source_files(modules).items()
+        if name.startswith(BUILT_IN)
+    }
+    hashes |= {file.name: hash_of_code(file) for file in files if file.parent == SHIPPED}
+    if isinstance(made := SCRIPTED.get(target), partial):
+        hashes[f"the settings of {target}"] = short_hash(repr((made.args, made.keywords)).encode())
+    return hashes
+
+
+def _is_file(text: str) -> bool:
+    return os.path.isfile(text)  # noqa: PTH113  (any text may be asked)
+
+
+def _described(argument: Any) -> str:
+    """An argument from Python that JSON cannot hold."""
+    return state_of(SimpleNamespace(value=argument))

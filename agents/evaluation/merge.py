@@ -1,12 +1,12 @@
 """The results of many runs as one."""
 
+import copy
 import warnings
 from pathlib import Path
 from typing import Any
 
-from agents.evaluation.results import FINGERPRINT, STORE, Results, Row, entry_of, is_derived
-from agents.runs.inputs import differing_file
-from agents.runs.settings import flatten
+from agents.evaluation.results import STORE, SUITE, Results, Row, entry_of, flat_settings
+from agents.runs.record import Record
 from agents.runs.tensor_file import STATE_FILE
 from leo_env import InputError
 
@@ -14,30 +14,21 @@ from leo_env import InputError
 def merge(folder: Path) -> Results:
     """All results below a folder. Scenarios of one name are labelled by how they differ."""
     groups = [
-        (part.scenarios[label], rows, part.inputs.get(label, {}))
+        (part, label, rows)
         for part in map(Results.load, _stores(folder))
         for (label, _), rows in part.groups().items()
     ]
-    every = [_settings(scenario, rows) for scenario, rows, _ in groups]
+    every = [_settings(part.scenarios[label], rows) for part, label, rows in groups]
     merged = Results()
     latencies_ms: dict[tuple[str, str, int], float] = {}
-    for (scenario, rows, inputs), own in zip(groups, every, strict=True):
+    for (part, old_label, rows), own in zip(groups, every, strict=True):
         namesakes = [other for other in every if other["name"] == own["name"]]
-        differing = [
-            key
-            for key in own
-            if any(o.get(key) != own[key] for o in namesakes) and not is_derived(key, own)
-        ]
+        differing = [key for key in own if any(each.get(key) != own[key] for each in namesakes)]
         label = " ".join([own["name"], *(f"{key}={own[key]}" for key in differing)])
-        merged.scenarios[label] = scenario
-        for owner in ("", entry_of(rows[0])):
-            known = merged.inputs.setdefault(label, {}).setdefault(owner, {})
-            if name := differing_file(known, inputs.get(owner, {})):
-                raise InputError(
-                    f"two runs below {folder} read different versions of {name}, for "
-                    f"{owner or label}: they cannot be merged under one name"
-                )
-            known |= inputs.get(owner, {})
+        merged.scenarios[label] = part.scenarios[old_label]
+        for name in ("", entry_of(rows[0])):
+            if record := part.records.get((old_label, name)):
+                add_record(merged.records, (label, name), record, name or label)
         for row in rows:
             key, latency_ms = (label, entry_of(row), row["seed"]), row["mean_latency_ms"]
             if row.get("bursts") != 0 and latencies_ms.setdefault(key, latency_ms) != latency_ms:
@@ -46,13 +37,31 @@ def merge(folder: Path) -> Results:
                     f"{row['seed']}: they cannot be merged under one name"
                 )
             merged.put(row | {"scenario": label})
-    for (label, policy), rows in merged.groups().items():
-        if len({row[FINGERPRINT] for row in rows if FINGERPRINT in row}) > 1:
-            raise InputError(
-                f"two runs below {folder} played different versions of {policy} on {label}: "
-                "they cannot be merged under one name"
-            )
+    _warn_of_namesakes(merged)
     return merged
+
+
+def add_record(records: dict[Any, Record], key: Any, record: Record, name: str) -> None:
+    """Join it to the record that is known under this key, unless they are of different things."""
+    known = records.setdefault(key, copy.deepcopy(record))
+    if changed := known.difference(record):
+        raise InputError(
+            f"different versions of {name} played these episodes, so they cannot go under one "
+            f"name: the runs have different versions of {Path(changed).name}"
+        )
+    known.add(record, name if record.definition or record.old_fingerprint else "")
+
+
+def _warn_of_namesakes(merged: Results) -> None:
+    """Outside a suite, one name may stand for a policy for each scenario. It may be a slip too."""
+    first: dict[str, Record] = {}
+    for (label, name), rows in merged.groups().items():
+        record = merged.records.get((label, name))
+        if not record or SUITE in rows[0]:
+            continue
+        if changed := first.setdefault(name, record).difference(record):
+            differs = f"differs from one scenario to another, in {Path(changed).name}"
+            warnings.warn(f"{name} {differs}", stacklevel=1)
 
 
 def _stores(folder: Path) -> list[Path]:
@@ -73,4 +82,4 @@ def _stores(folder: Path) -> list[Path]:
 
 
 def _settings(scenario: dict[str, Any], rows: list[Row]) -> dict[str, Any]:
-    return flatten(scenario) | {"constellation": "outage" in rows[0]}
+    return flat_settings(scenario) | {"constellation": "attachment" in rows[0]}

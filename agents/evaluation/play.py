@@ -9,13 +9,16 @@ import gymnasium as gym
 import numpy as np
 
 import leo_env
-from agents.policies import ATTACH_ENV_ID
 from leo_env import InputError, Scenario
 from leo_env.fast import (
+    ATTACH_ENV_ID,
+    DEFAULT_ENV_ID,
     STEP_INFO_KEYS,
+    BatchAgent,
     fresh_copy,
     is_compiled,
     is_scheduler,
+    kind_of,
     reset_agent,
     warn_of_masked,
 )
@@ -34,37 +37,24 @@ class Played(NamedTuple):
 
 def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
     """The environment that an agent plays in, and its options."""
-    env_id, options = getattr(agent, "env_id", "LeoDownlink-v0"), getattr(agent, "env_options", {})
+    env_id, options = getattr(agent, "env_id", DEFAULT_ENV_ID), getattr(agent, "env_options", {})
+    name = type(agent).__name__
     if is_scheduler(agent) and options:
-        raise InputError(
-            f"{type(agent).__name__} chooses terminals and watts, so takes no env_options"
-        )
+        raise InputError(f"{name} chooses terminals and watts, so takes no env_options")
     if env_id == ATTACH_ENV_ID:
         raise InputError(
-            f"{type(agent).__name__} chooses satellites: give it in attachments, "
-            "with constellation=true"
+            f"{name} chooses satellites: give it in attachments, with constellation=true"
         )
-    if not (
-        isinstance(env_id, str)
-        and env_id.startswith(("LeoDownlink", "LeoHopping"))
-        and env_id in gym.registry
-    ):
-        raise InputError(
-            f"{type(agent).__name__}.env_id is {env_id!r}, which leo-env does not have"
-        )
-    for option in set(options or {}) - set(_AGENT_OPTIONS):
-        raise InputError(
-            f"{type(agent).__name__}.env_options has {option!r}, but an agent may set only "
-            f"{', '.join(_AGENT_OPTIONS)}: the world is the scenario's"
-        )
-    for option, has_it in {
-        "candidates": "Joint" in env_id,
-        "association": "Hop" not in env_id,
-    }.items():
-        if option in (options or {}) and not has_it:
+    if not (kind := kind_of(env_id)):
+        raise InputError(f"{name}.env_id is {env_id!r}, which leo-env does not have")
+    for option in options or {}:
+        if option not in _AGENT_OPTIONS:
             raise InputError(
-                f"{type(agent).__name__}.env_options: {env_id} has no option {option!r}"
+                f"{name}.env_options has {option!r}, but an agent may set only "
+                f"{', '.join(_AGENT_OPTIONS)}: the world is the scenario's"
             )
+        if option not in (*kind.agent_options, "power"):  # the slot environment warns of that one
+            raise InputError(f"{name}.env_options: {env_id} has no option {option!r}")
     return env_id, dict(options or {})
 
 
@@ -84,7 +74,7 @@ def _noting(place: Callable[[], str]) -> Iterator[None]:
         raise
 
 
-def _make_world(agent: Any, scenario: Scenario, trace: bool) -> Any:
+def make_world(agent: Any, scenario: Scenario, trace: bool = False) -> Any:
     env_id, options = env_spec(agent)
     if is_scheduler(agent):
         return leo_env.ScheduleEnv(scenario, trace=trace)
@@ -95,8 +85,8 @@ def play(
     agent: Any, scenario: Scenario, seeds: Sequence[int], trace: bool = False
 ) -> Iterator[Played]:
     """Play one episode for each seed."""
-    if not (is_compiled(agent) or hasattr(agent, "act_batch")):
-        env = _make_world(agent, scenario, trace)
+    if not (is_compiled(agent) or isinstance(agent, BatchAgent)):
+        env = make_world(agent, scenario, trace)
         yield from (_play_in_python(agent, env, seed, trace) for seed in seeds)
         return
     playing = _play_compiled if is_compiled(agent) else play_batch
@@ -107,9 +97,9 @@ def play(
 
 
 def worlds_at_once(agent: Any, scenario: Scenario, trace: bool) -> int:
-    if not (is_compiled(agent) or hasattr(agent, "act_batch")):
+    if not (is_compiled(agent) or isinstance(agent, BatchAgent)):
         return 1
-    fitting = _BYTES_AT_ONCE // _make_world(agent, scenario, trace).memory_bytes
+    fitting = _BYTES_AT_ONCE // make_world(agent, scenario, trace).memory_bytes
     return int(min(max(fitting, 1), _WORLDS_AT_ONCE * (1 if is_compiled(agent) else 4)))
 
 
@@ -130,6 +120,7 @@ def play_batch(
 ) -> Iterator[Played]:
     """For an agent with `act_batch`. Its decision time is its share of the time in that call."""
     worlds = make_worlds(agent, scenarios, trace=trace)
+    worlds.steps_in_turn = True
     observations, _ = worlds.reset(seed=seeds)
     reset_agent(agent, seeds[0], scenarios[0])
     running, acting_s, masked = np.ones(len(seeds), bool), 0.0, False

@@ -1,5 +1,6 @@
 """Finished episodes: episodes.json keeps everything, and episodes.csv is its table."""
 
+import dataclasses
 import itertools
 import json
 import math
@@ -10,32 +11,33 @@ from typing import Any
 
 import numpy as np
 
+import leo_env
+from agents.evaluation.earlier import upgraded
 from agents.runs.files import write_atomically, write_csv
-from agents.runs.inputs import Inputs
+from agents.runs.record import Record
 from agents.runs.settings import flatten
-from leo_env import InputError, Scenario, __version__, load_scenario
+from leo_env import InputError, Scenario, load_scenario
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 STORE = "episodes.json"
-FINGERPRINT = "policy_file_hash"  # only in the rows of a user's checkpoint or class
 VERSION = "leo_env_version"
 MAP = "terminal_map"  # only in the row of a flight's first seed, because it is large
 SUITE = "suite"  # only in the rows that a suite played
-Row = dict[str, Any]
+Row = dict[str, Any]  # a flight's has the key "attachment"
+Place = tuple[str, str]  # a scenario's label and an entry's name
 
 
 def as_columns(row: Row) -> Row:
     """The row as episodes.csv has it."""
-    return {
-        key: value
-        for key, value in row.items()
-        if key != FINGERPRINT and not isinstance(value, list)
-    }
+    return {key: value for key, value in row.items() if not isinstance(value, list)}
 
 
-def is_derived(key: str, settings: Mapping[str, Any]) -> bool:
-    """Whether a flattened scenario's key only follows from others, as its classes' load does."""
-    return key == "traffic.load_gbps" and "traffic.classes" not in settings
+def flat_settings(scenario: Mapping[str, Any]) -> dict[str, Any]:
+    """Under dotted keys, without the load where that is only the sum of the classes'."""
+    settings = flatten(scenario)
+    if scenario["traffic"]["classes"]:
+        del settings["traffic.load_gbps"]
+    return settings
 
 
 def entry_name(policy: str, attachment: str | None = None) -> str:
@@ -47,24 +49,13 @@ def entry_of(row: Row) -> str:
     return entry_name(row["policy"], row.get("attachment"))
 
 
-def _from_version_1(row: Row) -> Row:
-    """Constellations had one rule of attachment, and no column for it."""
-    if "outage" not in row:
-        return row
-    return row | {
-        "attachment": "longest",
-        "delay_ms": row["mean_latency_ms"] + row["propagation_ms"],
-    }
-
-
 class Results:
     """A row for each scenario, entry and seed. `scenarios` maps each label to its settings."""
 
     def __init__(self) -> None:
         self.scenarios: dict[str, dict[str, Any]] = {}
         self.failed: set[str] = set()  # policies whose last attempt ended in an error
-        # The files that were read: for each label, under "" the scenario's, and then each entry's.
-        self.inputs: dict[str, dict[str, Inputs]] = {}
+        self.records: dict[Place, Record] = {}  # a scenario's is under the name ""
         self._rows: dict[tuple[str, str, int], Row] = {}
 
     def __len__(self) -> int:
@@ -76,8 +67,11 @@ class Results:
     def copy(self) -> "Results":
         copied = Results()
         copied.scenarios, copied._rows = dict(self.scenarios), dict(self._rows)
-        copied.failed, copied.inputs = set(self.failed), dict(self.inputs)
+        copied.failed, copied.records = set(self.failed), dict(self.records)
         return copied
+
+    def update(self, other: "Results") -> None:
+        self.scenarios, self._rows = other.scenarios | self.scenarios, self._rows | other._rows
 
     def add(self, scenario: Scenario, policy: str, seed: int, metrics: Mapping[str, Any]) -> None:
         if scenario.name not in self.scenarios:
@@ -93,7 +87,7 @@ class Results:
                 "policy": policy,
                 "seed": seed,
                 **plain,
-                VERSION: __version__,
+                VERSION: leo_env.__version__,
             }
         )
 
@@ -115,8 +109,17 @@ class Results:
         part.scenarios = {label: each for label, each in self.scenarios.items() if label in played}
         return part
 
-    def discard(self, policy: str) -> None:
-        self._rows = {key: row for key, row in self._rows.items() if key[1] != policy}
+    def places_of(self, entry: str) -> list[Place]:
+        """Where a suite played it. On a task that is flown, its name has its partner's too."""
+        return [
+            place
+            for place, rows in self.groups().items()
+            if SUITE in rows[0] and entry in (rows[0]["policy"], rows[0].get("attachment"))
+        ]
+
+    def discard(self, places: Collection[Place]) -> None:
+        self._rows = {key: row for key, row in self._rows.items() if key[:2] not in places}
+        self.records = {place: each for place, each in self.records.items() if place not in places}
 
     def groups(self) -> dict[tuple[str, str], list[Row]]:
         """The rows of each scenario and entry, in order of seed."""
@@ -134,24 +137,26 @@ class Results:
 
     def swept(self) -> dict[str, dict[str, Any]]:
         """For each label, its values of the keys that differ among scenarios of one name."""
-        every = {label: flatten(settings) for label, settings in self.scenarios.items()}
+        every = {label: flat_settings(settings) for label, settings in self.scenarios.items()}
         keys = {
             key: None
             for own, other in itertools.combinations(every.values(), 2)
             for key in own
-            if own["name"] == other["name"]
-            and own[key] != other.get(key)
-            and not is_derived(key, own)
+            if own["name"] == other["name"] and own[key] != other.get(key)
         }
         return {label: {key: own.get(key) for key in keys} for label, own in every.items()}
 
     def save(self, folder: Path) -> None:
         rows = list(self._rows.values())
         store = {"format_version": FORMAT_VERSION, "scenarios": self.scenarios, "episodes": rows}
-        write_atomically(
-            folder / STORE,
-            json.dumps(store | {"failed": sorted(self.failed), "inputs": self.inputs}),
-        )
+        groups = self.groups()
+        records = [
+            {"scenario": label, "entry": name, **dataclasses.asdict(record)}
+            for (label, name), record in self.records.items()
+            if (label, name) in groups or (not name and label in self.scenarios)
+        ]
+        store |= {"failed": sorted(self.failed), "records": records}
+        write_atomically(folder / STORE, json.dumps(store))
         swept = self.swept()
         write_csv(
             folder / "episodes.csv", [as_columns(row) | swept[row["scenario"]] for row in rows]
@@ -169,12 +174,21 @@ class Results:
                 label: load_scenario(dict(settings)).model_dump(mode="json")
                 for label, settings in dict(store["scenarios"]).items()
             }
-            results.failed = set(store.get("failed", ()))
-            results.inputs = dict(store.get("inputs", {}))
+            store = upgraded(store)
+            results.failed = set(store["failed"])
             for row in store["episodes"]:
-                results.put(_from_version_1(row) if store["format_version"] == 1 else row)
+                results.put(row)
+            for each in store["records"]:
+                place = each.pop("scenario"), each.pop("entry")
+                results.records[place] = Record(**each)
+            for place, rows in results.groups().items():
+                if record := results.records.get(place):
+                    versions = (row.get(VERSION, "0.1.0") for row in rows)
+                    record.version = max(
+                        versions, key=lambda text: list(map(int, re.findall(r"\d+", text)))
+                    )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path}: the results are damaged or unreadable: {error}") from None
         return results

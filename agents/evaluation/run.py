@@ -1,176 +1,152 @@
-"""An evaluation: every policy meets the same seeds, and each finished episode is kept."""
+"""The one runner: entries meet the same seeds, and with a folder each finished episode is kept."""
 
 import contextlib
+import math
 import time
-import warnings
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.evaluation.entries import Entry
-from agents.evaluation.results import FINGERPRINT, MAP, STORE, SUITE, Results
-from agents.evaluation.workers import Episodes, Outcome
+from agents.evaluation.entries import Entry, Part
+from agents.evaluation.job import Outcome, jobs_of
+from agents.evaluation.results import STORE, SUITE, Results
+from agents.evaluation.workers import Workers
 from agents.runs.console import progress_bar
 from agents.runs.files import file_stems, replacing
-from agents.runs.inputs import changed_file, hashed, scenario_inputs
-from leo_env import InputError, Scenario
+from agents.runs.record import scenario_files, scenario_record
+from agents.runs.sources import hashed
+from leo_env import InputError
 
 _SAVE_EVERY_S = 1.0
 
 
-class Part(NamedTuple):
-    """The entries that meet one scenario. A suite has a part for each task."""
-
-    scenario: Scenario
-    seeds: range
-    entries: dict[str, Entry]
-    task: str = ""
+class Run(NamedTuple):
+    results: Results  # with all that the folder held
+    finished: dict[tuple[str, str], range]  # the seeds of each scenario and entry that did not fail
+    failures: list[Outcome]  # the earliest of each that did
 
 
-def evaluate(
-    parts: Sequence[Part], folder: Path, workers: int | None, trace: bool = False
-) -> tuple[Results, list[str]]:
-    """Play what the folder does not hold yet.
-
-    Returns the episodes asked for, of the entries that played all of a part's, and what stopped
-    each of the others.
-    """
-    results = Results.load(folder / STORE) if (folder / STORE).exists() else Results()
-    entries = [(name, entry) for part in parts for name, entry in part.entries.items()]
+def run(
+    parts: Sequence[Part],
+    folder: Path | None = None,
+    workers: int | None = 1,
+    trace: bool = False,
+    keep_going: bool = True,
+    show_progress: bool = False,
+) -> Run:
+    """Play what the folder does not hold yet. Without `keep_going`, an entry's error is raised."""
+    results = Results.load(folder / STORE) if folder and (folder / STORE).exists() else Results()
     for part in parts:
-        _record_inputs(results, part.scenario, part.entries, folder)
-    for name, entry in entries:
-        _check_fingerprint(results, name, entry, folder)
-    order = list(dict.fromkeys([*(name for _, name in results.groups()), *dict(entries)]))
-    results.failed -= dict(entries).keys()
-    saved_s, messages, complete = -np.inf, list[str](), dict[tuple[str, str], range]()
+        _take_records(results, part, folder)
+    places = {(p.scenario.name, entry.name): p.seeds for p in parts for entry in p.entries}
+    order = list(dict.fromkeys(name for _, name in [*results.groups(), *places]))
+    results.failed -= {name for _, name in places}
+    jobs = [
+        job
+        for part in parts
+        for entry in part.entries
+        for job in jobs_of(part, entry, results, workers, trace, with_map=folder is not None)
+    ]
+    failures: dict[tuple[str, str], Outcome] = {}
 
     def save() -> None:
         results.sort(order)
-        if len(results):
+        if folder and len(results):
             results.save(folder)
 
-    try:
-        for part in parts:
-            failures: dict[str, tuple[tuple[int, ...], str]] = {}
-            with contextlib.closing(
-                _play(part, results, workers, folder / "traces" if trace else None)
-            ) as outcomes:
-                for (name, batch), _, _, error, failure in outcomes:
-                    if error:  # the earliest, whichever worker met it first
-                        failures[name] = min((batch, failure), failures.get(name, (batch, failure)))
-                        # A suite's entry has another name on the tasks that are flown.
-                        own = part.entries[name].fingerprint
-                        results.failed |= {
-                            name,
-                            *(
-                                other
-                                for other, each in entries
-                                if each.suite and each.fingerprint == own
-                            ),
-                        }
-                    if time.monotonic() > saved_s + _SAVE_EVERY_S:
-                        save()
-                        saved_s = time.monotonic()
-            where = f" on {part.task}" * bool(part.task)
-            messages += [
-                f"while playing {name}{where}: {failures[name][1]}"
-                for name in part.entries
-                if name in failures
-            ]
-            complete |= {
-                (part.scenario.name, name): part.seeds
-                for name in part.entries.keys() - failures.keys()
-            }
-    finally:
-        save()
-    return results.only(complete), messages
+    with contextlib.ExitStack() as stack:
+        stack.callback(save)
+        bar, saved_s = stack.enter_context(progress_bar(show_progress)), -math.inf
+        bars = _bars(bar, parts, results)
+        pool = Workers(jobs, workers, bar)
+        for outcome in stack.enter_context(contextlib.closing(pool.play())):
+            job, outcome = outcome.job, _checked(outcome, results)
+            _keep(outcome, results, folder)
+            bar.advance(bars[job.place], len(outcome.played))
+            if outcome.error and not keep_going:
+                raise outcome.error
+            if outcome.error:
+                pool.give_up(job.place)
+                # The earliest, whichever worker met it first.
+                both = outcome, failures.get(job.place, outcome)
+                failures[job.place] = min(both, key=lambda each: each.job.seeds)
+                results.failed.add(job.entry.name)
+            if folder and time.monotonic() > saved_s + _SAVE_EVERY_S:
+                save()
+                saved_s = time.monotonic()
+    finished = {place: seeds for place, seeds in places.items() if place not in failures}
+    return Run(results, finished, [failures[place] for place in places if place in failures])
 
 
-def _play(
-    part: Part, results: Results, workers: int | None, traces: Path | None
-) -> Generator[Outcome, None, None]:
-    """Add what the results lack of a part, and yield after each batch of episodes."""
-    (scenario, wanted, entries, task), stems = part, file_stems(part.entries)
-    seeds = {
-        name: [s for s in wanted if (scenario.name, name, s) not in results] for name in entries
-    }
-    with progress_bar() as bar:
-        bars = {
-            name: bar.add_task(
-                f"{task}: " * bool(task) + name,
-                total=len(wanted),
-                completed=len(wanted) - len(seeds[name]),
+def _bars(bar: Any, parts: Sequence[Part], results: Results) -> dict[tuple[str, str], Any]:
+    bars = {}
+    for part in parts:
+        for entry in part.entries:
+            place = part.scenario.name, entry.name
+            done = sum((*place, seed) in results for seed in part.seeds)
+            title = f"{part.task}: {entry.name}" if part.task else entry.name
+            bars[place] = bar.add_task(title, total=len(part.seeds), completed=done)
+    return bars
+
+
+def _take_records(results: Results, part: Part, folder: Path | None) -> None:
+    """The scenario and the entries must be those of the folder's earlier episodes."""
+    label, record = part.scenario.name, scenario_record(part.scenario)
+    if earlier := results.records.get((label, "")):
+        if path := record.changed_since(earlier):
+            raise InputError(
+                f"{path} has changed since it played the episodes in {folder}: "
+                "evaluate in a new folder"
             )
-            for name in entries
-        }
-        episodes = iter(Episodes(entries, scenario, seeds, workers, bool(traces), bar))
-        with contextlib.closing(episodes):  # type: ignore[type-var]
-            for outcome in episodes:
-                name = outcome.job.name
-                entry, inputs = entries[name], results.inputs[scenario.name].setdefault(name, {})
-                inputs |= hashed(outcome.read - inputs.keys())
-                own = {
-                    "attachment": entry.attachment,
-                    FINGERPRINT: entry.fingerprint,
-                    SUITE: entry.suite,
-                }
-                own = {key: value for key, value in own.items() if value}
-                for played in outcome.played:
-                    if traces and played.trace:
-                        _save_trace(traces / f"{stems[name]}_{played.seed}.npz", played.trace)
-                    if (
-                        places := played.metrics.pop(MAP, None)
-                    ) is not None and played.seed == wanted[0]:
-                        played.metrics[MAP] = places.round(3)
-                    results.add(scenario, entry.policy, played.seed, own | played.metrics)
-                    bar.advance(bars[name])
-                yield outcome
+        record.add(earlier, "")
+    results.records[label, ""] = record
+    for entry in part.entries:
+        if entry.record:
+            _continue_record(results, label, entry, folder)
 
 
-def _record_inputs(
-    results: Results, scenario: Scenario, entries: dict[str, Entry], folder: Path
-) -> None:
-    """Note the files that are read now, which must be those of the earlier episodes."""
-    now = {name: hashed([*entry.sources, *entry.files]) for name, entry in entries.items()}
-    now[""] = scenario_inputs(scenario)
-    if len(results) and not results.inputs and any(now.values()):
-        unknown = "do not record the files that they read, so a change in one would go unnoticed"
-        warnings.warn(f"the episodes in {folder} {unknown}", stacklevel=1)
-    before = results.inputs.setdefault(scenario.name, {})
-    for name, inputs in now.items():
-        if path := changed_file(before.get(name, {}), inputs):
-            if name not in results.failed:
-                remedy = "evaluate in a new folder" + f", or leave {name} out" * bool(name)
-                raise InputError(
-                    f"{path} has changed since it played the episodes in {folder}: {remedy}"
-                )
-            results.discard(name)  # it has been mended, so it starts again
-            for inputs_of_label in results.inputs.values():
-                inputs_of_label.pop(name, None)
-        before[name] = before.get(name, {}) | inputs
+def _continue_record(results: Results, label: str, entry: Entry, folder: Path | None) -> None:
+    assert entry.record is not None
+    places = results.places_of(entry.scored_as) if entry.suite else [(label, entry.name)]
+    earlier = [results.records[place] for place in places if place in results.records]
+    earlier = [each for each in earlier if each is not entry.record]
+    if changed := next(filter(None, map(entry.record.changed_since, earlier)), None):
+        name = entry.scored_as or entry.name
+        if not any(own in results.failed for _, own in places):
+            raise InputError(
+                f"{name}: {changed} has changed since it played the episodes in {folder}: "
+                f"evaluate in a new folder, or leave {name} out"
+            )
+        results.discard(places)  # it has been mended, so it starts again
+    else:
+        for each in earlier:
+            entry.record.add(each, entry.scored_as or entry.name)
+    results.records[label, entry.name] = entry.record
 
 
-def _check_fingerprint(results: Results, name: str, entry: Entry, folder: Path) -> None:
-    """It must be that of the entry's earlier episodes."""
-    now = entry.fingerprint
-    if all(
-        rows[0].get(FINGERPRINT, now) == now
-        for (_, own), rows in results.groups().items()
-        if own == name
-    ):
-        return
-    if name not in results.failed:
-        raise InputError(
-            f"{name} has changed since it played the episodes in {folder}: "
-            "evaluate it in a new folder, or leave it out of policies"
-        )
-    results.discard(name)  # it has been mended, so it starts again
+def _checked(outcome: Outcome, results: Results) -> Outcome:
+    """Episodes count only if every file that they read is as it was when first read."""
+    scenario, record = outcome.job.part.scenario, outcome.job.entry.record
+    now = set(hashed(scenario_files(scenario)).items())
+    if path := results.records[scenario.name, ""].note(now):
+        raise InputError(f"{path} has changed while it was being played: put it back, or run again")
+    if record and (path := record.note(outcome.read)):
+        error = InputError(f"{path} has changed since this entry first read it")
+        return outcome._replace(played=[], error=error, failure=str(error))
+    return outcome
 
 
-def _save_trace(path: Path, trace: dict[str, Any]) -> None:
-    path.parent.mkdir(exist_ok=True)
-    with replacing(path) as file:
-        np.savez_compressed(file, **trace)
+def _keep(outcome: Outcome, results: Results, folder: Path | None) -> None:
+    part, entry = outcome.job.part, outcome.job.entry
+    own = {"attachment": entry.attachment, SUITE: entry.suite}
+    own = {key: value for key, value in own.items() if value}
+    for played in outcome.played:
+        if folder and played.trace:
+            arrays: dict[str, Any] = played.trace
+            stem = file_stems(each.name for each in part.entries)[entry.name]
+            (folder / "traces").mkdir(exist_ok=True)
+            with replacing(folder / "traces" / f"{stem}_{played.seed}.npz") as file:
+                np.savez_compressed(file, **arrays)
+        results.add(part.scenario, entry.policy, played.seed, own | played.metrics)

@@ -1,16 +1,16 @@
 """Means over seeds with 95% intervals, by Student's t. Ratios are paired by seed."""
 
-import operator
 import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.evaluation.results import FINGERPRINT, SUITE, VERSION, Results, Row
+from agents.evaluation.measures import MEASURES, measure_of
+from agents.evaluation.results import SUITE, VERSION, Results, Row
 from leo_env import InputError
 
 _FEW = 4  # episodes, under which no interval is given
-_NOT_AVERAGED = ("scenario", "policy", "attachment", "seed", FINGERPRINT, SUITE, VERSION)
+_NOT_AVERAGED = ("scenario", "policy", "attachment", "seed", SUITE, VERSION)
 
 
 class Interval(NamedTuple):
@@ -30,6 +30,10 @@ def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
     """
     from scipy.special import stdtrit  # slow to import
 
+    known = ~np.isnan(numerator) & ~np.isnan(denominator)  # a class may be absent from an episode
+    if not known.any():
+        return Interval(np.nan, np.nan, np.nan)
+    numerator, denominator = numerator[known], denominator[known]
     count, scale = len(numerator), np.mean(denominator)
     with np.errstate(invalid="ignore", divide="ignore"):
         ratio = float(np.mean(numerator) / scale)
@@ -72,7 +76,8 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
         for row in (row for row in rows if "attachment" in row):
             spread_s = results.scenarios[scenario]["constellation"]["start_spread_s"]
             row["skies"] = row["episodes"] if spread_s else 1
-        summary += sorted(rows, key=operator.itemgetter(ranked_by(rows), "mean_latency_ms"))
+        keys = measure_of(rows).key, "mean_latency_ms"
+        summary += sorted(rows, key=lambda row: [np.nan_to_num(row[k], nan=np.inf) for k in keys])
     return summary
 
 
@@ -89,16 +94,6 @@ def warn_of_cuts(results: Results) -> None:
                 "cap, the budget, max_channels_per_beam and the EPFD limits",
                 stacklevel=1,
             )
-
-
-def ranked_by(summary: list[Row]) -> str:
-    if all("weighted_miss_rate" in row for row in summary):
-        return "weighted_miss_rate"
-    return "delay_ms" if attachments_differ(summary) else "mean_latency_ms"
-
-
-def attachments_differ(summary: list[Row]) -> bool:
-    return len({row.get("attachment") for row in summary}) > 1
 
 
 def _on_common_seeds(scenario: str, played: dict[str, list[Row]]) -> dict[str, list[Row]]:
@@ -130,6 +125,12 @@ def _are_growing(late: np.ndarray, early: np.ndarray) -> bool:
     return growth.value > 1.1 and growth.low > 1 if len(late) >= _FEW else growth.value > 1.5
 
 
+def _mean(values: np.ndarray) -> float:
+    """Over the episodes that have a value."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan
+
+
 def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
     first = episodes[0]
     columns = {
@@ -139,33 +140,19 @@ def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
         and not isinstance(value, list)
         and all(name in episode for episode in episodes)  # older results lack newer metrics
     }
-    latency_ms = columns.pop("mean_latency_ms")
-    latency = mean_interval(latency_ms)
-    ratio = ratio_interval(latency_ms, np.array([row["mean_latency_ms"] for row in reference]))
     row: Row = {key: first[key] for key in ("scenario", "policy", "attachment") if key in first}
     row["episodes"] = len(episodes)
-    row |= zip(("mean_latency_ms", "latency_low_ms", "latency_high_ms"), latency, strict=True)
-    row |= {"reference": reference[0]["policy"]}
-    row |= zip(("ratio", "ratio_low", "ratio_high"), ratio, strict=True)
+    for measure in (each for each in MEASURES.values() if each.key in columns):
+        values = columns[measure.key]
+        row |= zip((measure.key, measure.low, measure.high), mean_interval(values), strict=True)
+        row.setdefault("reference", reference[0]["policy"])
+        ratio = ratio_interval(values, np.array([each[measure.key] for each in reference]))
+        names = measure.ratio, f"{measure.ratio}_low", f"{measure.ratio}_high"
+        row |= zip(names, ratio, strict=True)
     if "attachment" in first:
-        delay_ms, against_ms = (
-            columns["delay_ms"],
-            np.array([each["delay_ms"] for each in reference]),
-        )
         row["reference_attachment"] = reference[0]["attachment"]
-        row |= zip(
-            ("delay_ms", "delay_low_ms", "delay_high_ms"), mean_interval(delay_ms), strict=True
-        )
-        names = "delay_ratio", "delay_ratio_low", "delay_ratio_high"
-        row |= zip(names, ratio_interval(delay_ms, against_ms), strict=True)
-    if "weighted_miss_rate" in columns:
-        missed = columns["weighted_miss_rate"]
-        against = np.array([each["weighted_miss_rate"] for each in reference])
-        row["weighted_miss_rate_low"], row["weighted_miss_rate_high"] = mean_interval(missed)[1:]
-        names = "miss_ratio", "miss_ratio_low", "miss_ratio_high"
-        row |= zip(names, ratio_interval(missed, against), strict=True)
     if "queued_late" in columns:
         row["queues_growing"] = _are_growing(columns["queued_late"], columns["queued_early"])
     for name, values in columns.items():
-        row[name] = float(values.min() if name == "epfd_margin_db" else values.mean())
+        row[name] = float(values.min()) if name == "epfd_margin_db" else _mean(values)
     return row

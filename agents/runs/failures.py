@@ -1,6 +1,7 @@
 """Why something failed, in one line: a full disk, an interruption, or the user's own code."""
 
 import errno
+import functools
 import os
 import site
 import sysconfig
@@ -48,11 +49,14 @@ def describe_failure(error: BaseException) -> str:
     return ", ".join(parts)
 
 
+@functools.lru_cache(maxsize=16_384)
 def is_library(file: str) -> bool:
     """Whether a file is leo-env's, Python's or an installed package's, and so not the user's."""
     installed = sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
-    return _is_in(file, *_PACKAGES, *map(Path, installed))
+    return _is_in(
+        file, *_PACKAGES, *map(Path, installed), *(Path(each).resolve() for each in installed)
+    )
 
 
 def _is_in(file: str, *folders: Path) -> bool:
-    return any(Path(file).is_relative_to(folder) for folder in folders)
+    return str(Path(file)).startswith(tuple(f"{folder}{os.sep}" for folder in folders))

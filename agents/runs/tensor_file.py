@@ -12,8 +12,9 @@ import safetensors.numpy
 from agents.runs.files import write_atomically
 from leo_env import InputError
 
-# Version 2 added the tensors that graph and graph_joint have for deadlines.
-FORMAT_VERSIONS = {"policy": 2, "run": 2}
+# Version 2 added the tensors that graph and graph_joint have for deadlines. Version 3 added
+# networks that learn from latency, which are shown no priorities, and their critic.
+FORMAT_VERSIONS = {"policy": 3, "run": 3}
 STATE_FILE = "state.safetensors"  # of the kind "run", in a training run's folder
 Tensors = dict[str, np.ndarray]
 

@@ -1,11 +1,14 @@
-"""How a worker process behaves. It imports little, since it runs before anything else there."""
+"""How a process shares its machine. It imports little, since a worker runs it first."""
 
+import contextlib
 import functools
 import logging
 import os
 import signal
+import sys
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +29,20 @@ def bind_to_parent(parent_pid: int, _evaluation: str) -> None:
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """The tensors are small. On a busy machine, more threads only wait for each other."""
+    if not (torch := sys.modules.get("torch")):
+        yield
+        return
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 @functools.cache

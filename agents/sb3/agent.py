@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.sb3.spaces import ENV_IDS, as_model_input, attach_arrays, shape_of
+from agents.sb3.spaces import as_model_input, attach_arrays, shape_of
 from leo_env import InputError
+from leo_env.fast import ATTACH_ENV_ID, ENV_KINDS
+
+_ENV_IDS = {kind.interface: env_id for env_id, kind in ENV_KINDS.items()}
 
 
 def import_sb3() -> tuple[Any, Any]:
@@ -27,11 +30,12 @@ class Sb3Agent:
         self.env_options: dict[str, Any] = {}
         if arrays := attach_arrays(model.observation_space, model.action_space):
             self._arrays = arrays
-            self.env_id, candidates = "LeoAttach-v0", int(model.action_space.n)
+            self.env_id, candidates = ATTACH_ENV_ID, int(model.action_space.n)
         else:
             shape = shape_of(model.observation_space, model.action_space, name)
-            self._arrays, self.env_id = shape.arrays(), ENV_IDS[shape.interface]
-            candidates = shape.candidates if "Joint" in self.env_id else 0
+            self._arrays, self.env_id = shape.arrays(), _ENV_IDS[shape.interface]
+            has_shortlist = "candidates" in ENV_KINDS[self.env_id].agent_options
+            candidates = shape.candidates if has_shortlist else 0
         if candidates:
             self.env_options["candidates"] = candidates
         maskable = import_sb3()[1].common.maskable.policies.MaskableActorCriticPolicy

@@ -12,15 +12,10 @@ from agents.sb3.agent import Sb3Agent, import_sb3
 from agents.sb3.spaces import attach_arrays, shape_of
 from agents.sb3.statistics import load_statistics
 from leo_env import InputError
+from leo_env.fast import ENV_KINDS
 
 _NEEDED = ("policy_class", "policy_kwargs", "observation_space", "action_space")
 _READ = (*_NEEDED, "use_sde", "_last_obs", "env_options")
-_DEFAULT_OPTIONS = {
-    "LeoDownlink-v0": {"association": "kmeans", "power": "dual"},
-    "LeoDownlinkJoint-v0": {"association": "kmeans", "power": "weighted_dual"},
-    "LeoDownlinkSlot-v0": {"association": "kmeans"},
-    "LeoHopping-v0": {"power": "even"},
-}
 
 
 def load_sb3(path: Path) -> Sb3Agent:
@@ -33,7 +28,7 @@ def load_sb3(path: Path) -> Sb3Agent:
     agent = Sb3Agent(_build_policy(path, data, weights), str(path), statistics)
     options = data.get("env_options")
     if options is None:
-        assumed = _DEFAULT_OPTIONS[agent.env_id] | agent.env_options
+        assumed = ENV_KINDS[agent.env_id].agent_options | agent.env_options
         warnings.warn(
             f"{path} does not record its environment's options, so it is played in {agent.env_id} "
             f"with {', '.join(f'{key}={value!r}' for key, value in assumed.items())}, on "

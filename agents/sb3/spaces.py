@@ -12,13 +12,6 @@ from leo_env import InputError
 from leo_env.fast import MAX_CLASSES, Shape
 from leo_env.fast import columns as o
 
-ENV_IDS = {
-    o.EDGE: "LeoDownlink-v0",
-    o.JOINT: "LeoDownlinkJoint-v0",
-    o.SLOT: "LeoDownlinkSlot-v0",
-    o.HOPPING: "LeoHopping-v0",
-}
-
 
 def attach_arrays(observation_space: Any, action_space: Any) -> dict[str, tuple[int, ...]] | None:
     """The arrays of `LeoAttach-v0`, if these are its spaces."""

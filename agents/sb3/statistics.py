@@ -20,7 +20,7 @@ _MARK = re.compile("vecnorm(ali[sz]e)?")
 def statistics_file(model: Path) -> Path | None:
     """One named for the model, as by `CheckpointCallback`; or the folder's; or RL Zoo's."""
     beside = sorted(model.parent.glob("*.pkl"))
-    zoo = sorted(model.parent.glob("*Leo[DH]*/*.pkl"))
+    zoo = sorted(model.parent.glob("*Leo*-v[0-9]*/*.pkl"))
     for files, owner in ((beside, _letters(model)), (beside, ""), (zoo, "")):
         found = [file for file in files if _MARK.subn("", _letters(file)) == (owner, 1)]
         if len(found) > 1:

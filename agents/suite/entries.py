@@ -1,14 +1,11 @@
 """What a suite is given to score, as a policy for each task."""
 
-import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from agents.checkpoints import policy_file
-from agents.evaluation.entries import Entry, by_name, load_entries
-from agents.evaluation.run import Part
-from agents.policies import BOUND, Policy, policy_name, target_and_arguments
-from agents.runs.inputs import hashed
+from agents.evaluation.entries import Entry, Part, joined, load_entries
+from agents.policies import BOUND, policy_name
 from agents.suite.tasks import ATTACHMENT, Task, tasks_of
 from leo_env import InputError
 
@@ -74,43 +71,30 @@ def as_played(task: Task, own: dict[str, Any]) -> tuple[dict[str, Any], dict[str
     return (partner, own) if task.kind == ATTACHMENT else (own, partner)
 
 
-def parts_of(entries: Sequence[Policy], tasks: Sequence[Task]) -> list[Part]:
-    """Load the entries, each with one fingerprint for all its tasks, played now or not."""
+def parts_of(
+    entries: Mapping[str, Any], tasks: Sequence[Task], errors: dict[str, Exception] | None = None
+) -> list[Part]:
+    """Load the entries, each with one record for all its tasks, played now or not.
+
+    Given `errors`, a task whose policy cannot be loaded is noted there, and left out.
+    """
     suite, kind = tasks[0].suite, tasks[0].kind
-    parts = {task.name: Part(task.scenario, task.seeds, {}, task.name) for task in tasks}
-    for name, entry in by_name(entries, name_of).items():
+    parts = {task.name: Part(task.scenario, task.seeds, [], task.name) for task in tasks}
+    for name, entry in entries.items():
         policies = policies_by_task(entry, suite, kind)
         if not policies.keys() & parts.keys():
             raise InputError(f"{name} has a policy for none of these tasks: {', '.join(parts)}")
-        loaded = {
-            task.name: load_entries(*as_played(task, {name: policies[task.name]})).popitem()
-            for task in tasks_of(suite, kind, list(policies))
-        }
-        digest = _fingerprint(policies, [each for _, each in loaded.values()])
-        for task in loaded.keys() & parts.keys():
-            key, each = loaded[task]
-            parts[task].entries[key] = each._replace(fingerprint=digest, suite=suite)
+        loaded: dict[str, Entry] = {}
+        for task in tasks_of(suite, kind, list(policies)):
+            try:
+                (loaded[task.name],) = load_entries(*as_played(task, {name: policies[task.name]}))
+            except Exception as error:  # the user's code can raise anything
+                if errors is None:
+                    raise
+                if task.name in parts:
+                    errors[task.name] = error
+        record = joined({task: each.record for task, each in loaded.items() if each.record})
+        for played in loaded.keys() & parts.keys():
+            own = loaded[played]._replace(record=record, suite=suite, scored_as=name)
+            parts[played].entries.append(own)
     return [part for part in parts.values() if part.entries]
-
-
-def _fingerprint(policies: dict[str, Policy], loaded: Iterable[Entry]) -> str:
-    """Of its names and arguments, and its files' contents. Their paths differ between machines."""
-    files = hashed(path for entry in loaded for path in (*entry.sources, *entry.files))
-    described = []
-    for task, policy in policies.items():
-        target, arguments = target_and_arguments(policy)
-        named = sorted({"_target_": target, **arguments}.items())
-        described.append([task, *((key, _content(value, files)) for key, value in named)])
-    return (
-        "sha256:"
-        + hashlib.sha256(repr((described, sorted(files.values()))).encode()).hexdigest()[:16]
-    )
-
-
-def _content(value: Any, files: dict[str, str]) -> Any:
-    try:
-        return (
-            files.get(str(policy_file(value).resolve()), value) if isinstance(value, str) else value
-        )
-    except (OSError, RuntimeError, ValueError):  # any text may be an argument
-        return value

@@ -7,8 +7,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from agents.evaluation.results import FINGERPRINT, SUITE, Results, Row
+from agents.evaluation.merge import add_record
+from agents.evaluation.results import SUITE, Results, Row, entry_of
 from agents.evaluation.statistics import Interval, ratio_interval
+from agents.runs.record import Record
 from agents.suite.tasks import ATTACHMENT, KINDS, Task, tasks_of
 from leo_env import InputError
 
@@ -88,12 +90,18 @@ def suite_episodes(results: Results) -> dict[str, dict[Task, list[Row]]]:
         raise InputError(
             "these results are of several suites or kinds of task: merge each by itself"
         )
-    for entry, own in found.items():
-        if len({row[FINGERPRINT] for rows in own.values() for row in rows}) > 1:
-            raise InputError(
-                f"different versions of {entry} played these tasks, so they make no one score"
-            )
     return found
+
+
+def suite_records(
+    results: Results, episodes: Mapping[str, Mapping[Task, list[Row]]]
+) -> dict[str, Record]:
+    """Each entry's record over all of its tasks. It refuses two versions of one."""
+    records: dict[str, Record] = {}
+    for entry, own in episodes.items():
+        for first, *_ in own.values():
+            add_record(records, entry, results.records[first["scenario"], entry_of(first)], entry)
+    return records
 
 
 def scores_of(episodes: Mapping[str, Mapping[Task, list[Row]]]) -> list[Row]:

@@ -8,8 +8,8 @@ import pytest
 
 import agents
 import leo_env
-from agents.evaluation.latex import booktabs
-from agents.evaluation.style import styles_of, wrapped
+from agents.reporting.latex import booktabs
+from agents.reporting.style import styles_of, wrapped
 from leo_env.fast import LEAST_SINR_DB
 
 
@@ -110,6 +110,12 @@ def test_names_stay_text_in_latex():
         r"{[x]\_\textbackslash{}input\{a\}\$\&\#"
         r"\textasciicircum{}\textasciitilde{}-{}-{}} & 1 $\uparrow$ \\" in table
     )
+
+
+def test_any_name_becomes_ascii_that_pdflatex_takes():
+    with pytest.warns(UserWarning, match="pdfLaTeX has no '星'"):
+        table = booktabs({"a": [["policy"], ["ε-greedy Λ é 星"]]}, 1)
+    assert r"{$\epsilon$-{}greedy $\Lambda$ \'{e} {[U+661F]}}" in table
 
 
 def test_a_sweep_names_its_values_and_goes_on_after_a_failure(command, tmp_path, capsys):

@@ -10,7 +10,7 @@ import pytest
 
 import agents
 import leo_env
-from agents.evaluation.table import with_interval
+from agents.reporting.table import with_interval
 
 ROOT = Path(__file__).parents[2]
 SHORTER = {

@@ -16,6 +16,7 @@ from agents.cli.arguments import prepare
 from agents.evaluation import play as rollout
 from agents.policies import load_agent
 from agents.training.compiled import CompiledLearner
+from agents.training.points import Point
 from leo_env import load_scenario
 from tests.commands.test_evaluate import rows
 from tests.commands.test_train import QUICK, scalars, state
@@ -62,7 +63,7 @@ def test_paths_work_as_typed(command, tmp_path, name):
     ],
 )
 def test_sweeps_keep_hydras_syntax(typed, prepared):
-    assert prepare(["-m", f"policies={typed}"], ["policies"], {})[1] == f"policies={prepared}"
+    assert prepare(["-m", f"policies={typed}"], ["policies"], {})[1] == f"++policies={prepared}"
 
 
 @pytest.mark.parametrize(
@@ -102,7 +103,7 @@ def test_a_failing_batch_names_its_seeds(command, tmp_path):
 def test_interrupted_training_says_so_in_its_status(command, tmp_path, monkeypatch, number, status):
     def iterate(*_):
         signal.raise_signal(number)
-        return {"slots": 1}
+        yield Point(1, {})
 
     monkeypatch.setattr(CompiledLearner, "iterate", iterate)
     with pytest.raises(SystemExit) as stop:

@@ -2,11 +2,13 @@
 
 import csv
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from agents.checkpoints import load_checkpoint, policy_file
 from agents.evaluation.play import play
 from agents.policies import load_agent
 from agents.runs.tensor_file import read_tensors
@@ -61,6 +63,67 @@ def test_a_stopped_run_reaches_the_weights_that_its_release_reached(command, tmp
     assert [point[0] for point in header["curve"]] == [0, 1, 2, 3, 4]
     weights = [value for name, value in tensors.items() if name.startswith("policy/")]
     assert sum(np.abs(value).sum() for value in weights) == pytest.approx(size, abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "tolerance"),
+    [
+        ("graph_handover", 2.20969, 0.02),
+        ("graph_joint", 57.7327, 2e-3),
+        ("ppo", 3239.13, 0.2),
+        ("my_network", 209.4468, 0.02),
+    ],
+)
+def test_so_does_a_stopped_run_of_the_third_release(
+    command, tmp_path, monkeypatch, kind, size, tolerance
+):
+    monkeypatch.delitem(sys.modules, "my_network", raising=False)
+    shutil.copytree(STORED.parent / "v3_stopped", tmp_path, dirs_exist_ok=True)
+    assert hasattr(load_checkpoint(policy_file(f"./{kind}")), "env_id")
+    command("train", f"resume={kind}")
+    tensors, header = read_tensors(tmp_path / kind / "state.safetensors", "run")
+    assert [point[0] for point in header["curve"]] == [0, 1, 2, 3, 4]
+    assert header["best"] == min(point[1] for point in header["curve"])
+    weights = [value for name, value in tensors.items() if name.startswith("policy/")]
+    assert sum(np.abs(value).sum() for value in weights) == pytest.approx(size, abs=tolerance)
+
+
+def test_its_results_resume_beside_a_retrained_policy_but_not_an_edited_one(
+    command, tmp_path, monkeypatch
+):
+    monkeypatch.delitem(sys.modules, "mine", raising=False)
+    shutil.copytree(STORED.parent / "v3_stopped", tmp_path, dirs_exist_ok=True)
+    with pytest.warns(UserWarning, match="graph_paper: leo-env 0.2.0 and .* played these"):
+        command("evaluate", "resume=classes", "episodes=5")
+    rows = csv.DictReader((tmp_path / "classes/summary.csv").read_text("utf-8").splitlines())
+    assert {(row["episodes"], row["miss_rate_alarm"]) for row in rows} == {("5", "1.0")}
+    shutil.copytree(STORED.parent / "v3_stopped/classes", tmp_path / "again")
+    del sys.modules["mine"]
+    (tmp_path / "mine.py").write_text((tmp_path / "mine.py").read_text().replace("1.0", "0.25"))
+    with pytest.raises(SystemExit, match=r"mine\.py has changed"):
+        command("evaluate", "resume=again", "episodes=5")
+
+
+def test_its_scenario_with_classes_gives_the_trace_that_was_stored():
+    scenario = load_scenario(STORED.parent / "v3_stopped/rare_class.yaml")
+    trace = next(play(load_agent("shortest_first"), scenario, [0], trace=True)).trace
+    stored = np.load(STORED.parent / "v3_stopped/class_trace.npz")
+    for key in ("burst_terminal", "burst_class", "burst_outcome", "burst_end_slot", "terminal_km"):
+        np.testing.assert_allclose(trace[key], stored[key], err_msg=key)
+
+
+def test_a_run_with_a_critic_and_results_with_records_resume(command, tmp_path, monkeypatch):
+    monkeypatch.delitem(sys.modules, "mine", raising=False)
+    shutil.copytree(STORED.parent / "v4", tmp_path, dirs_exist_ok=True)
+    assert load_agent("./graph_paper").hides_scripts
+    command("train", "resume=graph_paper")
+    tensors = read_tensors(tmp_path / "graph_paper/state.safetensors", "run")[0]
+    weights = [value for name, value in tensors.items() if name.startswith("policy/")]
+    assert sum(np.abs(value).sum() for value in weights) == pytest.approx(90.887, abs=0.05)
+    monkeypatch.setattr("leo_env.__version__", "99.0.0")  # as in any later release
+    with pytest.warns(UserWarning, match="0.3.0 and 99.0.0"):
+        command("evaluate", "resume=results", "episodes=3")
+    assert (tmp_path / "results/episodes.csv").read_text().count("mine.Mine") == 3
 
 
 def test_a_stable_baselines_file_finds_its_shared_policy():

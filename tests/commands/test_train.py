@@ -20,8 +20,8 @@ def state(folder):
     return read_tensors(folder / "state.safetensors", "run")
 
 
-def scalars(folder):
-    events = EventAccumulator(str(folder / "tensorboard")).Reload()
+def scalars(folder, run=None):
+    events = EventAccumulator(str(folder / "tensorboard" / (run or folder.name))).Reload()
     return {tag: [event.value for event in events.Scalars(tag)] for tag in events.Tags()["scalars"]}
 
 
@@ -43,14 +43,21 @@ def test_a_short_run_improves_on_its_start_and_keeps_its_best(command, tmp_path)
     validation = board["validation/mean_latency_ms"]
     assert validation[-1] < 0.99 * validation[0]
     header = read_tensors(tmp_path / "run/policy.safetensors", "policy")[1]
-    assert header["validation_latency_ms"] == pytest.approx(min(validation))
-    logged = "mean_latency_ms loss entropy gradient_norm throughput_gbps drop_rate slots_per_s"
-    assert all(len(board[f"train/{name}"]) == 10 for name in logged.split())
-    assert board["validation_latency_ms/tiny/full_reuse"][0] > validation[0]
+    assert header["validation"] == {"value": pytest.approx(min(validation)), "unit": "ms"}
+    for name in "mean_latency_ms drop_rate edges_per_slot critic_loss slots_per_s".split():  # noqa: SIM905
+        assert len(board[f"while_training/{name}"]) == 10
+    for name in ("loss", "entropy", "gradient_norm", "move_on_chance"):
+        assert len(board[f"while_training/{name}"]) > 200
+    assert scalars(tmp_path / "run", "full_reuse")["validation/mean_latency_ms"][0] > validation[0]
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs POSIX signals")
-def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command, process, tmp_path):
+@pytest.mark.parametrize("agent", [(), ("agent=graph_paper", "agent.steps=32")])
+def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(
+    command, process, tmp_path, agent
+):
+    settings = *QUICK, *agent, "iterations=40"
+
     def wait_past(iteration, running):
         while running.poll() is None:
             if (tmp_path / "broken/state.safetensors").exists() and state(tmp_path / "broken")[1][
@@ -60,7 +67,7 @@ def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command,
             time.sleep(0.005)
         pytest.fail(running.communicate()[0])
 
-    running = process("train.py", *QUICK, "iterations=40", "output=broken")
+    running = process("train.py", *settings, "output=broken")
     wait_past(1, running)
     running.send_signal(signal.SIGSTOP)
     for place in ("output=broken", "resume=broken"):
@@ -79,12 +86,14 @@ def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(command,
     assert state(tmp_path / "broken")[1]["iteration"] < 40
 
     command("train", "resume=broken")
-    command("train", *QUICK, "iterations=40", "output=whole")
+    command("train", *settings, "output=whole")
     assert_same_state(tmp_path / "broken", tmp_path / "whole")
     assert state(tmp_path / "broken")[1]["commands"] == [
-        " ".join(["python train.py", *QUICK, "iterations=40 output=broken"]),
+        " ".join(["python train.py", *settings, "output=broken"]),
         "python train.py resume=broken",
     ]
+    logged, whole = (scalars(tmp_path / name) for name in ("broken", "whole"))
+    assert logged["while_training/loss"] == whole["while_training/loss"]
 
 
 def test_a_mixed_run_trains_on_the_mix_and_validates_on_three_scenarios(
@@ -148,7 +157,7 @@ def test_ppo_resumes_to_the_same_weights_and_is_scored_beside_the_others(command
     command("train", *settings, "iterations=1", "validation.every=1", "output=broken")
     command("train", "resume=broken", "iterations=2")
     assert_same_state(tmp_path / "broken", tmp_path / "whole")
-    assert len(scalars(tmp_path / "whole")["train/mean_latency_ms"]) == 2
+    assert len(scalars(tmp_path / "whole")["while_training/mean_latency_ms"]) == 2
     command(
         "evaluate",
         "scenario=tiny",
@@ -165,7 +174,7 @@ def test_ppo_resumes_to_the_same_weights_and_is_scored_beside_the_others(command
     ("agent", "measured", "weights"),
     [
         (("agent=graph",), "mean_latency_ms", "policy/output"),
-        (("agent=graph_paper", "agent.steps=8"), "edge_reward", "policy_adam/0/exp_avg"),
+        (("agent=graph_paper", "agent.steps=32"), "edge_reward", "critic/prices.4.bias"),
     ],
 )
 def test_two_ranks_see_different_worlds_and_keep_equal_weights(

@@ -26,13 +26,12 @@ def test_the_paper_s_network_learns_from_random_weights_and_shows_it(command, tm
     command("train", "agent=graph_paper", "output=run", *settings, *small)
     header = state(tmp_path / "run")[1]
     (_, start_ms), (_, end_ms) = header["curve"]
-    assert end_ms < 0.97 * min(start_ms, header["baselines_ms"]["all_edges"])
+    assert end_ms < 0.97 * min(start_ms, header["baselines"]["all_edges"])
     said = f"started at {start_ms:.3f} ms. Best validation latency {end_ms:.3f} ms at iteration 3"
     assert said in capsys.readouterr().out
     tag = "validation/mean_latency_ms"
-    shutil.copytree(tmp_path / "run/tensorboard/greedy", tmp_path / "greedy/tensorboard")
-    assert scalars(tmp_path / "greedy")[tag] == pytest.approx(
-        [header["baselines_ms"]["greedy"]] * 2
+    assert scalars(tmp_path / "run", "greedy")[tag] == pytest.approx(
+        [header["baselines"]["greedy"]] * 2
     )
     command("evaluate", *TINY[:2], "episodes=2", "policies=[run,greedy]", "output=table")
     assert "How run learned" in (tmp_path / "table/report.html").read_text(encoding="utf-8")
@@ -131,9 +130,10 @@ def test_a_run_ends_with_the_command_that_evaluates_it_in_its_own_world(command,
         "output=my run",
     )
     said = capsys.readouterr().out
-    greedy_ms = state(tmp_path / "my run")[1]["baselines_ms"]["greedy"]
-    assert f"greedy has {greedy_ms:.3f} ms" in said
-    assert "tensorboard --logdir 'my run' --host 127.0.0.1" in said
+    baselines = state(tmp_path / "my run")[1]["baselines"]
+    best = re.search(r"On the same worlds, (\w+) has ([\d.]+) ms", said)
+    assert baselines[best[1]] == min(baselines.values()) == pytest.approx(float(best[2]), abs=1e-3)
+    assert "tensorboard --logdir 'my run/tensorboard' --host 127.0.0.1" in said
     command("evaluate", *shlex.split(re.search("python evaluate.py (.*)", said)[1]), "output=table")
     played = yaml.safe_load((tmp_path / "table/config.yaml").read_text())
     trained = yaml.safe_load((tmp_path / "my run/config.yaml").read_text())

@@ -8,11 +8,14 @@ import threading
 import time
 from pathlib import Path
 
+import joblib
 import numpy as np
 import psutil
 import pytest
+import torch
 
 import agents
+import leo_env
 from agents.evaluation import workers
 
 TINY = ("scenario=tiny", "scenario.slots=10")
@@ -103,6 +106,96 @@ def test_local_classes_work_and_those_that_cannot_be_split_stay_whole():
     with pytest.warns(UserWarning, match="played in one process") as caught:
         assert latencies_ms(2) == latencies_ms(1)
     assert {str(each.message).split()[0] for each in caught} == {"Fading", "Locked"}
+
+
+KNOB = """
+import numpy as np
+import its_settings
+
+SHARE = 1.0
+
+
+class Knob:
+    most_rows = 4
+
+    def reset(self, seed):
+        its_settings.SCALE = 0.5 + seed
+
+    def schedule(self, slot):
+        rows = np.argsort(slot.backlog_bits)[: self.most_rows]
+        return rows, np.full((len(rows), slot.channels), SHARE * its_settings.scale() / 50)
+"""
+
+
+def latencies_ms(agent, count, scenario="tiny"):
+    return [row["mean_latency_ms"] for row in agents.evaluate(agent, scenario, 4, workers=count)]
+
+
+def test_workers_play_the_loaded_code_with_its_variables(command, monkeypatch):
+    Path("knob.py").write_text(KNOB)
+    Path("its_settings.py").write_text("SCALE = 0\ndef scale():\n    return SCALE\n")
+    agent = agents.load_agent("knob.Knob")
+    before = latencies_ms(agent, 1)
+    type(agent).most_rows, sys.modules["knob"].SHARE = 1, 3.0
+    Path("knob.py").write_text("raise SystemExit")
+    with pytest.warns(UserWarning, match="changed since it was imported") as caught:
+        assert latencies_ms(agent, 2) == latencies_ms(agent, 1) != before
+    assert not [each for each in caught if "one process" in str(each.message)]
+
+
+def test_they_use_a_scenario_s_function_as_it_is_here(command):
+    Path("arriving.py").write_text("BITS = 1e6\ndef one(*_):\n    return [0], [BITS]\n")
+    scenario = leo_env.load_scenario("tiny", {"traffic.function": "arriving.one"})
+    assert latencies_ms("greedy", 1, scenario) == [2.0] * 4
+    sys.modules["arriving"].BITS = 3e7
+    assert latencies_ms("greedy", 2, scenario) == latencies_ms("greedy", 1, scenario) != [2.0] * 4
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "reason"),
+    [
+        ("drawing", "share = RNG.random()", "keeps a state"),
+        ("late", "import first; share = first.SHARE", "would import first afresh"),
+    ],
+)
+def test_what_a_worker_cannot_reproduce_is_played_here(command, monkeypatch, name, line, reason):
+    write(monkeypatch)
+    agents.load_agent("first.First")
+    sys.modules["first"].SHARE = 0.01
+    Path(f"{name}.py").write_text(
+        "import numpy as np\nRNG = np.random.default_rng(0)\nclass Own:\n"
+        f"    def schedule(self, slot):\n        {line}\n"
+        "        return [0], np.full((1, slot.channels), share * slot.cap_w)\n"
+    )
+    alone = latencies_ms(f"{name}.Own", 1)
+    del sys.modules[name]
+    with pytest.warns(UserWarning, match=reason):
+        assert latencies_ms(f"{name}.Own", 2) == alone
+
+
+def test_more_workers_than_memory_holds_are_not_started(monkeypatch):
+    monkeypatch.setattr(workers, "free_bytes", lambda: 10**6)
+    monkeypatch.setattr(workers.Workers, "_in_processes", None)
+    with pytest.warns(UserWarning, match="workers=10000, but memory holds only 1"):
+        assert len(agents.evaluate("wmmse", "tiny", 4, workers=10_000)) == 4
+
+
+@pytest.mark.filterwarnings("ignore:.*no processes of its own")
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_other_backends_of_joblib_give_the_same(backend):
+    with joblib.parallel_config(backend):
+        assert latencies_ms("greedy", 2) == latencies_ms("greedy", 1)
+
+
+def test_a_network_plays_on_one_thread_and_leaves_the_setting_alone():
+    class Counting:
+        def act(self, observation):
+            self.threads = torch.get_num_threads()
+            return observation["action_mask"].argmax()
+
+    torch.set_num_threads(2)
+    agents.evaluate(agent := Counting(), "tiny", 1)
+    assert (agent.threads, torch.get_num_threads()) == (1, 2)
 
 
 def test_a_killed_worker_loses_no_episode(command, monkeypatch):

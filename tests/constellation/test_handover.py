@@ -36,8 +36,8 @@ def test_each_seed_has_its_sky_only_where_the_scenario_says():
 
 
 def test_an_evaluation_under_one_sky_says_so(tmp_path, capsys):
-    from agents.evaluation.publish import publish
     from agents.evaluation.results import Results
+    from agents.reporting.publish import publish
 
     for name, is_said in {"regional_peak": True, "starlink_handover": False}.items():
         results, world = Results(), leo_env.load_scenario(name)

@@ -7,10 +7,11 @@ from rich import box
 from rich.cells import cell_len
 from rich.table import Table
 
-from agents.evaluation.latex import booktabs
 from agents.evaluation.results import Results
 from agents.evaluation.statistics import summarise, warn_of_cuts
-from agents.evaluation.table import Cells, Scores, by_scenario, table_notes, tables_of
+from agents.reporting.latex import booktabs
+from agents.reporting.scores import publish_scores
+from agents.reporting.table import Cells, by_scenario, table_notes, tables_of
 from agents.runs.console import console
 from agents.runs.files import write_atomically, write_csv
 
@@ -24,13 +25,14 @@ def publish(
     folder: Path,
     command: str,
     reference: str | None,
-    scores: Scores | None = None,
     failures: Sequence[str] = (),
     swept: str = "",
+    quiet: bool = False,
 ) -> None:
-    """`swept` names this job's values in a sweep."""
-    from agents.evaluation.report import write_report  # Matplotlib is slow to import
+    """`swept` names this job's values in a sweep. With `quiet`, it only writes the files."""
+    from agents.reporting.report import write_report  # Matplotlib is slow to import
 
+    scores = publish_scores(results, folder)
     warn_of_cuts(results)
     summary = summarise(results, reference)
     sections = by_scenario(summary)
@@ -41,18 +43,17 @@ def publish(
     sweeps = write_report(folder, results, summary, command, failures, scores, swept)
     if scores:
         write_atomically(folder / "scores.tex", booktabs(scores.tables, 2))
+    if quiet:
+        return
+    if scores:
         for entry, cells in scores.tables.items():
             _print(entry, _fitted(cells))
-    for label, (ranking, *others) in tables.items() if not scores else ():
-        count = sections[label][0]["episodes"]
-        title = f"{label} {swept}".strip() + f", {count} {'episode' if count == 1 else 'episodes'}"
-        _print(
-            title,
-            [
-                next(_fitted(ranking, _RANKING_COLUMNS)),
-                *(t for cells in others for t in _fitted(cells)),
-            ],
-        )
+    else:
+        for label, (ranking, *others) in tables.items():
+            count = sections[label][0]["episodes"]
+            title = f"{label} {swept}".strip() + f", {count} episode{'' if count == 1 else 's'}"
+            rest = (table for cells in others for table in _fitted(cells))
+            _print(title, [next(_fitted(ranking, _RANKING_COLUMNS)), *rest])
     for note in scores.notes if scores else table_notes(summary):
         console.print(note, soft_wrap=bool(scores), width=_WIDTH)
     for stem in sweeps:

@@ -9,13 +9,14 @@ from typing import Any
 import jinja2
 
 from agents.checkpoints import policy_file
-from agents.evaluation import charts
-from agents.evaluation.maps import delay_maps
 from agents.evaluation.results import Results, Row, entry_of
-from agents.evaluation.style import Chart, Styles, journal_style, styles_of
-from agents.evaluation.sweep import sweep_charts
-from agents.evaluation.table import Scores, by_scenario, table_notes, tables_of
+from agents.reporting import charts
+from agents.reporting.maps import delay_maps
+from agents.reporting.style import Chart, Styles, journal_style, styles_of
+from agents.reporting.sweep import sweep_charts
+from agents.reporting.table import Scores, by_scenario, table_notes, tables_of
 from agents.runs.files import file_stems, write_atomically
+from agents.runs.progress import Progress
 from agents.runs.tensor_file import STATE_FILE, read_tensors
 from leo_env import InputError, load_scenario
 
@@ -41,7 +42,7 @@ def write_report(
     stems = file_stems(by_scenario(summary))
     for label, rows in by_scenario(summary).items():
         drawn = _charts_of(results, rows, styles, brief=bool(scores))
-        start = f"{stems[label]}_" * (len(stems) > 1)
+        start = f"{stems[label]}_" if len(stems) > 1 else ""
         sections.append(
             {
                 "label": f"{label} {swept}".strip(),
@@ -52,7 +53,7 @@ def write_report(
                     _shown(each._replace(stem=start + each.stem), folder, _FIGURES)
                     for each in drawn
                 ],
-                "notes": table_notes(rows),
+                "notes": table_notes(rows, of_suite=bool(scores)),
             }
         )
     pages = jinja2.Environment(
@@ -67,16 +68,10 @@ def write_report(
 
 def _styles(summary: list[Row], scores: Scores | None) -> Styles:
     """Where only the policy varies, or only the attachment, an entry has the style of that one."""
-    varies = (
-        "attachment"
-        if len({row["policy"] for row in summary}) == 1
-        and all("attachment" in row for row in summary)
-        else "policy"
-    )
-    if (
-        len({row["attachment"] for row in summary if "attachment" in row}) > 1
-        and varies == "policy"
-    ):
+    varies = "policy"
+    if len({row["policy"] for row in summary}) == 1 and all("attachment" in row for row in summary):
+        varies = "attachment"
+    elif len({row["attachment"] for row in summary if "attachment" in row}) > 1:
         return styles_of(map(entry_of, summary))
     own = styles_of([*(row[varies] for row in summary), *(scores.tables if scores else ())])
     return {**own, **{entry_of(row): own[row[varies]] for row in summary}}
@@ -102,26 +97,22 @@ def _charts_of(results: Results, rows: list[Row], styles: Styles, brief: bool) -
             row[key] for row in rows for key in ("policy", "attachment") if key in row
         )
         runs = {name: run for name in names if (run := _training_run(name))}
-        for number, (name, (curve, baselines, unit)) in enumerate(runs.items(), 1):
-            chart = charts.learning_chart({name: curve}, baselines, unit, styles)
+        for number, (name, run) in enumerate(runs.items(), 1):
+            chart = charts.learning_chart({name: run.curve}, run.baselines, run.unit, styles)
             drawn.append(chart._replace(stem=f"learning_{number}"))
     return [chart for chart in drawn if chart]
 
 
-def _training_run(policy: str) -> tuple[list[list[float]], dict[str, float], str] | None:
+def _training_run(policy: str) -> Progress | None:
     """The validation curve and baselines of the run that made this policy, if it is still there."""
     try:
         path = policy_file(policy)
         if path.stem != "policy" or not path.is_file():
             return None
-        header = read_tensors(path.with_name(STATE_FILE), "run")[1]
+        progress = Progress.of(read_tensors(path.with_name(STATE_FILE), "run")[1])
     except (InputError, OSError, RuntimeError):  # a name need not be a possible path
         return None
-    return (
-        (header["curve"], header["baselines_ms"], header.get("unit", "ms"))
-        if header.get("curve")
-        else None
-    )
+    return progress if progress.curve else None
 
 
 def _shown(

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from agents.evaluation.article22 import ARTICLE_22_MASKS
-from agents.evaluation.curves import NEAR_CAP
+from agents.evaluation.measures import LATENCY, MISSED, MIXED, measure_of
 from agents.evaluation.results import Row, entry_of
-from agents.evaluation.statistics import Interval, ranked_by
-from agents.evaluation.style import (
+from agents.evaluation.statistics import Interval
+from agents.reporting.article22 import ARTICLE_22_MASKS
+from agents.reporting.curves import NEAR_CAP
+from agents.reporting.style import (
     Chart,
     Styles,
     add_legend,
@@ -20,7 +21,7 @@ from agents.evaluation.style import (
     styles_of,
     wrapped,
 )
-from agents.evaluation.table import MEASURES, with_interval
+from agents.reporting.table import with_interval
 from leo_env import Scenario
 from leo_env.fast import LEAST_SINR_DB
 
@@ -28,11 +29,6 @@ Episodes = Mapping[str, list[Row]]  # of each entry
 _MARGIN_BIN_DB = 0.25  # of the metric dish_margin_histogram
 _MASK_BANDWIDTH_MHZ = 0.04
 _NAME_CHARACTERS, _ROW_IN = 24, 0.17
-_VALIDATED = {
-    "ms": "validation latency, ms",
-    "%": "validation misses, %",
-    "points": "validation measure",
-}
 
 
 def cap_ms(scenario: Scenario) -> float:
@@ -60,14 +56,8 @@ def _dot(axes: Any, point: Interval, row: float, style: dict[str, Any]) -> Any:
 
 
 def ranking_chart(summary: list[Row], scenario: Scenario, styles: Styles) -> Chart:
-    key = ranked_by(summary)
-    measure = MEASURES[key]
-    points = {
-        entry_of(row): Interval(
-            *(measure.factor * row[k] for k in (key, measure.low, measure.high))
-        )
-        for row in summary
-    }
+    measure = measure_of(summary)
+    points = {entry_of(row): Interval(*measure.interval_in(row)) for row in summary}
     axes = _rows_of(list(points), measure.label)
     for row, (name, point) in enumerate(points.items()):
         _dot(axes, point, row, styles[name])
@@ -81,8 +71,9 @@ def ranking_chart(summary: list[Row], scenario: Scenario, styles: Styles) -> Cha
             va="center",
             fontsize=8,
         )
-    least, most = (pick(point.value for point in points.values()) for pick in (min, max))
-    if key != "weighted_miss_rate" and most > NEAR_CAP * cap_ms(scenario):
+    known = [point.value for point in points.values() if not np.isnan(point.value)] or [0]
+    least, most = min(known), max(known)
+    if measure.unit == "ms" and most > NEAR_CAP * cap_ms(scenario):
         mark_cap(axes, cap_ms(scenario), "time to live", upright=True)
         most = max(most, cap_ms(scenario))
     if 0 < 8 * least < most:
@@ -237,7 +228,9 @@ def learning_chart(
     styles: Styles | None = None,
 ) -> Chart:
     """Training runs' validations, as (iteration, measure), over baselines on the same seeds."""
-    label, styles = _VALIDATED[unit], {**styles_of([*runs, *baselines]), **(styles or {})}
+    measure = next(each for each in (LATENCY, MISSED, MIXED) if each.unit == unit)
+    label = f"validation {measure.word}, {unit}"
+    styles = {**styles_of([*runs, *baselines]), **(styles or {})}
     last = max(curve[-1][0] for curve in runs.values()) or 1
     curves = {**runs, **{name: [[0, value], [last, value]] for name, value in baselines.items()}}
     axes = new_axes(xlabel="iteration", ylabel=label)

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from agents.evaluation.measures import attachments_differ, measure_of
 from agents.evaluation.results import Row, entry_name, entry_of
-from agents.evaluation.statistics import attachments_differ, ranked_by
 
 Cells = list[list[str]]  # with the headings as the first row
 # Key, heading, factor and format. The first columns matter most.
@@ -39,23 +39,6 @@ class Scores(NamedTuple):
     notes: list[str]
 
 
-class Measure(NamedTuple):
-    """One that ranks, with the keys of its interval and its ratio."""
-
-    label: str
-    factor: float
-    low: str
-    high: str
-    ratio: str
-
-
-MEASURES = {
-    "mean_latency_ms": Measure("mean latency, ms", 1, "latency_low_ms", "latency_high_ms", "ratio"),
-    "delay_ms": Measure("delay, ms", 1, "delay_low_ms", "delay_high_ms", "delay_ratio"),
-    "weighted_miss_rate": Measure(
-        "weighted missed, %", 100, "weighted_miss_rate_low", "weighted_miss_rate_high", "miss_ratio"
-    ),
-}
 _GROWING = " ↑"
 
 
@@ -66,39 +49,30 @@ def with_interval(value: float, low: float, high: float, digits: int = 3) -> str
     return f"{value:.{digits}f}{bounds}"
 
 
+def _cell(value: float, spec: str) -> str:
+    return "–" if math.isnan(value) else f"{value:{spec}}"
+
+
 def _has(row: Row, key: str) -> bool:
     """Whether it says anything. One satellite's handovers do not, nor a margin with no receiver."""
     if key in (column[0] for column in _CONSTELLATION_COLUMNS):
-        return "outage" in row and key in row
+        return "attachment" in row and key in row
     return key in row and not (key == "epfd_margin_db" and math.isinf(row[key]))
 
 
 def tables_of(summary: list[Row]) -> list[Cells]:
     """One scenario's ranking and, where it has them, its classes, handovers and cells."""
-    first, by_rule, key = summary[0], attachments_differ(summary), ranked_by(summary)
-    label, factor, low, high, ratio = MEASURES[key]
-    against = entry_name(first["reference"], first["reference_attachment"] if by_rule else None)
-    names = [
-        "policy" + " / attachment" * by_rule,
-        *(entry_of(row) if by_rule else row["policy"] for row in summary),
-    ]
-    ranking = [
-        [
-            f"{label} [95%]",
-            *(
-                with_interval(factor * row[key], factor * row[low], factor * row[high], 2)
-                + _GROWING * bool(row.get("queues_growing"))
-                for row in summary
-            ),
-        ],
-        [
-            f"÷ {against} [95%]",
-            *(
-                with_interval(row[ratio], row[f"{ratio}_low"], row[f"{ratio}_high"])
-                for row in summary
-            ),
-        ],
-    ]
+    first, by_rule, measure = summary[0], attachments_differ(summary), measure_of(summary)
+    names = ["policy", *(row["policy"] for row in summary)]
+    against = first["reference"]
+    if by_rule:
+        names = ["policy / attachment", *map(entry_of, summary)]
+        against = entry_name(against, first["reference_attachment"])
+    values, ratios = [f"{measure.label} [95%]"], [f"÷ {against} [95%]"]
+    for row in summary:
+        value = with_interval(*measure.interval_in(row), 2)
+        values.append(value + _GROWING if row.get("queues_growing") else value)
+        ratios.append(with_interval(*(row[measure.ratio + end] for end in ("", "_low", "_high"))))
     classes = [key.removeprefix("miss_rate_") for key in first if key.startswith("miss_rate_")]
     by_class = [
         *((f"miss_rate_{name}", f"{name} missed %", 100, ".2f") for name in classes),
@@ -106,30 +80,29 @@ def tables_of(summary: list[Row]) -> list[Cells]:
     ]
     groups = [
         [
-            [heading, *(f"{row[key] * k:{spec}}" if key in row else "–" for row in summary)]
+            [heading, *(_cell(row.get(key, math.nan) * k, spec) for row in summary)]
             for key, heading, k, spec in columns
             if any(_has(row, key) for row in summary)
         ]
         for columns in (_COLUMNS, by_class, _CONSTELLATION_COLUMNS, _CELL_COLUMNS)
     ]
-    groups[0] = ranking + groups[0]
+    groups[0] = [values, ratios, *groups[0]]
     return [list(map(list, zip(names, *columns, strict=True))) for columns in groups if columns]
 
 
-def table_notes(summary: list[Row]) -> list[str]:
-    """What a reader needs to be told about this table."""
-    notes = []
+def table_notes(summary: list[Row], of_suite: bool = False) -> list[str]:
+    """What a reader needs to be told about this table. A suite's settings cannot be changed."""
+    notes = {}
     if any(row.get("queues_growing") for row in summary):
-        notes.append(
+        fact = (
             "↑ Queues were still growing at the end, so this latency depends on the episode's "
-            "length. Raise slots and set warm_up_slots, or lower the load."
+            "length."
         )
+        notes[fact] = "Raise scenario.slots and set scenario.warm_up_slots, or lower the load."
     if any(row.get("skies") == 1 < row["episodes"] for row in summary):
-        notes.append(
-            "Every seed flew under the same sky, so the intervals are for that one sky. Set "
-            "scenario.constellation.start_spread_s=86400 for a sky each."
-        )
-    return notes
+        fact = "Every seed flew under the same sky, so the intervals are for that one sky."
+        notes[fact] = "Set scenario.constellation.start_spread_s=86400 for a sky each."
+    return [fact if of_suite else f"{fact} {advice}" for fact, advice in notes.items()]
 
 
 def by_scenario(summary: list[Row]) -> dict[str, list[Row]]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.evaluation.statistics import Interval
-from agents.evaluation.style import Styles, mark_cap, plain_log
+from agents.reporting.style import Styles, mark_cap, plain_log
 
 Curve = Sequence[tuple[float, Interval]]
 _WIDE_RANGE = 8  # latencies that span more get a logarithmic axis
@@ -33,6 +33,7 @@ def draw_curves(
 ) -> dict[str, Any]:
     """Returns their lines, for a legend."""
     lines, values = {}, [point.value for curve in curves.values() for _, point in curve]
+    values = [value for value in values if not np.isnan(value)]
     for name, curve in curves.items():
         x, points = zip(*sorted(curve), strict=True) if curve else ((), ())
         value, low, high = np.reshape(points, (-1, 3)).T

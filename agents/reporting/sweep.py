@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.evaluation.charts import cap_ms
-from agents.evaluation.curves import draw_curves, rate_unit
+from agents.evaluation.measures import measure_of
 from agents.evaluation.results import Results, Row, entry_of
-from agents.evaluation.statistics import mean_interval, ranked_by
-from agents.evaluation.style import Chart, Styles, add_legend, new_axes
-from agents.evaluation.table import MEASURES
+from agents.evaluation.statistics import mean_interval
+from agents.reporting.charts import cap_ms
+from agents.reporting.curves import draw_curves, rate_unit
+from agents.reporting.style import Chart, Styles, add_legend, new_axes
 from leo_env import load_scenario
 
 _UNITS = {
@@ -48,13 +48,13 @@ def sweep_charts(results: Results, summary: list[Row], styles: Styles) -> list[C
         others = (f"{key}={value}" for key, value in swept[row["scenario"]].items() if key != x_key)
         families[" ".join([results.scenarios[row["scenario"]]["name"], *others])].append(row)
     for number, (title, rows) in enumerate(families.items(), 1):
-        stem = f"sweep_{x_key.replace('.', '_')}" + f"_{number}" * (len(families) > 1)
-        key, (unit, factor) = (
-            ranked_by(rows),
-            rate_unit(max(row.get("throughput_gbps", 0) for row in rows)),
-        )
+        stem = f"sweep_{x_key.replace('.', '_')}"
+        if len(families) > 1:
+            stem += f"_{number}"
+        measure = measure_of(rows)
+        unit, factor = rate_unit(max(row.get("throughput_gbps", 0) for row in rows))
         for ending, panel in {
-            "": (key, MEASURES[key].label, MEASURES[key].factor),
+            "": (measure.key, measure.label, measure.factor),
             "_p99": ("p99_latency_ms", "99th percentile of latency, ms", 1),
             "_throughput": ("throughput_gbps", f"throughput, {unit}", factor),
             "_drops": ("drop_rate", "bursts dropped, %", 100),
@@ -103,7 +103,8 @@ def _draw(
             factor * np.array([each[metric] for each in played if each["seed"] in seeds])
         )
         curves[entry_of(row)].append((x, point))
-        growing += [(x, point.value)] * bool(row.get("queues_growing"))
+        if row.get("queues_growing"):
+            growing.append((x, point.value))
         data.append(
             {
                 "entry": entry_of(row),

@@ -5,9 +5,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from agents.evaluation.charts import Episodes
 from agents.evaluation.results import MAP
-from agents.evaluation.style import Chart, new_axes, plain_log
+from agents.reporting.charts import Episodes
+from agents.reporting.style import Chart, new_axes, plain_log
 from leo_env.fast import bundled_coastlines
 
 _MARGIN_DEG = 2

@@ -1,0 +1,1 @@
+"""What a command, or its counterpart in Python, does with its settings."""

@@ -1,0 +1,94 @@
+"""An evaluation or a merge, from its settings to its folder."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+import leo_env
+from agents.evaluation.config import EvaluateConfig
+from agents.evaluation.entries import Part, by_name, load_entries
+from agents.evaluation.merge import merge
+from agents.evaluation.results import entry_of
+from agents.evaluation.run import Run, run
+from agents.reporting.publish import publish
+from agents.runs.console import console
+from agents.runs.files import resume_setting
+from agents.runs.folder import run_folder
+from agents.suite.entries import name_of, parts_of
+from agents.suite.scores import suite_episodes, suite_records
+from agents.suite.tasks import ATTACHMENT, SCHEDULING, tasks_of
+from leo_env import InputError
+
+
+class EntriesFailedError(InputError):
+    """The others were played and reported."""
+
+    def __init__(self, done: Run) -> None:
+        super().__init__("\nerror: ".join(outcome.message for outcome in done.failures))
+        self.done = done
+
+
+def parts_for(config: EvaluateConfig) -> list[Part]:
+    """Bad policies and files fail here, before a folder is made."""
+    if not config.suite:
+        attachments = config.attachments if config.constellation else ()
+        return [plain_part(config, by_name(config.policies), by_name(attachments))]
+    kind = ATTACHMENT if config.constellation else SCHEDULING
+    entries = by_name(config.attachments if config.constellation else config.policies, name_of)
+    return parts_of(entries, tasks_of(config.suite, kind, config.tasks))
+
+
+def plain_part(config: EvaluateConfig, policies: dict[str, Any], rules: dict[str, Any]) -> Part:
+    entries = load_entries(policies, rules)
+    if rules:
+        leo_env.parallel_env(config.scenario)
+    else:
+        gym.make("LeoDownlink-v0", scenario=config.scenario)
+    return Part(config.scenario, range(config.seed, config.seed + config.episodes), entries)
+
+
+def evaluate(
+    config: EvaluateConfig,
+    parts: Sequence[Part],
+    command: str,
+    swept: str = "",
+    quiet: bool = False,
+) -> Run:
+    """Play into the run's folder, and report there. `swept` names this job's values in a sweep."""
+    with run_folder(config, "evaluate") as folder:
+        try:
+            done = run(parts, folder, config.workers, config.trace, show_progress=not quiet)
+            reported = done.finished
+            if config.suite:  # the scores are of all that the folder holds
+                reported = {
+                    (rows[0]["scenario"], entry_of(rows[0])): task.seeds
+                    for tasks in suite_episodes(done.results).values()
+                    for task, rows in tasks.items()
+                }
+            if len(results := done.results.only(reported)):
+                failures = [outcome.message for outcome in done.failures]
+                publish(results, folder, command, config.reference, failures, swept, quiet)
+        except KeyboardInterrupt:
+            console.print(
+                f"Stopped, keeping finished episodes. Carry on with {resume_setting(folder)}"
+            )
+            raise
+        if done.failures:
+            raise EntriesFailedError(done)
+    return done
+
+
+def merge_below(config: EvaluateConfig, command: str) -> None:
+    results = merge(Path(str(config.merge)))
+    suite_records(results, suite_episodes(results))  # it may refuse, so before a folder is made
+    rows = [rows[0] for rows in results.groups().values()]
+    names = {row.get(key) for row in rows for key in ("policy", "attachment")}
+    if config.reference and config.reference not in names:
+        raise InputError(
+            f"reference {config.reference!r} is not among the policies below {config.merge}"
+        )
+    with run_folder(config, "evaluate") as folder:
+        results.save(folder)
+        publish(results, folder, command, config.reference)

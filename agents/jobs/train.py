@@ -1,0 +1,45 @@
+"""A training run, from its settings to its folder."""
+
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+
+import gymnasium as gym
+
+from agents.runs.folder import run_folder
+from agents.training.config import TrainConfig
+from leo_env.fast import ATTACH_ENV_ID, DEFAULT_ENV_ID, FLY_ADVICE
+
+_INSTEAD_OF_FLYING = (
+    "Schedulers train on one satellite. Only agent=graph_attach and agent=graph_handover train "
+    "on a whole constellation"
+)
+
+
+def is_leader() -> bool:
+    """Under torchrun, only one process writes."""
+    return int(os.environ.get("RANK", "0")) == 0
+
+
+def train(config: TrainConfig, command: str, stopping: Callable[[], bool] = lambda: False) -> Path:
+    """Bad files and devices fail before a folder is made."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        gym.make(
+            ATTACH_ENV_ID if config.agent.attaches else DEFAULT_ENV_ID, scenario=config.scenario
+        )
+    for each in caught:
+        message = str(each.message).replace(FLY_ADVICE, _INSTEAD_OF_FLYING)
+        warnings.warn(message, each.category, stacklevel=1)
+    from agents.training import run  # PyTorch is slow to import
+    from agents.training.ranks import usable_device
+
+    usable_device(config.device)
+    with (
+        warnings.catch_warnings(),
+        run_folder(config, "train") if is_leader() else nullcontext(Path()) as folder,
+    ):
+        warnings.filterwarnings("ignore", f".*{FLY_ADVICE}")  # that has just been said
+        run.train(config, folder, command, stopping)
+    return folder
