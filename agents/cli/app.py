@@ -4,7 +4,6 @@ Hydra parses the command line, sweeps and launches. It holds only what was typed
 its source, under `base`, and its overrides. The defaults are the settings' own.
 """
 
-import functools
 import os
 import re
 import shlex
@@ -44,22 +43,26 @@ def launch(name: str, model: type[RunSettings], job: Callable[[DictConfig], None
     names = {"scenarios": SCENARIOS, "policies": POLICY_NAMES, "attachments": ATTACHMENT_NAMES}
     OmegaConf.register_new_resolver("names", lambda kind: _listed(names[kind]), replace=True)
     if take_flag(arguments, "--cfg", "-c", only="job"):
-        job = functools.partial(_show, model, take_flag(arguments, "--package", "-p"))
+        job = _showing(model, take_flag(arguments, "--package", "-p"))
         arguments = [each for each in arguments if each != "--resolve"]
     keys = list(flatten(model().model_dump(exclude={"agent"})))
     if "agent" in model.model_fields:
         keys += [f"agent.{key}" for each in LEARNERS.values() for key in each.model_fields]
     with plain_errors():
         sys.argv[1:] = prepare(arguments, keys, {"scenario": SCENARIOS, "agent": LEARNERS})
-        hydra.main(str(_CONF), name, version_base="1.3")(lambda typed: job(typed))()
+        hydra.main(str(_CONF), name, version_base="1.3")(job)()
 
 
-def _show(model: type[RunSettings], package: str | None, typed: DictConfig) -> None:
-    """`--cfg job`: the settings that the run would have."""
-    with plain_errors():
-        settings = OmegaConf.create(read_config(model, typed).model_dump(mode="json"))
-        shown = OmegaConf.select(settings, package) if package else settings
-        print(OmegaConf.to_yaml(shown) if OmegaConf.is_config(shown) else shown, end="")
+def _showing(model: type[RunSettings], package: str | None) -> Callable[[DictConfig], None]:
+    """The job of `--cfg job`, which prints the settings that the run would have."""
+
+    def show(typed: DictConfig) -> None:
+        with plain_errors():
+            settings = OmegaConf.create(read_config(model, typed).model_dump(mode="json"))
+            shown = OmegaConf.select(settings, package) if package else settings
+            print(OmegaConf.to_yaml(shown).rstrip() if OmegaConf.is_config(shown) else shown)
+
+    return show
 
 
 def _listed(names: Collection[str]) -> str:

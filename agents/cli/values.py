@@ -8,6 +8,8 @@ from hydra.errors import HydraException
 
 from agents.checkpoints import policy_file
 
+_NOT_ASCII_VALUE = re.compile(r"""(?<=:)(?=[^,}]*[^\x00-\x7f])[^,{}\[\]:'"]+(?=[,}])""")
+
 
 def quoted(path: str) -> str:
     """Hydra would read 1.10 as a number, and refuse a letter with an accent."""
@@ -41,6 +43,8 @@ def policies(value: str, sweeping: bool) -> str:
     """One policy, or a list with or without its brackets; in a sweep, several of either."""
     if _is_checkpoint(value):
         return quoted(value)
+    if "{" in value and not _parses(value):  # Hydra takes a letter such as ε only in quotes
+        value = _NOT_ASCII_VALUE.sub(lambda found: quoted(found[0].strip()), value)
     if value.startswith("[") and value.endswith("]"):
         lists = re.split(r"\]\s*,\s*\[", value[1:-1]) if sweeping else [value[1:-1]]
         return ",".join(f"[{_each_policy(inner)}]" for inner in lists)

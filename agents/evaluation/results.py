@@ -54,7 +54,7 @@ class Results:
 
     def __init__(self) -> None:
         self.scenarios: dict[str, dict[str, Any]] = {}
-        self.failed: set[str] = set()  # policies whose last attempt ended in an error
+        self.failed: set[str] = set()  # entries whose last attempt ended in an error
         self.records: dict[Place, Record] = {}  # a scenario's is under the name ""
         self._rows: dict[tuple[str, str, int], Row] = {}
 

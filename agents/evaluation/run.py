@@ -42,7 +42,7 @@ def run(
         _take_records(results, part, folder)
     places = {(p.scenario.name, entry.name): p.seeds for p in parts for entry in p.entries}
     order = list(dict.fromkeys(name for _, name in [*results.groups(), *places]))
-    results.failed -= {name for _, name in places}
+    results.failed -= {name for p in parts for e in p.entries for name in (e.name, e.scored_as)}
     jobs = [
         job
         for part in parts
@@ -72,7 +72,7 @@ def run(
                 # The earliest, whichever worker met it first.
                 both = outcome, failures.get(job.place, outcome)
                 failures[job.place] = min(both, key=lambda each: each.job.seeds)
-                results.failed.add(job.entry.name)
+                results.failed.add(job.entry.scored_as or job.entry.name)
             if folder and time.monotonic() > saved_s + _SAVE_EVERY_S:
                 save()
                 saved_s = time.monotonic()
@@ -114,7 +114,7 @@ def _continue_record(results: Results, label: str, entry: Entry, folder: Path | 
     earlier = [each for each in earlier if each is not entry.record]
     if changed := next(filter(None, map(entry.record.changed_since, earlier)), None):
         name = entry.scored_as or entry.name
-        if not any(own in results.failed for _, own in places):
+        if name not in results.failed:
             raise InputError(
                 f"{name}: {changed} has changed since it played the episodes in {folder}: "
                 f"evaluate in a new folder, or leave {name} out"

@@ -21,14 +21,14 @@ def draw_graph(seen: dict[str, np.ndarray]) -> np.ndarray:
     place, edges = seen["beams"][beams][:, [o.EAST, o.NORTH]], seen["edges"][beams]
     colours = np.linspace(0, 1, len(beams))
     painted: dict[str, Any] = {"cmap": "turbo", "clim": (-0.1, 1.1)}
-    figure = Figure(figsize=(7, 3.2), dpi=110, layout="constrained")
+    figure = Figure(figsize=(4.2, 3.2), dpi=100, layout="constrained")
     ground, graph = figure.subplots(1, 2, width_ratios=(2, 3))
 
     near = np.argwhere(np.triu(seen["gains"][np.ix_(beams, beams)] > _NEAR_GAIN))
     ground.add_collection(LineCollection(list(place[near]), colors="#999999", lw=0.8))
-    sizes = 10 + 120 * seen["beams"][beams, o.BACKLOG]
+    sizes = 8 + 70 * seen["beams"][beams, o.BACKLOG]
     ground.scatter(*place.T, sizes, colours, zorder=2, **painted)
-    ground.set(title="Beams, sized by backlog", xlabel="east", ylabel="north", xticks=[], yticks=[])
+    ground.set(title="beams, by backlog", xlabel="east", ylabel="north", xticks=[], yticks=[])
 
     beam_x, channel_x = ((np.arange(count) + 0.5) / max(count, 1) for count in edges.shape)
     beam, channel = edges.nonzero()
@@ -40,8 +40,8 @@ def draw_graph(seen: dict[str, np.ndarray]) -> np.ndarray:
     graph.scatter(beam_x, np.ones(len(beams)), sizes, colours, zorder=2, **painted)
     shades = np.where(seen["channels"][:, o.RECEIVERS] > 0, "white", "#333333")
     graph.scatter(channel_x, 0 * channel_x, 70, shades, marker="s", edgecolors="#333333", zorder=2)
-    graph.set(title=f"{len(lines)} edges, thicker for more power", xlim=(0, 1), ylim=(-0.08, 1.08))
-    graph.set(xlabel="channels; a hollow one has a protected receiver", xticks=[], yticks=[])
+    graph.set(title=f"{len(lines)} edges, by power", xlim=(0, 1), ylim=(-0.08, 1.08))
+    graph.set(xlabel="channels; hollow if protected", xticks=[], yticks=[])
     graph.spines[:].set_visible(False)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

@@ -57,6 +57,7 @@ class RunSettings(Settings):
         if given.get("output") and Path(given["output"]).resolve() != folder.resolve():
             raise InputError("a resumed run stays in its folder: leave out output")
         stored = cls._stored(folder / "config.yaml")
+        stored = stored.model_copy(update={"scenario": _loaded(stored.scenario, None)})
         old = flatten(stored.model_dump(mode="json", exclude={"output", "resume"}))
         # A scenario and an agent are known by their names.
         if scenario is not None:

@@ -132,8 +132,12 @@ def own_modules() -> dict[str, ModuleType]:
 
 
 def _is_own(module: Any) -> bool:
-    file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
-    return isinstance(file, str) and os.path.isabs(file) and not is_library(file)  # noqa: PTH117
+    """A library's package may hold modules that it has written elsewhere, as torch-geometric's."""
+    if not isinstance(module, ModuleType):
+        return False
+    package = sys.modules.get(vars(module).get("__name__", "").partition(".")[0], module)
+    file, top = vars(module).get("__file__"), vars(package).get("__file__")
+    return isinstance(file, str) and Path(file).is_absolute() and not is_library(top or file)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from agents.policies import load_agent
 from agents.training import queue_features as q
 from agents.training.config import TrainConfig
 from agents.training.critic import Critic, td_lambda_targets
-from agents.training.world_constants import slot_cost, world_constants
+from agents.training.world_constants import NOMINAL_SNR, slot_cost, world_constants
 from agents.training.worlds import SIZES, draw_mix, draw_worlds
 from leo_env import load_scenario
 
@@ -59,7 +59,7 @@ def test_the_critic_sees_the_waiting_terminals_and_their_overlap():
         q.TWO_BURSTS_SLOTS: np.log1p(3),
         q.NEARBY_BURSTS: np.log1p(0.5 * 8),
         q.BURSTS_PER_BEAM: np.log1p(10 / 4),
-        q.NOMINAL_SNR: np.log(2) / 3,
+        q.FIRST_FIXED + NOMINAL_SNR: np.log(2) / 3,
         q.DELAY_TO_OTHERS: 3 * (1 + 2),
         q.OWN_DELAY: 0.4 * 2 * (1 + 3),
     }

@@ -58,6 +58,7 @@ def test_paths_work_as_typed(command, tmp_path, name):
     [
         ("greedy,random", "greedy,random"),
         ("[greedy,é],[random]", "[greedy,'é'],[random]"),
+        ("[{_target_:a.B,_name_: ε-greedy}]", "[{_target_:a.B,_name_:'ε-greedy'}]"),
         ("choice(greedy,random)", "choice(greedy,random)"),
         ("['a,b',{k: v, l: w}]", "['a,b',{k: v, l: w}]"),
     ],

@@ -34,7 +34,7 @@ def test_both_commands_run_without_posix_calls_into_a_cp1252_pipe(tmp_path):
     assert "training: 0/2 after" in err and " ms: 2/2 after" in err
     assert {path.name for path in (tmp_path / "試験").iterdir()} == {
         *("config.yaml", "episodes.csv", "episodes.json", "tensorboard"),
-        *("policy.safetensors", "state.safetensors"),
+        *("policy.safetensors", "state.safetensors", "scenario.yaml"),
     }
 
     policies = "policies=['試験',greedy]"

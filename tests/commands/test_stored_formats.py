@@ -119,7 +119,7 @@ def test_a_run_with_a_critic_and_results_with_records_resume(command, tmp_path, 
     command("train", "resume=graph_paper")
     tensors = read_tensors(tmp_path / "graph_paper/state.safetensors", "run")[0]
     weights = [value for name, value in tensors.items() if name.startswith("policy/")]
-    assert sum(np.abs(value).sum() for value in weights) == pytest.approx(90.887, abs=0.05)
+    assert sum(np.abs(value).sum() for value in weights) == pytest.approx(90.205, abs=0.05)
     monkeypatch.setattr("leo_env.__version__", "99.0.0")  # as in any later release
     with pytest.warns(UserWarning, match="0.3.0 and 99.0.0"):
         command("evaluate", "resume=results", "episodes=3")

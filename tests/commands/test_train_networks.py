@@ -138,3 +138,20 @@ def test_a_run_ends_with_the_command_that_evaluates_it_in_its_own_world(command,
     played = yaml.safe_load((tmp_path / "table/config.yaml").read_text())
     trained = yaml.safe_load((tmp_path / "my run/config.yaml").read_text())
     assert (played["scenario"], played["policies"][0]) == (trained["scenario"], "my run")
+
+
+def test_training_advises_no_setting_that_it_refuses(command):
+    short = "iterations=0", "validation.episodes=1", "validation.slots=2"
+    with pytest.warns(UserWarning, match="Only agent=graph_attach") as caught:
+        command("train", "scenario=handhelds", "scenario.constellation.time_lapse=2", *short)
+    assert not [each for each in caught if "constellation=true" in str(each.message)]
+
+
+@pytest.mark.parametrize("agent", ["graph_paper", "ppo"])
+def test_a_learner_meets_the_longest_deadline(command, tmp_path, agent):
+    (tmp_path / "late.yaml").write_text(
+        "base: tiny\nslots: 300\ntraffic.classes.bulk: {load_gbps: 20, deadline_ms: 200}"
+    )
+    short = "iterations=1", "agent.worlds=2", "agent.steps=64", "validation.episodes=1"
+    command("train", "scenario=late.yaml", f"agent={agent}", *short, "output=run")
+    assert max(scalars(tmp_path / "run")["while_training/drop_rate"]) > 0

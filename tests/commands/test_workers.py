@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from pathlib import Path
 
 import joblib
@@ -171,6 +172,12 @@ def test_what_a_worker_cannot_reproduce_is_played_here(command, monkeypatch, nam
     del sys.modules[name]
     with pytest.warns(UserWarning, match=reason):
         assert latencies_ms(f"{name}.Own", 2) == alone
+
+
+def test_a_graph_network_goes_to_the_workers():
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        agents.evaluate(["graph_paper", "greedy"], "tiny", 2, overrides={"slots": 3}, workers=2)
+    assert not [each for each in caught if "one process" in str(each.message)]
 
 
 def test_more_workers_than_memory_holds_are_not_started(monkeypatch):
