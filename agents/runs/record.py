@@ -1,7 +1,6 @@
 """The one record of what was played, so that results of different code never mix."""
 
 import contextlib
-import dataclasses
 import functools
 import inspect
 import json
@@ -55,10 +54,8 @@ class Record:
             if (versions := self._versions_in(other, path)) and digest not in versions:
                 return path
         for key in ("definition", "old_fingerprint"):
-            if (
-                None not in (pair := (getattr(self, key), getattr(other, key)))
-                and pair[0] != pair[1]
-            ):
+            ours, theirs = getattr(self, key), getattr(other, key)
+            if ours and theirs and ours != theirs:
                 return "its target or an argument"
         if self.version == other.version:
             for name, digest in self.built_in.items():
@@ -81,15 +78,25 @@ class Record:
         """The first releases kept one hash: without arguments, a module's or a checkpoint's."""
         if old.files or not old.old_fingerprint or list(self.definition or ()) != ["_target_"]:
             return False
-        is_comparable = self.files and not any(path.endswith(".pkl") for path in self.files)
-        return (
-            bool(is_comparable) and old.old_fingerprint.partition(":")[2] not in self.files.values()
-        )
+        if not self.files or any(path.endswith(".pkl") for path in self.files):
+            return False  # a model's statistics were hashed together with it
+        return old.old_fingerprint.partition(":")[2] not in self.files.values()
 
     def changed_since(self, earlier: Self) -> str | None:
         """As `difference`, looking again at the files that were read only while playing."""
-        unread = [path for path in earlier.files if not earlier._versions_in(self, path)]
-        return earlier.difference(dataclasses.replace(self, files=self.files | hashed(unread)))
+        for path, digest in earlier.files.items():
+            if earlier._versions_in(self, path):
+                continue
+            # If the work has moved to another folder, the file there is the one that will be read.
+            moved = Path(Path(path).name)
+            if earlier.folder and Path(path).is_relative_to(earlier.folder):
+                moved = Path(path).relative_to(earlier.folder)
+            elif Path(path).exists():
+                moved = Path(path)
+            for found, now in (hashed([moved]) or hashed([path])).items():
+                if now != digest:
+                    return found
+        return earlier.difference(self)
 
     def add(self, other: Self, name: str) -> None:
         """Take in the record of more episodes, which has no `difference`."""

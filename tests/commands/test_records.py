@@ -1,6 +1,7 @@
 """One record for an entry: across tasks, whenever it reads, and built-in policies too."""
 
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -73,6 +74,17 @@ def test_a_file_that_is_read_while_playing_counts_across_tasks(command, lazy):
     with pytest.raises(SystemExit, match=r"weights\.txt has changed"):
         command("evaluate", "resume=out/a", "tasks=[cells_37]")
     assert not Path("merged").exists()
+
+
+def test_it_counts_in_a_copy_of_the_folder_too(command, lazy, tmp_path_factory, monkeypatch):
+    lazy()
+    command("evaluate", *TINY, "episodes=1", "policies=lazy.Lazy", "output=run")
+    copy = tmp_path_factory.mktemp("copy")
+    shutil.copytree(".", copy, dirs_exist_ok=True)
+    monkeypatch.chdir(copy)
+    Path("weights.txt").write_text("0.25")
+    with pytest.raises(SystemExit, match=r"weights\.txt has changed"):
+        command("evaluate", "resume=run", "episodes=2")
 
 
 def test_namesakes_for_different_tasks_are_no_conflict(command, lazy):

@@ -152,6 +152,6 @@ def test_a_learner_meets_the_longest_deadline(command, tmp_path, agent):
     (tmp_path / "late.yaml").write_text(
         "base: tiny\nslots: 300\ntraffic.classes.bulk: {load_gbps: 20, deadline_ms: 200}"
     )
-    short = "iterations=1", "agent.worlds=2", "agent.steps=64", "validation.episodes=1"
+    short = "iterations=1", "agent.worlds=8", "agent.steps=64", "validation.episodes=1"
     command("train", "scenario=late.yaml", f"agent={agent}", *short, "output=run")
     assert max(scalars(tmp_path / "run")["while_training/drop_rate"]) > 0
