@@ -113,12 +113,13 @@ def store_references(tasks: list[Task]) -> None:
 
 def _time_to_decide(entry: str, episodes: dict[Task, list[Row]]) -> str:
     """What summary.csv has for the task where that is longest."""
-    task = next(iter(episodes))
-    key = "round_s" if task.kind == ATTACHMENT else "decision_us"
-    longest = max(statistics.fmean(row[key] for row in rows) for rows in episodes.values())
+    key = "round_s" if next(iter(episodes)).kind == ATTACHMENT else "decision_us"
+    times = {task: statistics.fmean(row[key] for row in rows) for task, rows in episodes.items()}
+    task, longest = max(times.items(), key=lambda item: item[1])
     if task.kind == ATTACHMENT:
         return f"{1e3 * longest:.0f} ms"
-    is_shared = isinstance(load_agent(entry, task.name), BatchAgent)
+    # In a flight, each satellite decides alone.
+    is_shared = isinstance(load_agent(entry, task.name), BatchAgent) and not task.partner
     share = f"{longest / 1e6 / task.scenario.slot_s:.0%}"
     return f"{longest / 1e3:.2f} ms, {share}, {'share of a batch' if is_shared else 'alone'}"
 
