@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 
@@ -9,7 +10,7 @@ from leo_env.errors import InputError
 from leo_env.inputs import layout
 from leo_env.inputs.layout import COMMENT, Row, Schema
 from leo_env.inputs.numbers import is_number
-from leo_env.inputs.table import Table, check_count
+from leo_env.inputs.table import Table, check_count, shown
 from leo_env.inputs.text import FilePath, numbered_lines
 
 _ALIGNED = "  "  # columns lined up with two or more spaces, whose cells may hold single ones
@@ -18,6 +19,8 @@ _FILLED_LINE = re.compile(r"^[^\w\n#]*\w", re.MULTILINE)
 _QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
 # A spreadsheet that took a whole row for one cell saves it in quotation marks.
 _ONE_CELL = re.compile(rf" *{_QUOTED.pattern}[;,\t ]*")
+# These start comments in some files, but a name or a row may start with one too.
+_RARE_MARKS = ("*", "!", ";")
 
 Line = tuple[int, str]
 
@@ -27,7 +30,8 @@ def read_delimited(text: str, path: FilePath, schema: Schema) -> Table:
     most_lines = schema.max_rows + layout.PREAMBLE_LINES
     if text.count("\n") > most_lines and any(islice(_FILLED_LINE.finditer(text), most_lines, None)):
         check_count(path, most_lines, schema.max_rows, schema.row_name)
-    lines = (line for line in _lines(text, path, schema) if not _is_blank(line[1]))
+    marks = _own_comment_marks(text, path)
+    lines = (line for line in _lines(text, path, schema, marks) if not _is_blank(line[1]))
     top = list(islice(lines, layout.PREAMBLE_LINES))
     header, delimiter = _find_header(top, schema)
     start = header.line if header else 0
@@ -35,7 +39,7 @@ def read_delimited(text: str, path: FilePath, schema: Schema) -> Table:
         start, delimiter = _find_first_row(top, path, schema)
     above = [_row(line, delimiter if header else None) for line in top if line[0] < start]
     layout.check_preamble(path, above, header, schema)
-    body = (line for line in _lines(text, path, schema) if line[0] >= start + bool(header))
+    body = (line for line in _lines(text, path, schema, marks) if line[0] >= start + bool(header))
     tabs = dict(top)[start].count("\t")
     rows = _rows(body, delimiter, tabs, path)
     return layout.assemble(
@@ -43,11 +47,29 @@ def read_delimited(text: str, path: FilePath, schema: Schema) -> Table:
     )
 
 
-def _lines(text: str, path: FilePath, schema: Schema) -> Iterator[Line]:
-    """The numbered lines, with rows that were quoted whole taken out of their marks."""
+def _own_comment_marks(text: str, path: FilePath) -> tuple[str, ...]:
+    """The rare marks with which this file starts a title or a header above its first row."""
+    marks = set()
+    for _, line in islice(numbered_lines(text, path), layout.PREAMBLE_LINES):
+        first, delimiter = line.lstrip()[0], _delimiter_of_values(line)
+        if COMMENT.match(line):
+            continue
+        if first in _RARE_MARKS and delimiter is None:
+            marks.add(first)
+        elif delimiter == ";":  # a row may start with it, after an empty cell
+            return tuple(marks - {";"})
+        elif delimiter and first not in _RARE_MARKS:
+            return tuple(marks)
+    return tuple(marks - {";"})
+
+
+def _lines(text: str, path: FilePath, schema: Schema, marks: tuple[str, ...]) -> Iterator[Line]:
+    """The numbered lines, with `#` for the comment `marks`, and rows quoted whole unquoted."""
     delimiter, count = "", 0  # of a header that was quoted whole
     for number, line in numbered_lines(text, path):
-        if match := _ONE_CELL.fullmatch(line):
+        if marks and line.lstrip().startswith(marks):
+            line = "# " + line.lstrip().lstrip("".join(marks))
+        elif match := _ONE_CELL.fullmatch(line):
             inner = match[1].replace('""', '"')
             for tried in _DELIMITERS[:4]:
                 cells = _split(inner, tried)
@@ -147,7 +169,15 @@ def _find_first_row(top: list[Line], path: FilePath, schema: Schema) -> tuple[in
 
 
 def _rows(lines: Iterator[Line], delimiter: str, tabs: int, path: FilePath) -> Iterator[Row]:
+    marks, warned = tuple(mark for mark in _RARE_MARKS if mark != delimiter), False
     for number, text in lines:
+        if not warned and text.lstrip(" ").startswith(marks) and not _is_blank(text):
+            warned = True
+            warnings.warn(
+                f"{path}, line {number}: {shown(text.strip())} is read as a row, as are any others "
+                "that start so. Start a comment with #, or quote the first cell of a row.",
+                stacklevel=2,
+            )
         if COMMENT.match(text):
             yield _row((number, text), delimiter)
         elif delimiter in (_ALIGNED, " "):

@@ -41,6 +41,12 @@ _BINARY = {
     rb".{257}ustar[\x00 ][ 0][ 0]": "a tar archive" + _UNPACK,
 }
 _ROOT = r"\A\s*+(?:<[?!][^>]*>\s*)*"  # what may come before XML's first element
+_PLANET_CUT = r"^(?:HORIZONTAL|VERTICAL)[ \t,;]+"  # then the number of rows
+_PLANET_ROWS = r"[ \t,;]*\n\s*\d"
+_PLANET = (
+    "an antenna pattern in the Planet (MSI) format, which is not read. Its values are losses "
+    "below the peak: subtract one cut's from the peak gain, and save it under angle_deg,gain_dbi"
+)
 # Patterns for the top of a text. A group's match takes the place of {}.
 _TEXT = {
     _ROOT + r"<(?:!doctype html|html|head>|body|table)": "a web page (HTML); save the raw data",
@@ -55,6 +61,8 @@ _TEXT = {
     r"\A\*+ Week +\d+ almanac": "a YUMA almanac" + _NOT_ELEMENTS,
     r'\A\s*\{\s*"type"\s*:\s*"Topology"': "TopoJSON" + _TO_POINTS,
     r"\Ancols\s+\d+\s+nrows": "an ESRI ASCII raster" + _TO_POINTS,
+    _PLANET_CUT + "(?:360|720)" + _PLANET_ROWS: _PLANET,
+    r"^(?:NAME|FREQUENCY|GAIN)\b(?s:.*?)" + _PLANET_CUT + r"[1-9]\d*" + _PLANET_ROWS: _PLANET,
     r"\Aversion https://git-lfs": "a Git LFS pointer; fetch its data with `git lfs pull`",
 }
 _TOP = 4096

@@ -9,11 +9,11 @@ import numpy as np
 
 from leo_env import limits
 from leo_env.errors import InputError
-from leo_env.inputs.columns import Column, Columns, Quantity, as_named, words_of
+from leo_env.inputs.columns import Column, Columns, Quantity, as_named, compact, words_of
 from leo_env.inputs.dates import read_dates
 from leo_env.inputs.layout import Schema
 from leo_env.inputs.numbers import is_number
-from leo_env.inputs.table import Table
+from leo_env.inputs.table import Table, shown
 from leo_env.inputs.tabular import as_table, open_table
 from leo_env.inputs.terminals import Addressees, read_addressees
 from leo_env.inputs.text import FilePath
@@ -64,6 +64,9 @@ _SIZE = Quantity(
     | dict.fromkeys(("length", "len", "framelen"), "bytes"),
     takes_unit=True,
 )
+# Without a unit, these are weak names for a size. Logs often number their rows under the first.
+_COUNTERS, _AMOUNTS = ("burst", "packet", "frame"), ("payload", "volume")
+_SIZE_WORD = re.compile(r"size|byte|octet|length|(?:bits?|len|\bsz|\btbs)\b")
 _TERMINAL = Quantity(
     "terminal",
     "terminal | user ue ut | site client device | destination dest dst",
@@ -127,6 +130,9 @@ def read_traffic(
     )
     found = time.require(table), size.require(table), owner.find_optional(table)
     class_column = kind_of_burst.find_optional(table) if classes else None
+    read = {column.position for column in (*found, class_column) if column}
+    if size.chosen is None:
+        _refuse_doubtful_size(table, found[1].position, read)
     kind = _kinds(table, class_column, classes, path) if classes else None
     bits, label = _bits(table, found[1], size.chosen_unit), table.label(found[0].position)
     time_s = _summed_gaps_s(table, found[0], gap_key) if gap_key else _time_s(table, found[0])
@@ -143,7 +149,7 @@ def read_traffic(
         table.warn(f"the times in {label} do not rise. If it holds gaps, {_GAP_ADVICE}")
     if given or not by_position:  # or else the warning about the header has said so
         table.warn_of_unread(
-            {column.position for column in (*found, class_column) if column},
+            read,
             "Only a time, a size, a terminal and, with traffic.classes, a class are; "
             "traffic.columns names them.",
         )
@@ -156,6 +162,28 @@ def read_traffic(
     if addressees:
         addressees = Addressees(addressees.rows[order], addressees.names, addressees.may_be_ids)
     return Recording(time_s, bits[order], addressees, None if kind is None else kind[order])
+
+
+def _refuse_doubtful_size(table: Table, position: int, read: set[int]) -> None:
+    """Refuse a size that only a weak name points to, if there is any reason to doubt it."""
+    name = compact(table.name(position))
+    if name not in _COUNTERS + _AMOUNTS:
+        return
+    advice = "name the size and its unit with traffic.columns.size and .size_unit"
+    unread = [k for k in table.filled() if k not in read]
+    rivals = [k for k in unread if _SIZE_WORD.search(words_of(table.name(k)))]
+    if name in _COUNTERS:
+        rivals += [k for k in unread if any(map(is_number, table.columns[k][:100]))]
+    if rivals:
+        listed = ", ".join(shown(table.name(k)) for k in dict.fromkeys([position, *rivals]))
+        raise table.header_error(f"the size could be any of the columns {listed}; {advice}")
+    cells = table.columns[position][:100]
+    if name in _COUNTERS and len(cells) > 2 and all(map(str.isdecimal, cells)):
+        steps = set(np.diff(np.array(cells, float)))
+        if steps in ({1}, {0, 1}):
+            raise table.header_error(
+                f"{table.label(position)} counts up by one, so is not taken as a size; {advice}"
+            )
 
 
 def _lack_in(text: str) -> str:
