@@ -23,6 +23,19 @@ from leo_env.single import loop
 from leo_env.single.own_reward import own_reward
 
 
+def _info_of(worlds: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
+    """The part of `info` that these worlds gave. As in Gymnasium, the others' entries are zero."""
+    part = {}
+    for key, values in info.items():
+        if key.startswith("_"):
+            continue
+        given = info[f"_{key}"] & worlds
+        if given.any():
+            part[key], part[f"_{key}"] = np.zeros_like(values), given
+            part[key][given] = values[given]
+    return part
+
+
 class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
     """Takes its single environment's options. `scenario` may also be a list, one for each world.
 
@@ -155,9 +168,8 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
     def _restart_at_once(self, observations: Arrays, last: dict[str, Any]) -> dict[str, Any]:
         """Move what ended episodes return under "final_obs" and "final_info", and reset them."""
         ended = self._batch.needs_reset.copy()
-        info = {k: v for k, v in last.items() if k.lstrip("_") in single.STEP_INFO_KEYS}
-        final = last | self._mask_info(observations)
-        final = {k: v & ended if k.startswith("_") else v.copy() for k, v in final.items()}
+        info = _info_of(~ended, last)
+        final = _info_of(ended, last | self._mask_info(observations))
         for row in np.flatnonzero(ended).tolist():
             self._add_info(info, {"final_obs": self._episodes[row].observation.copy()}, row)
             self._restart(row)

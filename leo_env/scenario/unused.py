@@ -1,4 +1,7 @@
-"""The keys that a user set, and that the rest of the scenario leaves without effect."""
+"""The keys that a user set, and that the rest of the scenario leaves without effect.
+
+A time that is shorter than the step at which it is simulated has less effect than it seems to.
+"""
 
 import math
 import warnings
@@ -55,6 +58,31 @@ def warn_of_unused(scenario: Scenario, whole_constellation: bool) -> None:
     for key, reason in reasons.items():
         if any(f"{each}.".startswith(f"{key}.") for each in given):
             warnings.warn(f"{key} has no effect, because {reason}", stacklevel=1)
+    for key, time_s, step_s, step in _stepped_times(scenario, whole_constellation):
+        if key not in reasons and 0 < time_s < step_s * (1 - 1e-9):
+            warnings.warn(f"{key} is {time_s:g} s, but {step}", stacklevel=1)
+
+
+def _stepped_times(scenario: Scenario, whole: bool) -> Iterator[tuple[str, float, float, str]]:
+    """Each time's key and value, the step at which it is simulated, and that step in words."""
+    sky, traffic, slot_s = scenario.constellation, scenario.traffic, scenario.slot_s
+    block_s, slot = scenario.block_slots * slot_s, f"slot of {1e3 * slot_s:g} ms"
+    block = f"block of {1e3 * block_s:g} ms"
+    if whole and sky.time_lapse > 1:
+        block_s = scenario.orbit_s(scenario.block_slots)
+        block += f", which is {block_s:g} s at a constellation.time_lapse of {sky.time_lapse}"
+
+    held = f"the rain is held for each {block}, so it changes more slowly than that"
+    yield "rain.time_constant_s", scenario.rain.time_constant_s, block_s, held
+    rounds = f"there is at most one round in each {block}"
+    yield "constellation.reassign_s", sky.reassign_s or 0, block_s, rounds
+    pause = f"a handover pauses for at least one {slot}"
+    yield "constellation.handover_delay_s", sky.handover_delay_s, slot_s, pause
+    spell = f"a terminal stays on or off for at least one {slot}"
+    yield "traffic.mean_on_s", traffic.mean_on_s, slot_s, spell
+    for name, each in (traffic.classes or {}).items():
+        if each.on_share < 1 and not traffic.file:
+            yield f"traffic.classes.{name}.mean_on_s", each.mean_on_s, slot_s, spell
 
 
 def _radio(scenario: Scenario) -> Unused:

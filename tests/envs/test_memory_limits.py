@@ -2,7 +2,7 @@
 
 import pytest
 
-from leo_env.free_memory import cgroup_limits_bytes
+from leo_env.free_memory import cgroup_free_bytes
 
 
 @pytest.mark.parametrize(
@@ -22,4 +22,4 @@ def test_the_limit_of_any_group_above_the_process_is_found(tmp_path, groups, lim
     for name, text in {"proc/self/cgroup": groups, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}")
-    assert set(cgroup_limits_bytes(tmp_path)) == {7}
+    assert set(cgroup_free_bytes(2, tmp_path)) == {5}  # no group states its use
