@@ -10,8 +10,8 @@ _PUBLIC = {
     "load_agent": "agents.api",
     "make_env": "agents.api",
     "make_task": "agents.suite.for_training",
-    "observation_graph": "agents.networks.paper.graph_view",
-    "rates_bps": "agents.networks.slot.rates",
+    "observation_graph": "agents.methods.paper.graph_view",
+    "rates_bps": "agents.methods.slot.rates",
     "score": "agents.api",
     "train": "agents.api",
 }

@@ -193,16 +193,15 @@ def train(**settings: Any) -> Path:
         **settings: Those of `train.py`, such as `scenario="hotspots"`, `agent="graph_paper"`,
             `iterations`, `output` or `resume`. A key with a dot is given as it is, as in
             `**{"agent.worlds": 8}`, or in a dict, as in `agent={"name": "ppo", "worlds": 8}`.
-            `scenario` and `overrides` are as for `evaluate`, and `agent` may be a class.
+            `scenario` and `overrides` are as for `evaluate`, and `agent` may be a class, or
+            a module whose weights the run starts from. That module is left as it is.
 
     Returns:
         The run's folder, which `evaluate`, `score` and `load_agent` take as a policy.
     """
     listed = ", ".join(f"{key}={value!r}" for key, value in settings.items())
-    scenario, overrides = (
-        settings.pop("scenario", None),
-        dict(settings.pop("overrides", None) or {}),
-    )
+    scenario = settings.pop("scenario", None)
+    overrides = dict(settings.pop("overrides", None) or {})
     for key in [key for key in settings if key.startswith("scenario.")]:
         overrides[key.removeprefix("scenario.")] = settings.pop(key)
     if not isinstance(settings.get("agent", {}), Mapping):
@@ -210,8 +209,14 @@ def train(**settings: Any) -> Path:
     given = {key: _as_setting(value) for key, value in flatten(settings).items()}
     if not (given or scenario or overrides):
         scenario, given = FIRST_RUN["scenario"], {"agent.name": FIRST_RUN["agent"]}
+    start = flatten(settings).get("agent.name")
+    if isinstance(start, type) or not hasattr(start, "state_dict"):
+        start = None
+    elif given.get("init") or given.get("resume"):
+        raise InputError("agent is a module with weights, so leave out init and resume")
     config = TrainConfig.resolve(given, scenario, overrides)
-    return training.train(config, f"agents.train({listed})")
+    training.say_what_is_assumed(config, "agent.name" in given, scenario is not None)
+    return training.train(config, f"agents.train({listed})", lambda: False, start)
 
 
 def _with(config: EvaluateConfig, workers: Any, output: Any, **more: Any) -> EvaluateConfig:

@@ -2,9 +2,12 @@
 
 import contextlib
 import importlib
+import warnings
 from pathlib import Path
 from typing import Any
 
+from agents.methods import METHODS, method_of
+from agents.runs.record import code_hashes
 from agents.runs.tensor_file import Tensors, read_tensors
 from agents.sb3.loading import load_sb3, own_modules, ppo_network
 from agents.sb3.statistics import statistics_file
@@ -14,16 +17,6 @@ _PACKAGE = Path(__file__).parent
 SHIPPED = next(
     at / "checkpoints" for at in (_PACKAGE, _PACKAGE.parent) if (at / "checkpoints").is_dir()
 )
-# The module of each kind has `load(kind, tensors, header)` and `untrained(kind)`. It is imported on
-# first use, because PyTorch is slow to import.
-KINDS = {
-    "graph": "agents.networks.compiled.checkpoint",
-    "graph_joint": "agents.networks.compiled.checkpoint",
-    "graph_paper": "agents.networks.paper.checkpoint",
-    "graph_slot": "agents.networks.slot.agent",
-    "graph_attach": "agents.networks.attach.rule",
-    "graph_handover": "agents.networks.handover",
-}
 
 
 def policy_file(policy: str) -> Path:
@@ -60,9 +53,15 @@ def load_checkpoint(path: Path) -> Any:
         return load_sb3(path)
     kind, tensors, header = read_checkpoint(path)
     try:
-        return _module_of(kind, _takes_slots(header)).load(kind, tensors, header)
+        agent = _player(kind, _agent_settings(header)).load(kind, tensors, header)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
+    trained_with = header.get("code", {})
+    for module, (file, digest) in code_hashes(kind).items():
+        if trained_with.get(module, digest) != digest:
+            doubt = "so its weights now play under other code"
+            warnings.warn(f"{file} has changed since {path} was trained, {doubt}", stacklevel=1)
+    return agent
 
 
 def files_and_modules(policy: str) -> tuple[list[Path], list[str]]:
@@ -74,23 +73,24 @@ def files_and_modules(policy: str) -> tuple[list[Path], list[str]]:
         files = [path]
         with contextlib.suppress(InputError):  # loading it says what is wrong
             policy = read_checkpoint(path)[0]
-    return files, [KINDS.get(policy.removesuffix("_untrained"), policy.rpartition(".")[0])]
+    if method := METHODS.get(policy.removesuffix("_untrained")):
+        return files, [f"{method.folder}.agent"]
+    return files, [policy.rpartition(".")[0]]
 
 
 def untrained(kind: str) -> Any:
-    return _module_of(kind).untrained(kind)
+    return _player(kind, {}).untrained(kind)
 
 
-def _takes_slots(header: dict[str, Any]) -> bool:
-    return header.get("config", {}).get("agent", {}).get("takes") == "slots"
+def _agent_settings(header: dict[str, Any]) -> dict[str, Any]:
+    return header.get("config", {}).get("agent", {})
 
 
-def _module_of(kind: str, takes_slots: bool = False) -> Any:
-    if kind not in KINDS and "." not in kind:
-        raise InputError(f"it holds the agent {kind!r}, but this leo-env plays {', '.join(KINDS)}")
-    return importlib.import_module(
-        KINDS.get(kind, KINDS["graph_slot" if takes_slots else "graph_paper"])
-    )
+def _player(kind: str, settings: dict[str, Any]) -> Any:
+    known = [name for name, method in METHODS.items() if method.has_agent]
+    if kind not in known and "." not in kind:
+        raise InputError(f"it holds the agent {kind!r}, but this leo-env plays {', '.join(known)}")
+    return importlib.import_module(f"{method_of(kind, settings).folder}.agent")
 
 
 def network_in(policy: str) -> dict[str, Any]:
@@ -103,7 +103,7 @@ def network_in(policy: str) -> dict[str, Any]:
     if path.suffix == ".zip":
         return {"name": "ppo", "network": ppo_network(path)}
     kind, tensors, header = read_checkpoint(path)
-    settings = header.get("config", {}).get("agent", {})
+    settings = _agent_settings(header)
     sizes = {
         "hidden": settings.get("hidden") or len(tensors.get("embed.bias", ())),
         "rounds": settings.get("rounds"),

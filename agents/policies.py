@@ -15,7 +15,8 @@ from agents.baselines.local_search import LocalSearch
 from agents.baselines.longest_queue import LongestQueue
 from agents.baselines.plans import Planned
 from agents.baselines.wmmse import Wmmse
-from agents.checkpoints import KINDS, load_checkpoint, policy_file, untrained
+from agents.checkpoints import load_checkpoint, policy_file, untrained
+from agents.methods import METHODS
 from agents.runs.classes import find_class, make_instance
 from leo_env import Agent, Attachment, BatchScheduler, InputError, Scheduler
 from leo_env.fast import ATTACH_ENV_ID
@@ -69,11 +70,13 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
     "random_hopping": RandomHopping,
     "periodic_hopping": PeriodicHopping,
 }
-_UNTRAINED = {f"{kind}_untrained": partial(untrained, kind) for kind in KINDS}
-POLICY_NAMES = ("graph", "graph_joint", "graph_paper", "graph_slot", *SCRIPTED, BOUND)
+_SHIPPED = {
+    name: method.settings_class() for name, method in METHODS.items() if policy_file(name).is_file()
+}
+POLICY_NAMES = (*(name for name in _SHIPPED if not _SHIPPED[name].attaches), *SCRIPTED, BOUND)
 # The scripted ones are leo_env's, which is slow to import whole.
 _SCRIPTED_ATTACHMENTS = "longest highest random least_loaded balanced hysteresis clustered"
-ATTACHMENT_NAMES = (*_SCRIPTED_ATTACHMENTS.split(), "graph_attach", "graph_handover")
+ATTACHMENT_NAMES = (*_SCRIPTED_ATTACHMENTS.split(), *(n for n in _SHIPPED if _SHIPPED[n].attaches))
 
 
 def is_spec(policy: Any) -> bool:
@@ -148,8 +151,8 @@ def _load(role: str, name: str, arguments: dict[str, Any], known: tuple[str, ...
         raise InputError(
             f"{role} {name!r} takes no arguments: only a class or a scripted policy does"
         )
-    if name in _UNTRAINED:
-        return _UNTRAINED[name]()
+    if name.endswith("_untrained") and (kind := name.removesuffix("_untrained")) in METHODS:
+        return untrained(kind)
     if path.suffix == ".py":
         raise InputError(f"{role} {name!r}: name the class in it, as in {path.stem}.MyAgent")
     if path.suffix in (".safetensors", ".zip") or path.exists() or len(path.parts) > 1:

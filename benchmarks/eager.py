@@ -6,10 +6,10 @@ import numpy as np
 import torch
 
 from agents.checkpoints import load_checkpoint, read_checkpoint
-from agents.networks.compiled.agent import list_options
-from agents.networks.compiled.batch import gather
-from agents.networks.compiled.network import PolicyNetwork
-from agents.networks.tensors import with_weights
+from agents.methods.corrected.agent import list_options
+from agents.methods.corrected.batch import gather
+from agents.methods.corrected.network import PolicyNetwork
+from agents.methods.tensors import with_weights
 from leo_env.fast import Observation, Shape
 from leo_env.fast import columns as o
 

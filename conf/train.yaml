@@ -1,4 +1,4 @@
-# The defaults are in agents/training/config.py and leo_env/scenario/schema.py.
+# The defaults are in agents/training/config.py, each method's settings.py and leo_env/scenario/schema.py.
 defaults:
   - common
   - _self_
@@ -19,6 +19,6 @@ hydra:
       A scenario is a YAML file, or one of:
       ${names:scenarios}
       An agent is a PyTorch module as module.Class, or one of:
-        graph_slot, graph_paper, graph, graph_joint, graph_attach, graph_handover, ppo
+      ${names:methods}
 
       --cfg job lists every setting with its default, and --hydra-help has Hydra's own flags.

@@ -18,7 +18,7 @@ from leo_env.single.bound import latency_bound
 from leo_env.single.own_reward import SlotOutcome
 from leo_env.traffic.cells import hexagon_centres
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "ATTACHMENT_RULES",
     "PRIORITY_RULES",

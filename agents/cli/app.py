@@ -21,9 +21,9 @@ from omegaconf.errors import OmegaConfBaseException
 
 from agents.cli.arguments import prepare, take_flag
 from agents.cli.terminal import plain_errors
+from agents.methods import METHODS
 from agents.policies import ATTACHMENT_NAMES, POLICY_NAMES
 from agents.runs.settings import RunSettings, flatten, nested
-from agents.training.config import LEARNERS
 from leo_env import InputError, __version__
 
 Config = TypeVar("Config", bound=RunSettings)
@@ -41,15 +41,17 @@ def launch(name: str, model: type[RunSettings], job: Callable[[DictConfig], None
         return
     os.environ["LEO_ENV_COMMAND"] = typed_command()  # a launcher's workers have their own argv
     names = {"scenarios": SCENARIOS, "policies": POLICY_NAMES, "attachments": ATTACHMENT_NAMES}
+    names["methods"] = list(METHODS)
     OmegaConf.register_new_resolver("names", lambda kind: _listed(names[kind]), replace=True)
     if take_flag(arguments, "--cfg", "-c", only="job"):
         job = _showing(model, take_flag(arguments, "--package", "-p"))
         arguments = [each for each in arguments if each != "--resolve"]
     keys = list(flatten(model().model_dump(exclude={"agent"})))
     if "agent" in model.model_fields:
-        keys += [f"agent.{key}" for each in LEARNERS.values() for key in each.model_fields]
+        classes = [method.settings_class() for method in METHODS.values()]
+        keys += [f"agent.{key}" for each in classes for key in each.model_fields]
     with plain_errors():
-        sys.argv[1:] = prepare(arguments, keys, {"scenario": SCENARIOS, "agent": LEARNERS})
+        sys.argv[1:] = prepare(arguments, keys, {"scenario": SCENARIOS, "agent": METHODS})
         hydra.main(str(_CONF), name, version_base="1.3")(job)()
 
 

@@ -8,10 +8,10 @@ import yaml
 from omegaconf import DictConfig
 
 from agents.cli import app, terminal
-from agents.jobs.train import is_leader, train
+from agents.jobs.train import is_leader, say_what_is_assumed, train
 from agents.runs.console import console
 from agents.runs.files import as_typed, write_atomically
-from agents.training.config import FIRST_RUN, TrainConfig, WholeSlot
+from agents.training.config import FIRST_RUN, TrainConfig
 from leo_env import load_scenario
 
 
@@ -19,12 +19,9 @@ def _job(typed: DictConfig) -> None:
     stop = terminal.StopRequest()
     with terminal.plain_errors(), terminal.on_stop_signals(stop):
         config = app.read_config(TrainConfig, typed)
-        is_chosen = "name" in typed.get("agent", {}) or config.resume or config.init
-        if is_leader() and config.agent.name == "graph" and not is_chosen:
-            console.print(
-                "No agent is named, so this trains graph, which starts from greedy's scores. "
-                "To train from random weights, add agent=graph_slot or agent=graph_paper."
-            )
+        say_what_is_assumed(
+            config, "name" in typed.get("agent", {}), "base" in typed.get("scenario", {})
+        )
         folder = train(config, app.command_line(), stop.made)
         if is_leader():
             _say_what_follows(config, folder)
@@ -53,7 +50,7 @@ def _say_what_follows(config: TrainConfig, folder: Path) -> None:
             f"policies={scheduler}",
             f"attachments=[{folder},{config.agent.baselines[-1]}]",
         ]
-    if isinstance(config.agent, WholeSlot) and config.agent.attachment_in(config.scenario):
+    if config.agent.attachment_in(config.scenario):
         entries += ["constellation=true", f"attachments={config.agent.attachment}"]
     program = shlex.split(app.command_line())[0]
     script = Path(sys.argv[0]).with_name("evaluate.py")

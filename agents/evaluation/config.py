@@ -9,6 +9,8 @@ from agents.evaluation.entries import single_name
 from agents.runs.settings import RunSettings, Text
 from leo_env import InputError
 
+_NETWORKS = "graph_slot", "graph_paper", "graph_joint", "graph"
+_SCRIPTS = "shortest_first", "greedy", "all_edges", "full_reuse", "single_channel"
 _FIXED_BY_SUITE = "scenario", "seed", "episodes", "reference"
 
 
@@ -25,18 +27,7 @@ Policies = Annotated[tuple[str | dict[str, Any], ...], BeforeValidator(_listed)]
 
 class EvaluateConfig(RunSettings):
     may_change = "episodes", "policies", "attachments", "reference", "workers", "tasks", "against"
-    policies: Policies = Field(
-        (
-            "graph_joint",
-            "graph",
-            "shortest_first",
-            "greedy",
-            "all_edges",
-            "full_reuse",
-            "single_channel",
-        ),
-        min_length=1,
-    )
+    policies: Policies = Field((*_NETWORKS, "local_search", *_SCRIPTS), min_length=1)
     episodes: int = Field(32, ge=1, le=1_000_000)
     reference: Text | None = None  # of the ratios: full_reuse, or else the first policy
     trace: bool = False

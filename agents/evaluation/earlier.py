@@ -4,7 +4,7 @@ import math
 from pathlib import PurePath
 from typing import Any
 
-from agents.checkpoints import KINDS
+from agents.methods import METHODS
 
 
 def upgraded(store: dict[str, Any]) -> dict[str, Any]:
@@ -58,4 +58,4 @@ def _without_unjudged(row: dict[str, Any]) -> None:
 def _is_shipped(path: str, entry: str) -> bool:
     """A shipped checkpoint was listed among the user's files. A release may retrain it."""
     folder, name = PurePath(path.replace("\\", "/")).parts[-2:]
-    return folder == "checkpoints" and PurePath(name).stem in KINDS and name not in entry
+    return folder == "checkpoints" and PurePath(name).stem in METHODS and name not in entry

@@ -2,9 +2,10 @@
 
 import contextlib
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich.progress import Progress
 
@@ -13,6 +14,7 @@ from agents.evaluation.fly import fly
 from agents.evaluation.play import Played, flights_at_once, play, play_slots, worlds_at_once
 from agents.evaluation.results import MAP, Results
 from agents.runs.failures import causes, describe_failure, lack_of_room
+from agents.runs.generators import seeded
 from agents.runs.sources import Reads, files_read_by
 from agents.runs.worker import one_torch_thread
 from leo_env import InputError, latency_bound
@@ -65,7 +67,12 @@ def jobs_of(
 
 def play_job(job: Job, bar: Progress | None = None) -> Outcome:
     played: list[Played] = []
-    with files_read_by(job.entry.sources) as read, one_torch_thread():
+    with (
+        files_read_by(job.entry.sources) as read,
+        one_torch_thread(),
+        seeded(job.seeds[0]),
+        _in_evaluation_mode(job.entry.agent, job.entry.rule),
+    ):
         try:
             for each in _episodes(job, bar):
                 played.append(each)  # one by one, so that those before an error are kept
@@ -76,6 +83,22 @@ def play_job(job: Job, bar: Progress | None = None) -> Outcome:
                 raise
             return Outcome(job, played, read, error, describe_failure(error))
     return Outcome(job, played, read)
+
+
+@contextlib.contextmanager
+def _in_evaluation_mode(*players: Any) -> Iterator[None]:
+    """Those that are PyTorch modules, and the modules that they hold. Each gets its mode back."""
+    torch = sys.modules.get("torch")
+    held = [each for one in players for each in (one, *getattr(one, "__dict__", {}).values())]
+    modules = [each for each in held if torch and isinstance(each, torch.nn.Module)]
+    modes = {part: part.training for module in modules for part in module.modules()}
+    for module in modules:
+        module.eval()
+    try:
+        yield
+    finally:
+        for part, training in modes.items():
+            part.training = training
 
 
 def _episodes(job: Job, bar: Progress | None) -> Iterator[Played]:

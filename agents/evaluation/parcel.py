@@ -9,7 +9,6 @@ import io
 import marshal
 import os
 import pickle
-import random
 import sys
 import warnings
 from pathlib import Path
@@ -17,7 +16,6 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
-import numpy as np
 
 from agents.evaluation.job import Job, play_job
 from agents.runs.failures import is_library
@@ -134,8 +132,7 @@ def _lasting_state(job: Job) -> bytes | None:
     if not own:
         return b""
     try:
-        shared = random.getstate(), np.random.get_state()  # noqa: NPY002  (users' code may draw on it)
         cloudpickle.dumps(own)  # the first time leaves a note on each class
-        return cloudpickle.dumps((own, shared))
+        return cloudpickle.dumps(own)
     except Exception:  # it has come to hold something such as an open file
         return None

@@ -133,8 +133,9 @@ def _terminals(scenario: Scenario) -> int:
     """A file's sites vary with the seed, so of those it is one world's."""
     if count := scenario.cells.count or scenario.terminals.drawn:
         return count
-    worlds = leo_env.ScheduleVectorEnv(scenario)
-    return worlds.step(np.zeros(worlds.reset(seed=0)[0].gain.shape))[4]["terminal_cost"].size
+    worlds = make_worlds(None, [scenario])
+    worlds.reset(seed=0)
+    return len(worlds.backlog(0))
 
 
 def _play_compiled(
@@ -182,9 +183,8 @@ def play_slots(
     worlds = leo_env.ScheduleVectorEnv(scenario, len(seeds), attachment=attachment, trace=trace)
     reset_agent(agent, seeds[0], scenario)
     slot, acting_s, info = 0, 0.0, dict[str, Any]()
-    with _noting(
-        lambda: _place(np.full(len(seeds), slot), np.array(seeds), np.ones(len(seeds), bool))
-    ):
+    everyone = np.ones(len(seeds), bool)
+    with _noting(lambda: _place(everyone * slot, np.array(seeds), everyone)):
         slots, _ = worlds.reset(seed=seeds)
         for slot in range(scenario.slots):  # noqa: B007
             start_s = time.perf_counter()

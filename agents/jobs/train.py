@@ -5,12 +5,14 @@ import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 
 import leo_env
+from agents.runs.console import console
 from agents.runs.folder import run_folder
-from agents.training.config import TrainConfig, WholeSlot
+from agents.training.config import DEFAULT_AGENT, FIRST_RUN, TrainConfig
 from leo_env.fast import ATTACH_ENV_ID, DEFAULT_ENV_ID, FLY_ADVICE
 
 _INSTEAD_OF_FLYING = (
@@ -24,11 +26,24 @@ def is_leader() -> bool:
     return int(os.environ.get("RANK", "0")) == 0
 
 
-def train(config: TrainConfig, command: str, stopping: Callable[[], bool] = lambda: False) -> Path:
+def say_what_is_assumed(config: TrainConfig, names_agent: bool, names_scenario: bool) -> None:
+    """Any setting changes the defaults from those of the bare command."""
+    assumed = []
+    if not (names_scenario or config.mix or config.scenario.name == FIRST_RUN["scenario"]):
+        assumed.append(f"scenario={config.scenario.name}")
+    if not (names_agent or config.init) and config.agent.name == DEFAULT_AGENT:
+        assumed.append(f"agent={DEFAULT_AGENT}, which starts from greedy's scores")
+    if assumed and is_leader() and not config.resume:
+        bare = " ".join(f"{key}={value}" for key, value in FIRST_RUN.items())
+        console.print(f"This trains with {' '.join(assumed)}. Only no setting at all means {bare}.")
+
+
+def train(
+    config: TrainConfig, command: str, stopping: Callable[[], bool], start: Any = None
+) -> Path:
     """Bad files and devices fail before a folder is made."""
     with warnings.catch_warnings(record=True, action="always") as caught:
-        if isinstance(config.agent, WholeSlot):
-            attachment = config.agent.attachment_in(config.scenario)
+        if attachment := config.agent.attachment_in(config.scenario):
             leo_env.ScheduleVectorEnv(config.scenario, attachment=attachment)
         else:
             env_id = ATTACH_ENV_ID if config.agent.attaches else DEFAULT_ENV_ID
@@ -45,5 +60,5 @@ def train(config: TrainConfig, command: str, stopping: Callable[[], bool] = lamb
         run_folder(config, "train") if is_leader() else nullcontext(Path()) as folder,
     ):
         warnings.filterwarnings("ignore", f".*{FLY_ADVICE}")  # that has just been said
-        run.train(config, folder, command, stopping)
+        run.train(config, folder, command, stopping, start)
     return folder

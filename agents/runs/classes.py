@@ -27,6 +27,12 @@ def find_class(name: str) -> Callable[..., Any]:
     except Exception as error:
         raise InputError(f"policy {name!r} fails on import: {describe_failure(error)}") from error
     factory = getattr(module, class_name, None)
+    if not callable(factory) and module_name == "__main__":
+        raise InputError(
+            f"the class {class_name} was defined in the script or notebook that trained it, which "
+            "no other process can import. Move it to a module of its own, and import it from "
+            f"there. To play this run, import {class_name} by that name into your present script"
+        )
     if not callable(factory):
         raise InputError(f"policy {name!r}: the module {module_name} has no class {class_name}")
     return factory

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import leo_env
+from agents.runs import sources
 from agents.runs.settings import flatten
 from agents.runs.sources import Hashes, Reads, hashed, hashed_as_loaded, short_hash, source_files
 from leo_env import Scenario
@@ -24,6 +25,17 @@ def simulator_hash() -> str:
 def hash_of_code(*paths: Path) -> str:
     """The same on Windows, where git may change the ends of lines."""
     return short_hash(b"".join(path.read_bytes() for path in paths).replace(b"\r\n", b"\n"))
+
+
+def own_sources(name: str) -> dict[str, str]:
+    """By module, the user's files that `module.Class` is made of."""
+    files = source_files([name.rpartition(".")[0]])
+    return {key: file for key, file in files.items() if not key.startswith(sources.BUILT_IN)}
+
+
+def code_hashes(name: str) -> dict[str, tuple[str, str]]:
+    """Each of those files, with its hash."""
+    return {module: (file, hash_of_code(Path(file))) for module, file in own_sources(name).items()}
 
 
 @dataclass

@@ -125,11 +125,11 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
+def nested(settings: Mapping[str, Any], dot: str = ".") -> dict[str, Any]:
     """Dotted keys put into sections."""
     tree: dict[str, Any] = {}
     for key, value in settings.items():
-        *sections, leaf = key.split(".")
+        *sections, leaf = key.split(dot)
         node = tree
         for section in sections:
             if not isinstance(node := node.setdefault(section, {}), dict):

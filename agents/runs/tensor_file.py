@@ -13,13 +13,14 @@ from agents.runs.files import write_atomically
 from leo_env import InputError
 
 # Version 2 added the tensors that graph and graph_joint have for deadlines. Version 3 added
-# networks that learn from latency, which are shown no priorities, and their critic.
-FORMAT_VERSIONS = {"policy": 3, "run": 3}
+# networks that learn from latency, which are shown no priorities, and their critic. Version 4
+# added the tensors that a user's module keeps outside its state_dict, and its code's hashes.
+FORMAT_VERSIONS = {"policy": 4, "run": 4}
 STATE_FILE = "state.safetensors"  # of the kind "run", in a training run's folder
 Tensors = dict[str, np.ndarray]
 
 
-def _checksum(tensors: Tensors) -> str:
+def checksum(tensors: Tensors) -> str:
     digest = hashlib.sha256()
     for name in sorted(tensors):
         digest.update(name.encode() + tensors[name].tobytes())
@@ -31,7 +32,7 @@ def write_tensors(path: Path, kind: str, tensors: Tensors, header: dict[str, Any
     metadata = {key: json.dumps(value, sort_keys=True) for key, value in header.items()}
     metadata |= {"format": f"leo-env {kind}", "format_version": str(FORMAT_VERSIONS[kind])}
     write_atomically(
-        path, safetensors.numpy.save(tensors, metadata | {"sha256": _checksum(tensors)})
+        path, safetensors.numpy.save(tensors, metadata | {"sha256": checksum(tensors)})
     )
 
 
@@ -50,7 +51,7 @@ def read_tensors(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:
                     f"{FORMAT_VERSIONS[kind]} that this leo-env reads; upgrade leo-env"
                 )
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        if metadata.pop("sha256") != _checksum(tensors):
+        if metadata.pop("sha256") != checksum(tensors):
             raise InputError(f"{path}: the file is damaged: its checksum does not match")
         return tensors, {key: json.loads(value) for key, value in metadata.items()}
     except InputError:

@@ -86,7 +86,7 @@ def _build_policy(path: Path, data: dict[str, Any], weights: dict[str, Any]) -> 
             f"{path}: its {kind.__name__} cannot be rebuilt with Stable-Baselines3 "
             f"{sb3.__version__}: {error}"
         ) from None
-    return policy
+    return policy.float()  # whatever the caller's default, as it casts observations to that
 
 
 def ppo_network(path: Path) -> str:

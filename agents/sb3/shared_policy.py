@@ -10,9 +10,9 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
-from agents.networks.paper.agent import likeliest_actions
-from agents.networks.paper.baseline import Baseline
-from agents.networks.paper.network import PaperNetwork
+from agents.methods.paper.agent import likeliest_actions
+from agents.methods.paper.baseline import Baseline
+from agents.methods.paper.network import PaperNetwork
 
 
 class _LogitsAndValue(BaseFeaturesExtractor):

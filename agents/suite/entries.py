@@ -1,5 +1,6 @@
 """What a suite is given to score, as a policy for each task."""
 
+import contextlib
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from agents.evaluation.entries import (
 from agents.evaluation.results import RUN, RUN_OF, RUN_POLICY, RUNS, SPLIT, SUITE
 from agents.policies import BOUND, is_spec, target_and_arguments
 from agents.runs.record import Record
+from agents.runs.tensor_file import checksum, read_tensors
 from agents.suite.tasks import ATTACHMENT, Task, tasks_of
 from leo_env import InputError
 
@@ -155,7 +157,12 @@ def _loaded(
         joined({task: record for task, own in loaded.items() if (record := own[index].record)})
         for index in range(len(runs))
     ]
-    record = _record_of_runs(name, records) if has_runs(entry) else records[0]
+    record = records[0]
+    if has_runs(entry):  # one for them all, so that no resume or merge mixes two sets of runs
+        record = joined({f"run {number}": each for number, each in enumerate(records, 1)})
+        warn_of_few_runs(name, len(runs))
+        if loaded:
+            _warn_of_equal_runs(name, runs, records)
     return {
         task: [each._replace(record=record) for each in own]
         for task, own in loaded.items()
@@ -177,14 +184,19 @@ def _on_task(task: Task, name: str, policies: list[Any], entry: Any) -> list[Ent
     return loaded
 
 
-def _record_of_runs(name: str, records: list[Record]) -> Record:
-    """One for them all, so that no resume or merge mixes two sets of runs under one name."""
-    warn_of_few_runs(name, len(records))
-    fingerprints = [record.fingerprint for record in records if record.definition]
-    if len(set(fingerprints)) < len(fingerprints):
-        warnings.warn(
-            f"some runs of {name} are the same, so its interval is too narrow: "
-            "train each with a seed of its own",
-            stacklevel=1,
-        )
-    return joined({f"run {number}": each for number, each in enumerate(records, 1)})
+def _warn_of_equal_runs(name: str, runs: list[dict[str, Any]], records: list[Record]) -> None:
+    """Checkpoints are known by their weights, since their files also hold the command."""
+    distinct = set()
+    for run, record in zip(runs, records, strict=True):
+        weights = tuple(map(_weights_hash, run.values()))
+        distinct.add(weights if all(weights) else record.fingerprint)
+    if len(distinct) < len(runs):
+        doubt = f"some runs of {name} are the same, so its interval is too narrow"
+        warnings.warn(f"{doubt}: train each with a seed of its own", stacklevel=1)
+
+
+def _weights_hash(policy: Any) -> str | None:
+    with contextlib.suppress(InputError):  # it is no checkpoint
+        if is_spec(policy):
+            return checksum(read_tensors(policy_file(target_and_arguments(policy)[0]), "policy")[0])
+    return None

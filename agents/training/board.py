@@ -13,6 +13,8 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 from torch.utils.tensorboard import summary
 
+from agents.runs.files import replacing
+
 
 class Board:
     """Hides what earlier runs in the folder logged from `first_step` on."""
@@ -48,8 +50,12 @@ class Board:
         """As text, and as hparams whose metric is the scalar with the tag `result`."""
         code = textwrap.indent(text, "    ")  # or names would be read as Markdown
         self._add(step=step, summary=summary.text("settings", code))
-        for each in summary.hparams(dict(values), {result: 0}):
-            self._add(step=step, summary=each)
+        hparams = summary.hparams(dict(values), {result: 0})
+        # TensorBoard keeps the first hparams that it reads, so a resumed run's must come first.
+        with replacing(self._path.with_name("events.out.tfevents.0000000000.hparams")) as file:
+            for each in hparams:
+                RecordWriter(file).write(Event(step=step, summary=each).SerializeToString())
+                self._add(step=step, summary=each)
 
     def flush(self) -> None:
         with self._path.open("ab") as file:

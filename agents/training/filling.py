@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from agents.evaluation.play import make_world
 from agents.policies import load_agent
 from leo_env import Scenario, ScheduleEnv, Slots
-from leo_env.fast import DEFAULT_ENV_ID, interface_of, reset_agent
 from leo_env.fast import columns as o
+from leo_env.fast import interface_of, reset_agent
 
 Observation = dict[str, np.ndarray]
 _SLOTS_SEARCHED = 30  # for the busiest
@@ -26,26 +25,12 @@ def fill_slots(settings: Any, episode_slots: int) -> int:
     return min(settings.fill_slots, 3 * episode_slots // 4)
 
 
-def _play_slot(env: Any, agent: Any, seen: Observation) -> tuple[Observation, Observation]:
+def play_slot(env: Any, agent: Any, seen: Observation) -> tuple[Observation, Observation]:
     """Returns the slot's last observation, and the next slot's first."""
     slot, last = env.slot, seen
     while env.slot == slot:
         last, seen = seen, env.step(agent.act(seen))[0]
     return last, seen
-
-
-class FilledFirst(gym.Wrapper):
-    """`LeoDownlink-v0`, whose episodes begin for the agent after so many slots."""
-
-    def __init__(self, env: gym.Env, slots: int) -> None:
-        super().__init__(env)
-        self._slots, self._filler = slots, filler_for(DEFAULT_ENV_ID)
-
-    def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:
-        seen, info = self.env.reset(**options)
-        for _ in range(self._slots):
-            seen = _play_slot(self.env.unwrapped, self._filler, seen)[1]
-        return seen, info | {"action_mask": seen["action_mask"].astype(np.int8)}
 
 
 def drawing_of_busy_slot(agent: Any, scenario: Scenario, seed: int) -> Any:
@@ -59,7 +44,7 @@ def drawing_of_busy_slot(agent: Any, scenario: Scenario, seed: int) -> Any:
     if not len(slot):
         return slot.draw([], [])
     power_w = agent.schedule_batch(Slots.of([slot]))[0]
-    rows = np.flatnonzero(power_w.any(1))
+    rows = np.argsort(-power_w.sum(1), kind="stable")[: min(slot.beams, power_w.any(1).sum())]
     return slot.draw(rows, power_w[rows])
 
 
@@ -70,10 +55,10 @@ def graph_of_busy_slot(agent: Any, scenario: Scenario, seed: int) -> Observation
     def openings(slots: int) -> list[Observation]:
         filler, seen = filler_for(agent.env_id), [env.reset(seed=seed)[0]]
         for _ in range(slots):
-            seen.append(_play_slot(env, filler, seen[-1])[1])
+            seen.append(play_slot(env, filler, seen[-1])[1])
         return seen
 
     searched = openings(min(scenario.slots - 1, _SLOTS_SEARCHED))
     waiting = [seen.get("terminals", seen["beams"])[:, o.ACTIVE].sum() for seen in searched]
     reset_agent(agent, seed)
-    return _play_slot(env, agent, openings(int(np.argmax(waiting)))[-1])[0]
+    return play_slot(env, agent, openings(int(np.argmax(waiting)))[-1])[0]

@@ -9,11 +9,14 @@ import torch
 from torch import Tensor, nn
 
 from agents.checkpoints import read_checkpoint
-from agents.networks.tensors import weights_of, with_weights
+from agents.methods.own_modules import start_from_module
+from agents.methods.tensors import weights_of, with_weights
+from agents.runs.record import code_hashes
 from agents.runs.tensor_file import write_tensors
 from agents.training.config import TrainConfig
 from agents.training.points import Point
 from agents.training.ranks import Ranks
+from agents.training.worlds import draw_worlds
 from leo_env import InputError, Scenario
 
 
@@ -24,7 +27,7 @@ class Learner:
     fuses_adam = False  # it is faster, but rounds otherwise than stored runs of older learners did
 
     def __init__(self, config: TrainConfig, ranks: Ranks) -> None:
-        self.settings: Any = config.agent
+        self.config, self.settings = config, config.agent
         self.device, self._ranks = ranks.device, ranks
         self.modules: dict[str, nn.Module] = {}
         self.optimisers: dict[str, torch.optim.Optimizer] = {}
@@ -32,6 +35,9 @@ class Learner:
     def agent(self) -> Any:
         """The policy as it stands, played without sampling."""
         raise NotImplementedError
+
+    def draw_worlds(self, rng: np.random.Generator, iteration: int) -> list[Scenario]:
+        return draw_worlds(self.config, rng, iteration)
 
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
@@ -68,19 +74,35 @@ class Learner:
         norms = []
         for name, module in modules.items():
             self._ranks.average_gradients(module)
+            _require_finite_gradients(module)
             norms.append(float(nn.utils.clip_grad_norm_(module.parameters(), 1.0)))
             self.optimisers[name].step()
         return norms[0]
 
-    def start_from(self, path: Path) -> None:
+    def start_from(self, start: Path | nn.Module) -> None:
         """A checkpoint holds the policy alone, so the other modules start afresh."""
-        tensors = read_checkpoint(path)[1]
+        if isinstance(start, nn.Module):
+            return start_from_module(self.modules["policy"], start)
+        tensors = read_checkpoint(start)[1]
         try:
             with_weights(self.modules["policy"], tensors)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise InputError(f"{start}: {error}") from None
 
     def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
         header = {"agent": self.settings.name, "env_id": getattr(self.agent(), "env_id", None)}
-        header |= provenance
+        code = {module: digest for module, (_, digest) in code_hashes(self.settings.name).items()}
+        header |= provenance | {"code": code}
         write_tensors(path, "policy", weights_of(self.modules["policy"]), header)
+
+
+def _require_finite_gradients(module: nn.Module) -> None:
+    gradients = {key: each.grad for key, each in module.named_parameters() if each.grad is not None}
+    if not gradients or torch.cat([each.ravel() for each in gradients.values()]).isfinite().all():
+        return
+    key = next(key for key in reversed(gradients) if not gradients[key].isfinite().all())
+    raise InputError(
+        f"the gradient of {key} in {type(module).__name__} was NaN or infinite, so training "
+        "stopped before any weight changed. Look after that layer for a root, logarithm or "
+        "division at zero, as in padded rows, or lower agent.learning_rate"
+    )

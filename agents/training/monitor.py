@@ -22,8 +22,7 @@ from leo_env.fast import is_batch_scheduler
 
 _NOTHING_IMPROVED = (
     "Nothing improved, so the saved policy has the starting weights. Try more iterations, a "
-    "lower agent.learning_rate, or a scenario where decisions matter more, such as hotspots. "
-    "A scripted start leaves little to learn: agent=graph_paper starts from random weights."
+    "lower agent.learning_rate, or a scenario where decisions matter more, such as hotspots."
 )
 # TensorBoard shows tags in alphabetical order, so these names put the main chart first.
 _CHARTS = {"ms": "mean_latency_ms", "%": "missed_percent", "points": "geometric_mean"}
@@ -63,11 +62,8 @@ class Monitor:
     def end_iteration(self, learner: Any) -> None:
         """Validate if that is due, and save the state."""
         done, validation = self._progress.iteration, self._config.validation
-        if (
-            done <= validation.early
-            or done % validation.every == 0
-            or done == self._config.iterations
-        ):
+        is_last = done == self._config.iterations
+        if done <= validation.early or done % validation.every == 0 or is_last:
             self._validate(learner)
         save_state(self._folder, learner, self._progress)
 

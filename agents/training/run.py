@@ -10,17 +10,19 @@ import pkgutil
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import torch
 
 from agents.checkpoints import policy_file
+from agents.methods.tensors import as_array, precision_of
 from agents.runs.classes import look_in_current_folder
 from agents.runs.console import progress_bar
 from agents.runs.files import write_atomically
+from agents.runs.generators import seed_generators, seeded
 from agents.runs.progress import Progress
-from agents.runs.record import Record, scenario_files, scenario_record
-from agents.runs.sources import BUILT_IN, files_read_by, hashed, hashed_as_loaded, source_files
+from agents.runs.record import Record, own_sources, scenario_files, scenario_record
+from agents.runs.sources import files_read_by, hashed, hashed_as_loaded
 from agents.runs.worker import one_torch_thread
 from agents.training.config import TrainConfig
 from agents.training.learner import Learner
@@ -28,27 +30,31 @@ from agents.training.monitor import Monitor
 from agents.training.points import Point
 from agents.training.ranks import Ranks
 from agents.training.state import load_state
-from agents.training.worlds import draw_worlds
 from leo_env import InputError
 
 
-def train(config: TrainConfig, folder: Path, command: str, stopping: Callable[[], bool]) -> None:
-    """Train into `folder`, carrying on from its state if it has one. Only rank 0 writes."""
+def train(
+    config: TrainConfig, folder: Path, command: str, stopping: Callable[[], bool], start: Any = None
+) -> None:
+    """Train into `folder`, carrying on from its state if it has one. Only rank 0 writes.
+
+    `start` is a user's module whose weights a new run begins with.
+    """
     look_in_current_folder()
-    from_module = source_files([config.agent.name.rpartition(".")[0]])
-    sources = {name: file for name, file in from_module.items() if not name.startswith(BUILT_IN)}
+    sources, ranks = own_sources(config.agent.name), Ranks(config.device)
     with (
         one_torch_thread(),
-        torch.random.fork_rng([]),
+        seeded(config.seed, ranks.device),
+        precision_of(config.agent.name),
         files_read_by(set(sources.values())) as read,
     ):
-        ranks = Ranks(config.device)
         folder = ranks.gather(folder)[0]
-        torch.manual_seed(config.seed)
-        learner = pkgutil.resolve_name(config.agent.learner)(config, ranks)
+        learner_class = pkgutil.resolve_name(config.agent.learner_name())
+        seed_generators(config.seed, ranks.device)  # an import may have drawn from them
+        learner = learner_class(config, ranks)
         saved = load_state(folder, learner)
-        if saved is None and config.init:
-            learner.start_from(policy_file(config.init))
+        if saved is None and (config.init or start is not None):
+            learner.start_from(policy_file(config.init) if config.init else start)
         progress, record = saved or Progress(), scenario_record(config.scenario)
         record.files |= hashed_as_loaded(sources)
         _refuse_change(record.changed_since(Record(files=progress.inputs, folder=None)), folder)
@@ -98,7 +104,7 @@ def _iterate(
     """Returns the last value of each thing that was logged."""
     rng = np.random.default_rng([config.seed, done, ranks.rank])
     start_s, slots, last = time.perf_counter(), 0, dict[str, float]()
-    for point in learner.iterate(draw_worlds(config, rng, done), rng, done / config.iterations):
+    for point in learner.iterate(learner.draw_worlds(rng, done), rng, done / config.iterations):
         slots += point.slots * ranks.count
         values = point.values | {"learning_rate": learner.learning_rate}
         last |= values
@@ -111,10 +117,8 @@ def _iterate(
 
 def _compare_ranks(ranks: Ranks, learner: Learner, log: dict[str, float], folder: Path) -> None:
     """Record hashes and latencies, to show that the processes differ in worlds but not weights."""
-    weights = torch.cat(
-        [p.detach().ravel() for m in learner.modules.values() for p in m.parameters()]
-    )
-    digest = hashlib.sha256(weights.cpu().numpy().tobytes()).hexdigest()
+    weights = (each for module in learner.modules.values() for each in module.parameters())
+    digest = hashlib.sha256(b"".join(as_array(each).tobytes() for each in weights)).hexdigest()
     measured = {key: value for key, value in log.items() if "latency" in key or "reward" in key}
     reports = ranks.gather({"weights_sha256": digest, **measured})
     if ranks.rank == 0:

@@ -6,18 +6,19 @@ from typing import Any
 
 import torch
 
+from agents.methods.tensors import as_array, weights_of, with_weights
 from agents.runs.progress import Progress
-from agents.runs.tensor_file import STATE_FILE, read_tensors, write_tensors
+from agents.runs.settings import nested
+from agents.runs.tensor_file import STATE_FILE, Tensors, read_tensors, write_tensors
 from leo_env import InputError
 
 
 def save_state(folder: Path, learner: Any, progress: Progress) -> None:
-    tensors: dict[str, torch.Tensor] = {}
+    arrays: Tensors = {}
     for name, module in learner.modules.items():
-        tensors |= {f"{name}/{key}": value for key, value in module.state_dict().items()}
+        arrays |= {f"{name}/{key}": value for key, value in weights_of(module).items()}
         for index, moments in learner.optimisers[name].state_dict()["state"].items():
-            tensors |= {f"{name}_adam/{index}/{key}": value for key, value in moments.items()}
-    arrays = {key: value.cpu().numpy() for key, value in tensors.items()}
+            arrays |= {f"{name}_adam/{index}/{key}": as_array(moments[key]) for key in moments}
     write_tensors(folder / STATE_FILE, "run", arrays, dataclasses.asdict(progress))
 
 
@@ -27,21 +28,15 @@ def load_state(folder: Path, learner: Any) -> Progress | None:
     if not path.exists():
         return None
     arrays, header = read_tensors(path, "run")
-    tree: dict[str, Any] = {}
-    for key, value in arrays.items():
-        *branches, leaf = key.split("/")
-        node = tree
-        for branch in branches:
-            node = node.setdefault(branch, {})
-        node[leaf] = torch.from_numpy(value.copy())
+    tree = nested(arrays, "/")
     for name, module in learner.modules.items():
         try:
-            module.load_state_dict(tree.get(name, {}))
-        except RuntimeError:
+            with_weights(module, tree.get(name, {}))
+        except InputError:
             raise InputError(
                 f"{path}: it does not fit the agent of the config.yaml beside it"
             ) from None
-        optimiser = learner.optimisers[name]
-        moments = {int(index): state for index, state in tree.get(f"{name}_adam", {}).items()}
+        optimiser, stored = learner.optimisers[name], tree.get(f"{name}_adam", {})
+        moments = {int(k): {key: torch.tensor(stored[k][key]) for key in stored[k]} for k in stored}
         optimiser.load_state_dict(optimiser.state_dict() | {"state": moments})
     return Progress.of(header)

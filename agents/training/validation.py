@@ -14,13 +14,7 @@ from agents.evaluation.run import run
 from agents.policies import load_agent, load_attachment, policy_name
 from agents.suite.for_training import on_one_satellite
 from agents.suite.tasks import SCHEDULING, tasks_of
-from agents.training.config import (
-    FIRST_VALIDATION_SEED,
-    TrainConfig,
-    WholeSlot,
-    outlasting,
-    shortened,
-)
+from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, outlasting, shortened
 from agents.training.worlds import SUITE, under_another_sky
 from leo_env import Scenario, load_scenario
 
@@ -51,7 +45,7 @@ class Validator:
         seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + self._episodes)
         worlds = []
         for scenario in map(load_scenario, mix) if config.mix else [config.scenario]:
-            rule = self._agent.attachment_in(scenario) if self._flies else None
+            rule = self._agent.attachment_in(scenario)
             worlds.append(Worlds(shortened(scenario, self._slots), seeds, rule))
         return worlds
 
@@ -59,17 +53,13 @@ class Validator:
         """The first seeds of the validation split. Only a network of whole slots is flown."""
         worlds = []
         for task in tasks_of(SUITE, SCHEDULING, split="validation"):
-            scenario = task.scenario if self._flies else on_one_satellite(task)
+            scenario = task.scenario if self._agent.flies else on_one_satellite(task)
             slots = self._slots
             if scenario.traffic.classes:
                 slots = outlasting(slots, max(scenario.deadline_slots))
-            rule = task.partner if self._flies else None
+            rule = task.partner if self._agent.flies else None
             worlds.append(Worlds(shortened(scenario, slots), task.seeds[: self._episodes], rule))
         return worlds
-
-    @property
-    def _flies(self) -> bool:
-        return isinstance(self._agent, WholeSlot)
 
     def play(self, results: Results, name: str, agent: Any = None) -> dict[str, float]:
         """Add an agent's episodes, or else a baseline's. Returns its measure on each scenario."""

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.networks.slot.queues import miss_costs
 from leo_env import Scenario
+from leo_env.fast import miss_costs
 
 # The columns of the vector environment's `backlogs`, which kernels read too.
 BURSTS, BITS, WAIT_SLOTS, FIRST_BITS, QUEUE_COLUMNS = 0, 1, 2, 3, 6

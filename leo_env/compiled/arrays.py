@@ -18,3 +18,12 @@ class WritesToItsArrays:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({name: private(value) for name, value in state.items()})
+
+
+def as_floats(values: Any) -> np.ndarray:
+    """A user's numbers as kernels take them. They may be tensors, of any type and device."""
+    if hasattr(values, "detach"):
+        values = values.detach().cpu().double()
+    elif isinstance(values, list | tuple) and values and hasattr(values[0], "detach"):
+        values = [as_floats(each) for each in values]
+    return np.asarray(values, np.float64, order="C")

@@ -1,19 +1,22 @@
 """Numba's disk cache, made safe against stale and damaged files.
 
-Numba has no public way to do either, so this module uses two of its private names.
+Numba has no public way to do either, so this module uses some of its private names.
 """
 
 import contextlib
 import functools
 import hashlib
+import inspect
 import logging
-import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-_COMPILED_CODE = re.compile(rb"@kernel|\(Struct\)|@intrinsic")
-_IMPORT = re.compile(rb"^(?:from [\w.]+ )?import (?:\([^)]*|.*)", re.MULTILINE)
+import numpy as np
+
+_LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
 
 
 def cache_on_disk(dispatcher: Any) -> Any:
@@ -23,13 +26,11 @@ def cache_on_disk(dispatcher: Any) -> Any:
     except RuntimeError:
         return dispatcher
     cache = dispatcher._cache
-    # Numba watches a kernel's own file only, so it would miss a change to one that it calls.
-    package = dispatcher.py_func.__module__.partition(".")[0]
-    index = cache._cache_file
-    index._source_stamp = (index._source_stamp, source_digest("leo_env"), source_digest(package))
     load = cache.load_overload
 
-    def load_unless_damaged(signature: Any, context: Any) -> Any:
+    def load_if_sound(signature: Any, context: Any) -> Any:
+        # Numba watches a kernel's own file only, so it would miss a change to one that it calls.
+        cache._cache_file._source_stamp = digest_of(dispatcher.py_func)
         try:
             return load(signature, context)
         except Exception as error:  # unpickling can raise anything
@@ -38,29 +39,78 @@ def cache_on_disk(dispatcher: Any) -> Any:
                 cache.flush()
             return None
 
-    cache.load_overload = load_unless_damaged
+    cache.load_overload = load_if_sound
     return dispatcher
 
 
-@functools.cache
-def source_digest(package: str) -> str:
-    """A hash of the package's files that hold compiled code, and of all that those import.
+def digest_of(function: FunctionType) -> str:
+    """A hash of all that is compiled into it: its code, what it calls and the constants they read.
 
-    A kernel freezes the constants that it reads, wherever they are defined.
+    So an edit recompiles only the kernels that it reaches. A struct's layout is not in the hash,
+    because it is part of a kernel's signature.
     """
-    folders = getattr(sys.modules.get(package), "__path__", [])
-    paths = sorted(path for folder in folders for path in Path(folder).rglob("*.py"))
-    sources = {path: path.read_bytes() for path in paths}
-    found = {path for path in paths if _COMPILED_CODE.search(sources[path])}
-    needed: set[Path] = set()
-    while found:
-        needed |= found
-        imports = b" ".join(line for path in found for line in _IMPORT.findall(sources[path]))
-        names = set(re.findall(r"\w+", imports.decode(errors="replace")))
-        # Modules are known by their last name alone. Taking a namesake too does no harm.
-        found = {path for path in paths if _module_name(path) in names} - needed
-    return hashlib.sha256(b"".join(sources[path] for path in sorted(needed))).hexdigest()
+    digest = hashlib.sha256(_compiler_source())
+    for part in _described(function, (), set()):
+        digest.update(part.encode())
+    return digest.hexdigest()
 
 
-def _module_name(path: Path) -> str:
-    return path.parent.name if path.stem == "__init__" else path.stem
+@functools.cache
+def _compiler_source() -> bytes:
+    return b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+
+
+def _described(value: Any, names: tuple[str, ...], met: set[Any]) -> Iterator[str]:
+    """`names` are the attributes that the code which reads this value may take from it."""
+    if isinstance(value, ModuleType):
+        if _is_library(value.__name__) or (value, names) in met:
+            return
+        met.add((value, names))
+        yield from _described_names(vars(value), names, met)
+    elif callable(value):
+        function = inspect.unwrap(value)
+        yield getattr(function, "__qualname__", type(function).__name__)
+        yield repr(getattr(function, "_fields", ()))  # of a named tuple
+        if isinstance(function, FunctionType) and not _is_library(function.__module__):
+            yield from _described_function(function, met)
+    elif isinstance(value, CodeType):
+        yield repr((value.co_code, value.co_names))
+        yield from _described(value.co_consts, names, met)
+    elif isinstance(value, tuple):
+        yield f"{len(value)} items"
+        for item in value:
+            yield from _described(item, names, met)
+    elif isinstance(value, np.ndarray):
+        yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
+    elif isinstance(value, int | float | complex | str | bytes | np.generic | frozenset):
+        yield repr(value)
+    else:  # a kernel cannot read it
+        yield type(value).__name__
+
+
+def _described_function(function: FunctionType, met: set[Any]) -> Iterator[str]:
+    if function in met:
+        return
+    met.add(function)
+    names = tuple(_names_in(function.__code__))
+    enclosed = tuple(cell.cell_contents for cell in function.__closure__ or ())
+    yield from _described((function.__code__, function.__defaults__, enclosed), names, met)
+    yield from _described_names(function.__globals__, names, met)
+
+
+def _described_names(scope: dict[str, Any], names: tuple[str, ...], met: set[Any]) -> Iterator[str]:
+    for name in names:
+        if name in scope:
+            yield name
+            yield from _described(scope[name], names, met)
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
+
+
+def _is_library(module: str | None) -> bool:
+    return (module or "").partition(".")[0] in _LIBRARIES

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from leo_env.compiled.arrays import as_floats
 from leo_env.errors import InputError
 from leo_env.single import loop
 
@@ -53,7 +54,7 @@ def check_render_mode(render_mode: str | None) -> str | None:
 def power_matrix(action: Any, shape: tuple[int, ...]) -> np.ndarray:
     """A slot action as kernels take it."""
     try:
-        matrix = np.array(action, np.float64, order="C")
+        matrix = as_floats(action).copy()
     except (TypeError, ValueError):
         raise InputError(f"the action must be an array of numbers, not {action!r}") from None
     if matrix.shape != shape:

@@ -18,14 +18,13 @@ from leo_env.compiled.struct import (
     Ints3,
     Struct,
 )
-from leo_env.errors import InputError
-from leo_env.radio.antennas import gain, gain_between, peak_gain
-from leo_env.radio.links import along
+from leo_env.radio.antennas import gain_between, peak_gain
 from leo_env.satellite import stages
-from leo_env.satellite.decision import give_beam, work_out_links
-from leo_env.satellite.scheduling import ROUNDING, Slot, clear_beams
+from leo_env.satellite.decision import fill_exposure, give_beam, work_out_links
+from leo_env.satellite.scheduling import Slot, clear_beams
 from leo_env.satellite.slots import Slots, empty_arrays, settings_of
 from leo_env.satellite.state import Satellite
+from leo_env.satellite.watts import Asked
 from leo_env.scenario.schema import Scenario
 from leo_env.traffic.queues import by_class, first_bursts, wait_slots
 
@@ -86,7 +85,6 @@ class Batcher:
             for index, (satellite, world, row) in enumerate(satellites)
         ]
         self._group = Group(self.members)
-        self._rows = np.zeros(0, int)  # of each slot in the last batch
         self._settings: dict[str, Any] = {}
         if satellites:
             self._settings = settings_of(Slot(satellites[0][0], scenario))
@@ -95,61 +93,24 @@ class Batcher:
         """The slots that are open. `settings` serve where there may be no satellite at all."""
         tables, rows = self._tables, self._group.run(_count, in_turn=True)
         chosen = rows > 0 if self._skips_idle else np.ones(len(rows), bool)
-        self._rows = rows[chosen]
         tables.place = np.where(chosen, chosen.cumsum() - 1, LEFT_OUT)
         most_rows, most_limits = rows.max(initial=0), tables.limits[chosen].max(initial=0)
-        arrays = empty_arrays(self._scenario, len(self._rows), int(most_rows), int(most_limits))
+        arrays = empty_arrays(self._scenario, int(chosen.sum()), int(most_rows), int(most_limits))
         for name, array in arrays.items():
             setattr(tables, name, array)
         self._group.run(_fill)
-        return Slots(**(settings or self._settings), **arrays)
+        slots = Slots(**(settings or self._settings), **arrays)
+        self._asked = Asked.of(slots, self._skips_idle)
+        return slots
 
     def accept(self, power_w: Any) -> None:
         """Check the answer to the last `gather`, for `take_power`. Nothing is sent yet."""
         tables = self._tables
-        if hasattr(power_w, "detach"):  # a PyTorch tensor
-            power_w = power_w.detach().cpu().double()
-        try:
-            power_w = np.ascontiguousarray(np.asarray(power_w), np.float64)
-        except (TypeError, ValueError, RuntimeError):
-            raise InputError(
-                f"the watts for {self._whose()} must be one array of numbers, shaped "
-                f"(batch, rows, channels), not {type(power_w).__name__}"
-            ) from None
-        if power_w.shape != tables.gain.shape:
-            raise InputError(
-                f"the watts for {self._whose()} have shape {power_w.shape}, but must have "
-                f"{tables.gain.shape}: the batch, its rows with the padded ones, and the channels"
-            )
-        tables.power_w, tables.row_w = power_w, np.empty(power_w.shape[:2])
-        place, row = _check(tables, self._rows, ROUNDING * self._scenario.cap_w)
-        if place == LEFT_OUT:
-            return
-        fault = "is padding, so it must get none: multiply by slots.waiting"
-        if row < self._rows[place]:
-            fault = "must get watts that are finite and not negative"
-        raise InputError(
-            f"row {row} of {self._whose(place)} {fault}. It got {power_w[place, row].tolist()}"
-        )
+        tables.power_w = self._asked.checked(power_w)
+        tables.row_w = np.empty(tables.power_w.shape[:2])
 
     def allocate(self) -> None:
         self._group.run(take_power)
-
-    def _whose(self, place: int | None = None) -> str:
-        members = [self.members[k] for k in np.flatnonzero(self._tables.place != LEFT_OUT)]
-        if place is not None:
-            members = [members[place]]
-        slots = _span("slot", [member.satellite.queues.slot for member in members])
-        if self._skips_idle and len(members) == 1:
-            slots += f" of satellite {members[0].row}"
-        return f"{slots} in {_span('world', [member.world for member in members])}"
-
-
-def _span(noun: str, values: list[int]) -> str:
-    if not values:
-        return f"no {noun}"
-    low, high = min(values), max(values)
-    return f"{noun} {low}" if low == high else f"{noun}s {low} to {high}"
 
 
 @kernel
@@ -232,29 +193,7 @@ def _fill_limits(satellite: Satellite, exposure: np.ndarray, protected: np.ndarr
         for m in range(protected.shape[1]):
             protected[r, m] = satellite.allocation.protected[r, m]
     for row in range(satellite.waiting.count):
-        x, y, z = satellite.links.direction[satellite.waiting.terminal[row]]
-        last_cos, towards = 2.0, 0.0
-        for r, share in enumerate(satellite.receiver_exposure):
-            cos = along(satellite.receiver_direction[r], x, y, z)
-            if cos != last_cos:  # a dish's channels follow each other
-                last_cos, towards = cos, gain(satellite.payload.transmit, cos)
-            exposure[r, row] = share * towards
-
-
-@kernel
-def _check(tables: Tables, rows: np.ndarray, rounding_w: float) -> tuple[int, int]:
-    """Fill `row_w`. Returns the place and the row of the first fault, or LEFT_OUT."""
-    for k in range(len(rows)):
-        for row in range(tables.power_w.shape[1]):
-            total_w = 0.0
-            for power_w in tables.power_w[k, row]:
-                if not -rounding_w <= power_w < math.inf:
-                    return k, row
-                total_w += max(power_w, 0.0)
-            if row >= rows[k] and total_w > 0.0:
-                return k, row
-            tables.row_w[k, row] = total_w
-    return LEFT_OUT, 0
+        fill_exposure(satellite, satellite.waiting.terminal[row], exposure, row)
 
 
 @kernel
@@ -267,7 +206,11 @@ def take_power(member: Member) -> int:
     row_w = member.tables.row_w[k, : satellite.waiting.count]
     clear_beams(satellite)
     powered = 0
-    for total_w in row_w:
+    for row in range(len(row_w)):
+        total_w = 0.0
+        for edge_w in power_w[row]:
+            total_w += max(edge_w, 0.0)
+        row_w[row] = total_w
         powered += total_w > 0.0
     for _ in range(powered - len(a.power_w)):
         weakest, least_w = 0, math.inf

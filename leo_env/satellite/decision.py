@@ -134,12 +134,19 @@ def work_out_links(satellite: Satellite) -> None:
         x, y, z = links.direction[u, 0], links.direction[u, 1], links.direction[u, 2]
         satellite.beam_direction[b, 0], satellite.beam_direction[b, 1] = x, y
         satellite.beam_direction[b, 2] = z
-        last_cos, towards = 2.0, 0.0
-        for r, exposure in enumerate(satellite.receiver_exposure):
-            cos = along(satellite.receiver_direction[r], x, y, z)
-            if cos != last_cos:  # a dish's channels follow each other
-                last_cos, towards = cos, gain(pattern, cos)
-            a.exposure[r, b] = exposure * towards
+        fill_exposure(satellite, u, a.exposure, b)
+
+
+@kernel
+def fill_exposure(satellite: Satellite, u: int, exposure: np.ndarray, column: int) -> None:
+    """The share of each EPFD limit that a watt aimed at this terminal takes."""
+    x, y, z = satellite.links.direction[u]
+    last_cos, towards = 2.0, 0.0
+    for r, share in enumerate(satellite.receiver_exposure):
+        cos = along(satellite.receiver_direction[r], x, y, z)
+        if cos != last_cos:  # a dish's channels follow each other
+            last_cos, towards = cos, gain(satellite.payload.transmit, cos)
+        exposure[r, column] = share * towards
 
 
 @kernel

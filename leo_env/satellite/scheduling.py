@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from leo_env.allocation.allocation import Allocation
+from leo_env.compiled.arrays import as_floats
 from leo_env.compiled.kernel import kernel
 from leo_env.errors import InputError
 from leo_env.radio.antennas import gains
 from leo_env.satellite import stages
 from leo_env.satellite.decision import give_beam, work_out_links
 from leo_env.satellite.state import Satellite
-from leo_env.satellite.transmit import enforce_limits, measure_rates
+from leo_env.satellite.transmit import enforce_limits, plan_rates
 from leo_env.scenario.schema import Scenario
 from leo_env.traffic.queues import by_class, first_bursts
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 _FINE, _NO_SUCH_ROW, _REPEATED_ROW, _BAD_POWER = range(4)
 QUEUE_BURSTS = 4  # of each queue that are shown one by one
+_UNREAD = np.zeros((0, 0))
 ROUNDING = 1e-9  # of the cap. A power this far below zero counts as none.
 
 
@@ -66,6 +69,13 @@ class Slot:
 
     def __len__(self) -> int:
         return self._rows
+
+    def _as_read(self, name: str, shape: tuple[int, int]) -> np.ndarray:
+        """An array that may have been replaced. Kernels check no bounds, so this does."""
+        array = vars(self).get(name, _UNREAD)
+        if array is not _UNREAD and np.shape(array) != shape:
+            raise InputError(f"slot.{name} was given the shape {np.shape(array)}, not {shape}")
+        return array
 
     @property
     def _live(self) -> Satellite:
@@ -187,10 +197,25 @@ class Slot:
         """What each of these beams would carry, after enforcement. It changes nothing.
 
         In a constellation, other satellites' interference is taken as it was last reported.
+        If you have changed `gain`, `noise_w`, `coupling`, `exposure` or `protected`, the rates
+        follow your values. The slot that is sent does not.
         """
-        satellite = self._live
+        satellite, read = self._live, vars(self)
         rows, power_w = _as_arrays(satellite, (rows, power_w))
-        _explain(_try_schedule(satellite, rows, power_w), satellite, rows)
+        _explain(_set_schedule(satellite, rows, power_w), satellite, rows)
+        a, count, floor_w = satellite.allocation, self._rows, _UNREAD
+        if "gain" in read or "noise_w" in read:
+            floor_w = np.divide(self.noise_w, self.gain, out=np.empty((count, self.channels)))
+        coupling = self._as_read("coupling", (count, count))
+        exposure = self._as_read("exposure", (len(a.exposure), count))
+        _take_changes(a, rows, floor_w, coupling, exposure)
+        protected = a.protected
+        try:
+            if "protected" in read:
+                a.protected = self._as_read("protected", protected.shape)
+            _plan(satellite)
+        finally:
+            a.protected = protected
         return satellite.rate_bps[: len(rows)].copy()
 
     def draw(self, rows: Any, power_w: Any) -> "Figure":
@@ -215,7 +240,7 @@ def apply_schedule(satellite: Satellite, schedule: Any) -> None:
 def _as_arrays(satellite: Satellite, schedule: Any) -> tuple[np.ndarray, np.ndarray]:
     try:
         rows, power_w = schedule
-        rows, power_w = np.asarray(rows), np.array(power_w, np.float64, order="C")
+        rows, power_w = np.asarray(rows), as_floats(power_w).copy()
     except (TypeError, ValueError):
         raise InputError(
             f"a schedule must be (rows, power_w), two arrays of numbers, not {schedule!r}"
@@ -291,12 +316,28 @@ def _set_schedule(satellite: Satellite, rows: np.ndarray, power_w: np.ndarray) -
 
 
 @kernel
-def _try_schedule(satellite: Satellite, rows: np.ndarray, power_w: np.ndarray) -> int:
-    fault = _set_schedule(satellite, rows, power_w)
-    if fault == _FINE:
-        for b in range(min(len(rows), len(satellite.neighbour_w))):
-            for m in range(power_w.shape[1]):
-                satellite.neighbour_w[b, m] = satellite.links.neighbour_w[satellite.served[b, 0], m]
-        enforce_limits(satellite)
-        measure_rates(satellite)
-    return fault
+def _take_changes(
+    a: Allocation, rows: np.ndarray, floor_w: np.ndarray, coupling: np.ndarray, exposure: np.ndarray
+) -> None:
+    """Put a slot's arrays, which may have been changed, in the place of the simulator's own."""
+    for b, row in enumerate(rows):
+        for m in range(floor_w.shape[1]):
+            a.floor_w[b, m] = _if_changed(floor_w[row, m], a.floor_w[b, m])
+        for other in range(min(len(rows), len(coupling))):
+            a.coupling[b, other] = _if_changed(coupling[row, rows[other]], a.coupling[b, other])
+        for r in range(len(exposure)):
+            a.exposure[r, b] = _if_changed(exposure[r, row], a.exposure[r, b])
+
+
+@kernel
+def _if_changed(shown: float, own: float) -> float:
+    """Rounding is no change, so that merely reading an array moves no rate."""
+    return own if abs(shown - own) <= 1e-7 * own else shown
+
+
+@kernel
+def _plan(satellite: Satellite) -> None:
+    enforce_limits(satellite)
+    plan_rates(satellite)
+    for b in range(len(satellite.allocation.coupling)):
+        satellite.allocation.coupling[b, b] = 0.0  # nothing else resets the diagonal

@@ -26,6 +26,20 @@ def enforce_limits(satellite: Satellite) -> None:
 
 
 @kernel
+def plan_rates(satellite: Satellite) -> None:
+    """(2) and (3), as far as the satellite knows its links."""
+    a, sinr = satellite.allocation, satellite.allocation.scratch
+    spread_interference(a)
+    satellite.rate_bps[:] = 0.0
+    for b in range(a.used):
+        for m in range(sinr.shape[1]):
+            sinr[b, m] = a.power_w[b, m] / (a.floor_w[b, m] + a.interference_w[b, m])
+        satellite.rate_bps[b] = rate_bps(satellite.payload, sinr[b])
+        if not abs(satellite.rate_bps[b] + sinr[b].sum()) < math.inf:
+            raise NotFiniteError
+
+
+@kernel
 def measure_rates(satellite: Satellite) -> None:
     """(2) and (3): what each beam can carry, and the bits that each of its terminals is offered."""
     a, payload, sinr = satellite.allocation, satellite.payload, satellite.allocation.scratch

@@ -382,12 +382,13 @@ class Scenario(Section):
         return self.power_budget_w or self.cap_w * self.channels * self.power_budget_beams
 
     @property
-    def _assumed_terminals(self) -> int:
+    def assumed_terminals(self) -> int:
+        """Their number, or 100 where a file of sites gives it."""
         return self.cells.count or self.terminals.drawn or 100
 
     @property
     def bursts_per_slot(self) -> float:
-        traffic, terminals = self.traffic, self._assumed_terminals
+        traffic, terminals = self.traffic, self.assumed_terminals
         if not traffic.classes:
             return traffic.load_gbps * 1e3 * self.slot_s / traffic.mean_burst_mbit
         return self.slot_s * sum(each.bursts_per_s(terminals) for each in traffic.classes.values())
@@ -468,7 +469,7 @@ class Scenario(Section):
             )
         if self.channels * self.channel_mhz >= 2e3 * self.centre_ghz:
             raise ValueError("channels × channel_mhz reaches below 0 Hz from centre_ghz")
-        if excess := self.excess_of_bursts(self._assumed_terminals):
+        if excess := self.excess_of_bursts(self.assumed_terminals):
             raise ValueError(excess)
         for kind in ("telescopes", "dishes"):
             listed = getattr(self, kind).channels or ()

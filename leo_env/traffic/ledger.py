@@ -99,11 +99,23 @@ def missed_weight(ledger: Ledger) -> float:
     return total
 
 
-def miss_rate_costs(scenario: Scenario, terminals: int) -> np.ndarray:
-    """What one miss in each class adds to `weighted_miss_rate`, at the class's mean traffic."""
+def _weights_and_bursts_per_s(scenario: Scenario, terminals: int) -> tuple[np.ndarray, np.ndarray]:
     classes = (scenario.traffic.classes or {}).values()
     weight = np.array([each.weight for each in classes], float)
-    per_s = np.array([each.mean_bursts_per_s(terminals) for each in classes], float)
+    return weight, np.array([each.mean_bursts_per_s(terminals) for each in classes], float)
+
+
+def miss_costs(scenario: Scenario, terminals: int) -> np.ndarray:
+    """`miss_rate_costs` ÷ that of the mean burst. A recording's classes count as equally busy."""
+    weight, per_s = _weights_and_bursts_per_s(scenario, terminals)
+    if scenario.traffic.file or not per_s.all():
+        per_s = np.ones(len(weight))
+    return weight / weight.sum() * per_s.sum() / per_s
+
+
+def miss_rate_costs(scenario: Scenario, terminals: int) -> np.ndarray:
+    """What one miss in each class adds to `weighted_miss_rate`, at the class's mean traffic."""
+    weight, per_s = _weights_and_bursts_per_s(scenario, terminals)
     bursts = per_s * scenario.slot_s * (scenario.slots - scenario.warm_up_slots)
     weight[bursts == 0] = 0
     return weight / max(weight.sum(), 1e-300) / np.maximum(bursts, 1)

@@ -8,8 +8,8 @@ import torch
 
 from agents.checkpoints import SHIPPED, load_checkpoint
 from agents.kernels.rng import make_rng
-from agents.networks.compiled.agent import ENV_IDS
-from agents.networks.compiled.network import PolicyNetwork, log_probabilities
+from agents.methods.corrected.agent import ENV_IDS
+from agents.methods.corrected.network import PolicyNetwork, log_probabilities
 from agents.policies import load_agent
 from agents.runs.tensor_file import read_tensors, write_tensors
 from benchmarks.eager import EagerAgent

@@ -8,11 +8,11 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.plugins.hparams import metadata
 
 import agents
+from agents.methods.paper.critic import Grounds, QueueCritic
+from agents.methods.paper.judged_worlds import JudgedWorlds
+from agents.methods.ppo.learner import FilledFirst
 from agents.runs.tensor_file import read_tensors
 from agents.training import world_constants as w
-from agents.training.filling import FilledFirst
-from agents.training.judged_worlds import JudgedWorlds
-from agents.training.queue_critic import Grounds, QueueCritic
 from leo_env import load_scenario
 from leo_env.fast import columns as o
 

@@ -7,10 +7,10 @@ from torch_geometric.utils import add_self_loops
 
 import agents
 import leo_env
-from agents.networks.paper.agent import likeliest_actions
-from agents.networks.paper.graph_view import BEAM_FEATURES, graph_parts
-from agents.networks.paper.network import attend
-from agents.networks.tensors import as_tensors
+from agents.methods.paper.agent import likeliest_actions
+from agents.methods.paper.graph_view import BEAM_FEATURES, graph_parts
+from agents.methods.paper.network import attend
+from agents.methods.tensors import as_tensors
 from agents.policies import load_agent
 from tests.model.episodes import EDGE, play
 from tests.playing import mean_latency_ms

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from agents.evaluation.play import make_worlds
+from agents.methods.corrected import queue_features as q
+from agents.methods.corrected.critic import Critic, td_lambda_targets
+from agents.methods.corrected.learner import CorrectedLearner
 from agents.policies import load_agent
-from agents.training import queue_features as q
 from agents.training.config import TrainConfig
-from agents.training.critic import Critic, td_lambda_targets
+from agents.training.ranks import Ranks
 from agents.training.world_constants import NOMINAL_SNR, slot_cost, world_constants
-from agents.training.worlds import SIZES, draw_mix, draw_worlds
+from agents.training.worlds import SIZES, draw_mix
 from leo_env import load_scenario
 
 VALUES, COSTS = np.array([[9.0, 4.0, 8.0]]), np.array([[100.0, 1.0, 2.0]])
@@ -100,7 +102,7 @@ def test_with_classes_a_slot_costs_the_misses_that_the_simulator_then_counts():
 
 def test_the_suite_s_mix_has_every_kind_of_world_in_each_iteration():
     config = TrainConfig(mix="suite", agent={"name": "graph_joint"})
-    worlds = draw_worlds(config, np.random.default_rng(0))
+    worlds = CorrectedLearner(config, Ranks("cpu")).draw_worlds(np.random.default_rng(0), 0)
     assert {"deadlines", "cells_19", "handhelds", "starlink"} <= {world.name for world in worlds}
     with pytest.raises(ValueError, match="needs a scheduler"):
         TrainConfig(mix="suite", agent={"name": "graph_attach"})

@@ -14,8 +14,8 @@ import yaml
 from agents.checkpoints import SHIPPED
 from agents.cli.arguments import prepare
 from agents.evaluation import play as rollout
+from agents.methods.corrected.learner import CorrectedLearner
 from agents.policies import load_agent
-from agents.training.compiled import CompiledLearner
 from agents.training.points import Point
 from leo_env import load_scenario
 from tests.commands.test_evaluate import rows
@@ -106,7 +106,7 @@ def test_interrupted_training_says_so_in_its_status(command, tmp_path, monkeypat
         signal.raise_signal(number)
         yield Point(1, {})
 
-    monkeypatch.setattr(CompiledLearner, "iterate", iterate)
+    monkeypatch.setattr(CorrectedLearner, "iterate", iterate)
     with pytest.raises(SystemExit) as stop:
         command("train", *QUICK, "output=run")
     assert (stop.value.code, state(tmp_path / "run")[1]["iteration"]) == (status, 1)

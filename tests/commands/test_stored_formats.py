@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import leo_env
 from agents.checkpoints import load_checkpoint, policy_file
 from agents.evaluation.play import play
 from agents.policies import load_agent
@@ -121,7 +122,7 @@ def test_a_run_with_a_critic_and_results_with_records_resume(command, tmp_path, 
     weights = [value for name, value in tensors.items() if name.startswith("policy/")]
     assert sum(np.abs(value).sum() for value in weights) == pytest.approx(90.205, abs=0.05)
     monkeypatch.setattr("leo_env.__version__", "99.0.0")  # as in any later release
-    with pytest.warns(UserWarning, match="0.3.0 and 99.0.0"):
+    with pytest.warns(UserWarning, match=f"{leo_env.__version__} and 99.0.0"):
         command("evaluate", "resume=results", "episodes=3")
     assert (tmp_path / "results/episodes.csv").read_text().count("mine.Mine") == 3
 

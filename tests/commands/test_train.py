@@ -9,8 +9,8 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from agents.cli.terminal import StopRequest
+from agents.methods.corrected.learner import CorrectedLearner
 from agents.runs.tensor_file import read_tensors
-from agents.training.compiled import CompiledLearner
 from agents.training.worlds import SIZES
 
 QUICK = ("scenario=tiny", "scenario.slots=12", "agent.worlds=2", "validation.episodes=2")
@@ -99,13 +99,13 @@ def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(
 def test_a_mixed_run_trains_on_the_mix_and_validates_on_three_scenarios(
     command, tmp_path, monkeypatch
 ):
-    drawn, iterate = [], CompiledLearner.iterate
+    drawn, iterate = [], CorrectedLearner.iterate
 
     def recording(learner, scenarios, *rest):
         drawn.append(scenarios)
         return iterate(learner, scenarios, *rest)
 
-    monkeypatch.setattr(CompiledLearner, "iterate", recording)
+    monkeypatch.setattr(CorrectedLearner, "iterate", recording)
     settings = "mix=true", "agent.worlds=2", "agent.slots=8", "agent.attempts=2"
     settings += "validation.episodes=2", "validation.slots=5"
     command("train", *settings, "iterations=0", "output=start")

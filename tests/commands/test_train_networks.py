@@ -109,16 +109,20 @@ def test_the_bare_command_stands_for_the_paper_s_network_on_hotspots(command, mo
     runs = []
     monkeypatch.setattr("agents.training.run.train", lambda *given: runs.append(given))
     command("train")
-    (config, _, line, _), said = runs[0], capsys.readouterr().out
+    (config, _, line, *_), said = runs[0], capsys.readouterr().out
     assert (config.scenario.name, config.agent.name) == ("hotspots", "graph_paper")
     assert line == "python train.py scenario=hotspots agent=graph_paper"
     assert said.splitlines()[1].strip() == line
     assert "python evaluate.py scenario=hotspots " in said
-    assert "No agent is named" not in said
+    assert "This trains with" not in said
 
     command("train", "seed=1", "output=other")
     assert (runs[1][0].scenario.name, runs[1][0].agent.name) == ("paper", "graph")
-    assert "trains graph, which starts from greedy's scores" in capsys.readouterr().out
+    first_line = capsys.readouterr().out.splitlines()[0]
+    assert "scenario=paper agent=graph, which starts from greedy's scores" in first_line
+    assert "no setting at all means scenario=hotspots agent=graph_paper" in first_line
+    command("train", "agent=graph_slot", "output=third")
+    assert capsys.readouterr().out.startswith("This trains with scenario=paper. Only")
 
 
 def test_a_run_ends_with_the_command_that_evaluates_it_in_its_own_world(command, tmp_path, capsys):

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 
 import agents
 import leo_env
-from agents.networks.slot import agent as slot_agent
+from agents.methods.slot import agent as slot_agent
+from agents.methods.slot.critic import BurstCritic, Bursts
 from agents.runs.tensor_file import read_tensors
-from agents.training.burst_critic import BurstCritic, Bursts
 from leo_env import Slots
 from tests.agents.test_rates import busy_slots
 from tests.commands.test_train import assert_same_state, scalars, state

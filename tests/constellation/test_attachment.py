@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_equal
 
 import leo_env
 from agents.evaluation.fly import fly
+from agents.methods.legacy.attach.learner import local_credit_s
 from agents.policies import load_agent
-from agents.training.attach import local_credit_s
 from tests import reference
 
 SMALL = {"slots": 110, "terminals.count": 60, "traffic.load_gbps": 20}

@@ -1,0 +1,1 @@
+"""`graph_handover`: the learned choice of each terminal's satellite."""

@@ -1,0 +1,1 @@
+"""`graph_attach`, which `graph_handover` has superseded."""

@@ -1,1 +1,0 @@
-"""The learned policies. Each kind has a module with `load` and `untrained`."""

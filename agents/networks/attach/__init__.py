@@ -1,1 +1,0 @@
-"""`graph_attach`: the learned choice of each terminal's satellite."""

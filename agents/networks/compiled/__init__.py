@@ -1,1 +1,0 @@
-"""`graph` and `graph_joint`: trained in PyTorch, and played as kernels."""

@@ -1,1 +1,0 @@
-"""Policies in plain PyTorch: the paper's network, and users' own."""

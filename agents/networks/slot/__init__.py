@@ -1,1 +1,0 @@
-"""Networks that decide a whole slot, from `Slots` to watts."""
