@@ -160,6 +160,7 @@ def test_ppo_takes_over_once_the_longest_deadline_can_pass():
     assert env.unwrapped.slot == 30
 
 
+@pytest.mark.draws
 def test_tensorboard_has_the_run_under_its_name_with_validation_first(tmp_path):
     folder = trained(tmp_path / "mine")
     events = EventAccumulator(str(folder / "tensorboard/mine"), {"tensors": 0}).Reload()

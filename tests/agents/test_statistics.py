@@ -38,6 +38,7 @@ def test_ratios_pair_by_seed_and_policies_are_ranked():
     assert reference["mean_latency_ms"] == 55
 
 
+@pytest.mark.draws
 def test_users_names_stay_text(tmp_path):
     name = "=<script>alert(1)</script> $x^{$ [red]"
     results, scenario = Results(), load_scenario("tiny", {"name": name, "dishes.count": 1})

@@ -10,6 +10,7 @@ BRIEF = "scenario=deadlines", "scenario.slots=40"
 CLASSES = "{video:{load_gbps:2,frames_per_s:60,deadline_ms:4},bulk:{load_gbps:9,deadline_ms:20}}"
 
 
+@pytest.mark.draws
 def test_a_sweep_over_a_class_is_ranked_by_misses(command, tmp_path):
     sweep = "scenario.traffic.classes.bulk.load_gbps=40,60", "policies=[shortest_first,exp_pf]"
     command("evaluate", "--multirun", *BRIEF, *sweep, "episodes=2", "output=loads")

@@ -17,6 +17,7 @@ def rows(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
 
+@pytest.mark.draws
 def test_it_writes_the_table_the_report_and_the_traces(command, tmp_path, capsys):
     shutil.copy(EXAMPLES / "my_agent.py", tmp_path)
     policies = "policies=[graph,my_agent.MyAgent,bound]"
@@ -40,6 +41,12 @@ def test_it_writes_the_table_the_report_and_the_traces(command, tmp_path, capsys
     assert "episodes=3 seed=7 trace=true" in (tmp_path / "out/report.html").read_text(
         encoding="utf-8"
     )
+
+
+def test_the_bare_command_ranks_the_recommended_policies_and_the_search(command, tmp_path):
+    command("evaluate", "scenario=tiny", "scenario.slots=5", "episodes=1", "output=out")
+    ranked = {row["policy"] for row in rows(tmp_path / "out/summary.csv")}
+    assert ranked >= {"graph_slot", "graph_paper", "local_search", "full_reuse"}
 
 
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143)])
@@ -230,4 +237,5 @@ def test_the_example_with_its_own_loop_validates_and_beats_full_reuse(capsys):
 def test_the_shared_handover_policy_trains_and_is_compared(capsys):
     runpy.run_path(str(EXAMPLES / "shared_handover_policy.py"))["main"](episodes=2, seeds=1)
     learned_ms, random_ms = map(float, re.findall(r"([\d.]+) ms", capsys.readouterr().out))
-    assert 2 < learned_ms < 3 * random_ms
+    assert 2 < learned_ms != random_ms
+    assert learned_ms < 1.5 * random_ms

@@ -25,6 +25,7 @@ def assert_fit_for_a_journal(path):
     assert rows_of(path.with_suffix(".csv"))
 
 
+@pytest.mark.draws
 def test_every_chart_is_a_pdf_with_its_data_and_the_ranking_comes_first(command, tmp_path, capsys):
     long_name = "a_name_" * 9
     policies = f"policies=[greedy,{{_target_:full_reuse,_name_:{long_name}}}]"
@@ -49,6 +50,7 @@ def test_every_chart_is_a_pdf_with_its_data_and_the_ranking_comes_first(command,
     assert r"a\_name\_" in (tmp_path / "out/summary.tex").read_text(encoding="utf-8")
 
 
+@pytest.mark.draws
 def test_a_flight_s_map_has_each_terminal_s_delay(command, tmp_path):
     settings = "scenario=regional_peak", "scenario.slots=100", "constellation=true", "episodes=1"
     command("evaluate", *settings, "policies=shortest_first", "output=out")

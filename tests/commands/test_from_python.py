@@ -31,6 +31,7 @@ def test_evaluate_writes_what_the_command_writes_and_the_command_resumes_it(comm
         agents.evaluate("greedy", "tiny", 1, output="python")
 
 
+@pytest.mark.draws
 def test_score_writes_its_scores_and_a_tuned_baseline_loads_for_its_task(command):
     tuned = agents.load_agent("max_weight_tuned", task="cells_19")
     (row,) = agents.score(tuned, tasks=["cells_19"], output="run")

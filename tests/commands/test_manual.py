@@ -89,6 +89,7 @@ def test_the_readme_s_scheduler_gets_the_score_that_it_shows(
     assert_scores_as_published(text, tmp_path / "scored", "my_scheduler.ShortestApart")
 
 
+@pytest.mark.draws
 def test_the_tutorial_leaves_the_files_that_it_names(command, capsys, tmp_path):
     text = follow("docs/tutorial.md", command, capsys)
     for name in (
@@ -103,6 +104,7 @@ def test_the_tutorial_leaves_the_files_that_it_names(command, capsys, tmp_path):
     assert_scores_as_published(text, tmp_path / "scored", "mine.Mine")
 
 
+@pytest.mark.draws
 def test_the_pytorch_tutorial_prints_what_it_shows(command, capsys, tmp_path):
     with one_torch_thread():  # the page sets that, and this undoes it
         follow("docs/tutorial-pytorch.md", command, capsys, trains=True)
@@ -139,7 +141,9 @@ def test_an_environment_s_best_scores_are_the_published_ones(page):
         if row["task"] == "overall"
     }
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    for entry, quoted in re.findall(r"`(\w+)` scores (\d.*?\])", text):
+    quotes = re.findall(r"`(\w+)` scores (\d.*?\])", text)
+    assert len(quotes) == len(re.findall(r"\d \[\d", text.partition("## Best score known")[2]))
+    for entry, quoted in quotes:
         assert quoted == with_interval(*published[entry], 1)
 
 

@@ -75,6 +75,7 @@ def test_sweeps_keep_hydras_syntax(typed, prepared):
         ("__import__('sys').exit(0)", "SystemExit"),
     ],
 )
+@pytest.mark.draws
 def test_a_failing_agent_is_named_and_the_others_are_reported(
     command, tmp_path, monkeypatch, fault, cause
 ):

@@ -27,6 +27,7 @@ def run_without_posix(folder, script, *arguments):
     return done.stdout, done.stderr
 
 
+@pytest.mark.draws
 def test_both_commands_run_without_posix_calls_into_a_cp1252_pipe(tmp_path):
     quick = "agent.worlds=2", "validation.episodes=2", "iterations=2"
     out, err = run_without_posix(tmp_path, "train.py", *TINY, *quick, "output=試験")

@@ -131,6 +131,7 @@ def test_what_a_module_reads_on_import_counts_for_each_of_its_entries(command, l
     assert str(Path("weights.txt").resolve()) in records["tiny", "second"].files
 
 
+@pytest.mark.draws
 def test_a_resumed_suite_keeps_the_scores_of_other_tasks_and_entries(command):
     suite(command, "cells_19", "output=run", policy="full_reuse")
     command("evaluate", "resume=run", "tasks=[cells_37]")

@@ -138,6 +138,7 @@ def test_a_task_on_which_one_run_fails_has_no_score(command, tmp_path, monkeypat
     assert [(row["task"], row["runs"]) for row in rows] == [("cells_19", 3)]
 
 
+@pytest.mark.draws
 def test_the_report_draws_the_runs_curves_on_one_chart(command):
     folders = ["1.10", "é", "my run"]  # Hydra alone would misread each
     for folder in folders:

@@ -154,3 +154,14 @@ def test_a_stopped_run_of_graph_slot_plays_as_it_did_and_resumes(command, tmp_pa
     tensors, header = read_tensors(tmp_path / "run/state.safetensors", "run")
     assert header["iteration"] == 2
     assert tensors["critic_0_adam/0/step"] == 60
+
+
+def test_a_module_s_plain_tensor_comes_back_from_its_checkpoint(command, tmp_path):
+    stored = STORED.parent / "v6/own_module"
+    tensors, header = read_tensors(stored / "policy.safetensors", "policy")
+    assert header["format_version"] == 4
+    (name,) = (name for name in tensors if name.endswith("turn"))
+    np.testing.assert_array_equal(load_agent(stored).network.turn, tensors[name])
+    shutil.copytree(stored, tmp_path / "run")
+    command("train", "resume=run", "iterations=2")
+    assert read_tensors(tmp_path / "run/state.safetensors", "run")[1]["iteration"] == 2

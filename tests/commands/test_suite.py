@@ -64,8 +64,9 @@ def test_a_reference_replays_its_stored_episode(task):
     ]
     (row,) = replay(task, policies_by_task("reference", "v1", task.kind)[task.name], 1)
     assert row["bursts"] == int(stored[0]["bursts"])
-    # Rounding can tip a search, and the queues then take another course.
-    assert row[task.measure] == pytest.approx(task.reference_values[0], rel=0.05)
+    # Rounding can tip a search, and the queues then take another course. Misses are few.
+    tolerance = 0.2 if task.measure == "weighted_miss_rate" else 0.05
+    assert row[task.measure] == pytest.approx(task.reference_values[0], rel=tolerance)
 
 
 @pytest.mark.parametrize(
@@ -114,6 +115,7 @@ def test_the_overall_interval_covers_the_true_score():
     assert 930 <= covered <= 970
 
 
+@pytest.mark.draws
 def test_the_command_and_python_give_the_published_score(command, capsys, tmp_path):
     command("evaluate", *CELLS, "policies=[max_weight_tuned]", "output=run")
     (row,) = rows_of(tmp_path / "run/scores.csv")

@@ -8,6 +8,7 @@ from agents.runs.console import console
 from tests.commands.test_evaluate import EXAMPLES, rows
 
 
+@pytest.mark.draws
 def test_a_sweep_gets_its_column_and_charts_and_says_where_queues_grow(command, tmp_path, capsys):
     shutil.copy(EXAMPLES / "my_scheduler.py", tmp_path)
     policies = "policies=[{_target_: my_scheduler.ShortestApart, most_coupling: 1}, "
@@ -37,6 +38,7 @@ def test_a_sweep_gets_its_column_and_charts_and_says_where_queues_grow(command, 
     assert "Queues were still growing" in capsys.readouterr().out
 
 
+@pytest.mark.draws
 def test_a_narrow_terminal_keeps_the_columns_that_matter(command, monkeypatch, capsys):
     monkeypatch.setattr(console, "width", 60)
     command("evaluate", "scenario=tiny", "policies={_target_: wmmse, rounds: 2}", "episodes=4")

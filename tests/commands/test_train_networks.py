@@ -20,6 +20,7 @@ TINY = ("scenario=tiny", "scenario.slots=12", "validation.episodes=2")
 QUICK = (*TINY, "agent.worlds=8", "agent.steps=4")
 
 
+@pytest.mark.draws
 def test_the_paper_s_network_learns_from_random_weights_and_shows_it(command, tmp_path, capsys):
     settings = "scenario=tiny", "scenario.traffic.load_gbps=6", "scenario.slots=20", "iterations=3"
     small = "agent.worlds=32", "agent.steps=200", "agent.latency_share=0", "validation.episodes=32"
@@ -27,6 +28,7 @@ def test_the_paper_s_network_learns_from_random_weights_and_shows_it(command, tm
     header = state(tmp_path / "run")[1]
     (_, start_ms), (_, end_ms) = header["curve"]
     assert end_ms < 0.97 * min(start_ms, header["baselines"]["all_edges"])
+    assert end_ms < 1.15 * header["baselines"]["greedy"]
     said = f"started at {start_ms:.3f} ms. Best validation latency {end_ms:.3f} ms at iteration 3"
     assert said in capsys.readouterr().out
     tag = "validation/mean_latency_ms"

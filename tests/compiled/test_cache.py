@@ -81,3 +81,11 @@ def test_parallel_calls_leave_pytorch_s_threads_alone_and_survive_a_fork():
     """
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert done.stdout == "1\n", done.stderr
+
+
+def test_an_edit_that_no_kernel_reaches_recompiles_nothing(folder):
+    (folder / "mine/page.py").write_text("from mine.top import top\nTITLE = 'one'\n")
+    call = f"import mine.page; {CALL}"
+    assert run(call, folder).stdout == "1 1\n"
+    (folder / "mine/page.py").write_text("from mine.top import top\nTITLE = 'two'\n")
+    assert run(call, folder).stdout == "1 1\n"
