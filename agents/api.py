@@ -71,9 +71,8 @@ def make_env(agent: Any, scenario: Any = "paper", **options: Any) -> Any:
     """
     agent = built_in.load_agent(agent)
     if getattr(agent, "env_id", None) == ATTACH_ENV_ID:
-        return gym.make(
-            agent.env_id, scenario=scenario, **getattr(agent, "env_options", {}) | options
-        )
+        options = getattr(agent, "env_options", {}) | options
+        return gym.make(agent.env_id, scenario=scenario, **options)
     env_id, own = env_spec(agent)
     if is_batch_scheduler(agent):
         return leo_env.ScheduleVectorEnv(scenario, **options)
@@ -166,9 +165,8 @@ def score(
     names = None if tasks is None else tuple(task.name for task in wanted)
     config = EvaluateConfig.resolve({"suite": suite, "constellation": is_attachment})
     config = _with(config, workers, output, tasks=names, split=split, against=tuple(others))
-    config = _with_entries(
-        config, **{"attachments" if is_attachment else "policies": {name: policy}}
-    )
+    role = "attachments" if is_attachment else "policies"
+    config = _with_entries(config, **{role: {name: policy}})
     done = _run(config, parts, "score", keep_going=True)
     errors |= {failed.job.part.task: failed.error for failed in done.failures}
     # Where one run of several failed, the others' episodes give no score.

@@ -104,8 +104,6 @@ def network_in(policy: str) -> dict[str, Any]:
         return {"name": "ppo", "network": ppo_network(path)}
     kind, tensors, header = read_checkpoint(path)
     settings = _agent_settings(header)
-    sizes = {
-        "hidden": settings.get("hidden") or len(tensors.get("embed.bias", ())),
-        "rounds": settings.get("rounds"),
-    }
+    hidden = settings.get("hidden") or len(tensors.get("embed.bias", ()))
+    sizes = {"hidden": hidden, "rounds": settings.get("rounds")}
     return {"name": kind} | {key: size for key, size in sizes.items() if size}

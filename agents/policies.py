@@ -22,6 +22,7 @@ from leo_env import Agent, Attachment, BatchScheduler, InputError, Scheduler
 from leo_env.fast import ATTACH_ENV_ID
 
 BOUND = "bound"
+_A_SCHEDULER = "a satellite's scheduler: give it as a policy"
 _AN_ATTACHMENT = (
     "an attachment: give it in attachments, with constellation=true or a suite, "
     "or to agents.score with kind='attachment'"
@@ -127,7 +128,7 @@ def load_attachment(policy: Any) -> Any:
     name = policy_name(policy)
     is_network = isinstance(rule, Agent) and type(rule).__module__.startswith("agents.")
     if is_network and getattr(rule, "env_id", None) != ATTACH_ENV_ID:
-        raise InputError(f"attachment {name!r} is a satellite's scheduler: give it as a policy")
+        raise InputError(f"attachment {name!r} is {_A_SCHEDULER}")
     if not isinstance(rule, Attachment | Agent):
         raise InputError(f"attachment {name!r} has no method choose(offer) or attach(round)")
     return rule
@@ -158,9 +159,7 @@ def _load(role: str, name: str, arguments: dict[str, Any], known: tuple[str, ...
     if path.suffix in (".safetensors", ".zip") or path.exists() or len(path.parts) > 1:
         return load_checkpoint(path)
     if name in (*POLICY_NAMES, *ATTACHMENT_NAMES):
-        other = (
-            _AN_ATTACHMENT if role == "policy" else "a satellite's scheduler: give it as a policy"
-        )
+        other = _AN_ATTACHMENT if role == "policy" else _A_SCHEDULER
         raise InputError(f"{role} {name!r}: that is {other}")
     if name == "reference" or name.removesuffix("_tuned") in known:
         raise InputError(

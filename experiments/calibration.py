@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import leo_env
-from agents.reporting.style import PAGE_IN, journal_style
+from agents.reporting.style import journal_style
 from agents.runs.files import write_csv
-from experiments.publish import FIGURES, TABLES, publish
+from experiments.publish import FIGURES, PAGE_IN, TABLES, publish
 from leo_env.orbits import earth
 
 # Each scenario's case under reuse 1. The next number is its case under reuse 3.

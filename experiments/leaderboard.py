@@ -13,7 +13,7 @@ import shutil
 import statistics
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,11 +25,20 @@ from agents.evaluation.statistics import summarise
 from agents.reporting.charts import score_chart
 from agents.reporting.style import journal_style, styles_of
 from agents.reporting.table import with_interval
-from agents.runs.files import write_csv
+from agents.runs.files import write_atomically, write_csv
 from agents.suite.entries import parts_of
-from agents.suite.leaderboard import store_leaderboard
-from agents.suite.scores import OVERALL, Episodes, scores_of, suite_episodes
-from agents.suite.tasks import ATTACHMENT, KINDS, SCHEDULING, SUITES, Task, folder_of, tasks_of
+from agents.suite.leaderboard import LEADERBOARD
+from agents.suite.scores import OVERALL, Episodes, scores_of, suite_episodes, values_of
+from agents.suite.tasks import (
+    ATTACHMENT,
+    KINDS,
+    SCHEDULING,
+    SUITES,
+    Task,
+    folder_of,
+    shipped_file,
+    tasks_of,
+)
 from experiments.publish import FIGURES, ROOT, TABLES, publish
 from experiments.whole_slots import SHORT_RUNS
 from leo_env import BatchScheduler
@@ -44,6 +53,7 @@ class Listed(NamedTuple):
 
 
 SUITE = SUITES[-1]
+FORMAT_VERSION = 1  # of the shipped episodes
 KEPT = ROOT / "outputs/leaderboard"
 _NOTHING, _SCRIPT = Listed("nothing"), Listed("a scripted start")
 # To add an entry, give it a row.
@@ -294,6 +304,19 @@ def whole_episodes(results: dict[str, Results], tasks: list[Task]) -> Episodes:
             f"No table is written, because these lack episodes: {' '.join(lacking)}. Name them too."
         )
     return episodes
+
+
+def store_leaderboard(suite: str, episodes: Mapping[str, Episodes]) -> None:
+    """For each kind, entry and task, the measure of each run on each seed."""
+    kinds = {
+        kind: {
+            entry: {task.name: runs.tolist() for task, runs in values_of(own).items()}
+            for entry, own in entries.items()
+        }
+        for kind, entries in episodes.items()
+    }
+    content = json.dumps({"format_version": FORMAT_VERSION, **kinds})
+    write_atomically(shipped_file(suite, LEADERBOARD), content + "\n")
 
 
 @journal_style()

@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 from agents.evaluation.statistics import Interval, mean_interval, ratio_interval
 from agents.reporting.charts import cap_ms
 from agents.reporting.curves import draw_curves, rate_unit
-from agents.reporting.style import PAGE_IN, Chart, add_legend, journal_style, mark_cap, plain_log
+from agents.reporting.style import Chart, add_legend, journal_style, mark_cap, plain_log
 from agents.reporting.table import with_interval
 from agents.runs.files import write_csv
 from experiments.measure import metric, play_together
-from experiments.publish import FIGURES, publish
+from experiments.publish import FIGURES, PAGE_IN, publish
 from leo_env import Scenario, load_scenario
 
 _SCENARIOS, _EPISODES, _MANY_EPISODES = ("paper", "paper_low_snr"), 8, 128

@@ -8,6 +8,7 @@ from agents.runs.console import escape_unprintable
 
 ROOT = Path(__file__).resolve().parent.parent
 FIGURES, TABLES = ROOT / "docs/figures", ROOT / "docs/tables"
+PAGE_IN = 7.16  # IEEE's width, for a figure over both columns
 
 
 def publish(name: str, cells: Sequence[Sequence[object]]) -> None:

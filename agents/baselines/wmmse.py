@@ -31,10 +31,8 @@ class Wmmse:
     def schedule(self, slot: leo_env.Slot) -> tuple[np.ndarray, np.ndarray]:
         priority = (slot.backlog_bits / slot.backlog_bits.mean() + 0.02) ** self.exponent
         rows = choose_apart(slot, priority, slot.beams, self.avoidance)
-        coupling, floor = (
-            slot.coupling[np.ix_(rows, rows)],
-            slot.noise_w[rows] / slot.gain[rows] / slot.cap_w,
-        )
+        coupling = slot.coupling[np.ix_(rows, rows)]
+        floor = slot.noise_w[rows] / slot.gain[rows] / slot.cap_w
         backlog_nats = 1.03 * slot.nats_per_bit * slot.backlog_bits[rows]
         limits = _limits(slot, rows)
         # An uneven start lets two beams that drown each other part onto different channels.
@@ -63,9 +61,8 @@ def _limits(slot: leo_env.Slot, rows: np.ndarray) -> np.ndarray:
     exposure = slot.exposure[:, rows]
     tight = exposure.max(1, initial=0) * slot.budget_w > 1
     epfd = exposure[tight, :, None] * slot.protected[tight, None, :]
-    return slot.cap_w * np.concatenate(
-        [np.full((1, len(rows), slot.channels), 1 / slot.budget_w), epfd]
-    )
+    budget = np.full((1, len(rows), slot.channels), 1 / slot.budget_w)
+    return slot.cap_w * np.concatenate([budget, epfd])
 
 
 @kernel

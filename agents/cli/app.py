@@ -92,9 +92,8 @@ def swept_values() -> str:
     varied = {each.partition("=")[0] for each in typed if re.search(r"=.*[,(]", each)}
     own = (each.lstrip("+") for each in HydraConfig.get().overrides.task)
     own = (each for each in own if each not in typed and each.partition("=")[0] in varied)
-    return " ".join(
-        each.removeprefix("scenario.") for each in own if each.startswith(("scenario.", "seed="))
-    )
+    kept = [each for each in own if each.startswith(("scenario.", "seed="))]
+    return " ".join(each.removeprefix("scenario.") for each in kept)
 
 
 def read_config(model: type[Config], typed: DictConfig) -> Config:

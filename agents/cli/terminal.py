@@ -67,9 +67,8 @@ def plain_errors() -> Iterator[None]:
 def on_stop_signals(handler: Callable[..., Any]) -> Iterator[None]:
     """Handle Ctrl-C and SIGTERM, where this thread is allowed to."""
     main = threading.current_thread() is threading.main_thread()
-    before = {
-        number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM) if main
-    }
+    numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
+    before = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield
     finally:

@@ -19,9 +19,8 @@ def _job(typed: DictConfig) -> None:
     stop = terminal.StopRequest()
     with terminal.plain_errors(), terminal.on_stop_signals(stop):
         config = app.read_config(TrainConfig, typed)
-        say_what_is_assumed(
-            config, "name" in typed.get("agent", {}), "base" in typed.get("scenario", {})
-        )
+        has_agent, has_base = "name" in typed.get("agent", {}), "base" in typed.get("scenario", {})
+        say_what_is_assumed(config, has_agent, has_base)
         folder = train(config, app.command_line(), stop.made)
         if is_leader():
             _say_what_follows(config, folder)
@@ -45,11 +44,8 @@ def _scenario_to_type(config: TrainConfig, folder: Path) -> str:
 def _say_what_follows(config: TrainConfig, folder: Path) -> None:
     entries = [f"policies=[{folder},greedy,all_edges]"]
     if scheduler := getattr(config.agent, "scheduler", None):
-        entries = [
-            "constellation=true",
-            f"policies={scheduler}",
-            f"attachments=[{folder},{config.agent.baselines[-1]}]",
-        ]
+        attachments = f"attachments=[{folder},{config.agent.baselines[-1]}]"
+        entries = ["constellation=true", f"policies={scheduler}", attachments]
     if config.agent.attachment_in(config.scenario):
         entries += ["constellation=true", f"attachments={config.agent.attachment}"]
     program = shlex.split(app.command_line())[0]

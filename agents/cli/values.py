@@ -51,10 +51,9 @@ def policies(value: str, sweeping: bool) -> str:
         lists = re.split(r"\]\s*,\s*\[", value[1:-1]) if sweeping else [value[1:-1]]
         return ",".join(f"[{_each_policy(inner)}]" for inner in lists)
     if sweeping:  # Hydra cannot put a bare dict in a list's place
-        return ",".join(
-            f"[{item}]" if item.startswith("{") else _each_policy(item)
-            for item in split(value, _is_checkpoint)
-        )
+        items = split(value, _is_checkpoint)
+        lists = [f"[{item}]" if item.startswith("{") else _each_policy(item) for item in items]
+        return ",".join(lists)
     return f"[{_each_policy(value)}]" if "," in value or "{" in value else _each_policy(value)
 
 

@@ -70,11 +70,8 @@ class EvaluateConfig(RunSettings):
                 "against names entries of a suite's leaderboard, so it needs suite=v1. On worlds "
                 "of your own, play both policies and set reference"
             )
-        if (
-            self.reference
-            and not (self.merge or self.suite)
-            and self.reference not in map(single_name, (*self.policies, *self.attachments))
-        ):
+        names = map(single_name, (*self.policies, *self.attachments))
+        if self.reference and not (self.merge or self.suite) and self.reference not in names:
             raise ValueError(f"reference {self.reference!r} is not among the policies")
         if self.attachments != ("longest",) and not (self.constellation or self.suite):
             raise ValueError("attachments choose among satellites, so they need constellation=true")

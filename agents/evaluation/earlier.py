@@ -22,23 +22,18 @@ def _with_records(store: dict[str, Any]) -> dict[str, Any]:
     inputs, records = store.get("inputs", {}), {}
     for row in store["episodes"]:
         if "outage" in row and "attachment" not in row:  # version 1 had one rule, and no column
-            row |= {
-                "attachment": "longest",
-                "delay_ms": row["mean_latency_ms"] + row["propagation_ms"],
-            }
+            row["attachment"] = "longest"
+            row["delay_ms"] = row["mean_latency_ms"] + row["propagation_ms"]
         _without_unjudged(row)
-        label, entry = (
-            row["scenario"],
-            " / ".join(filter(None, [row["policy"], row.get("attachment")])),
-        )
+        label = row["scenario"]
+        entry = " / ".join(filter(None, [row["policy"], row.get("attachment")]))
         for name, fingerprint in ("", None), (entry, row.pop("policy_file_hash", None)):
             files = inputs.get(label, {}).get(name, {})
+            own = {path: each for path, each in files.items() if not _is_shipped(path, name)}
             records[label, name] = {
                 "scenario": label,
                 "entry": name,
-                "files": {
-                    path: each for path, each in files.items() if not _is_shipped(path, name)
-                },
+                "files": own,
                 "folder": None,
                 "old_fingerprint": fingerprint,
             }

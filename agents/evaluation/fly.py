@@ -1,5 +1,6 @@
 """Playing any agent on every satellite of a constellation."""
 
+from functools import partial
 from typing import Any
 
 from rich.progress import Progress
@@ -16,14 +17,12 @@ def fly(
     """`options` are those of `leo_env.fly`."""
     shown = bar or progress_bar(visible=False)
     task = shown.add_task(f"  slots of seed {seed}", total=scenario.slots)
-    metrics = leo_env.fly(
-        lambda row: fresh_copy(agent, seed + row, scenario),
-        scenario,
-        seed,
-        *env_spec(agent),
-        lambda: shown.advance(task),
-        **options,
-    )
+
+    def agent_for(row: int) -> Any:
+        return fresh_copy(agent, seed + row, scenario)
+
+    advance = partial(shown.advance, task)
+    metrics = leo_env.fly(agent_for, scenario, seed, *env_spec(agent), advance, **options)
     shown.remove_task(task)
     trace = metrics.pop("trace", None)
     return Played(seed, metrics, trace)

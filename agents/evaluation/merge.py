@@ -13,11 +13,8 @@ from leo_env import InputError
 
 def merge(folder: Path) -> Results:
     """All results below a folder. Scenarios of one name are labelled by how they differ."""
-    groups = [
-        (part, label, rows)
-        for part in map(Results.load, _stores(folder))
-        for (label, _), rows in part.groups().items()
-    ]
+    parts = map(Results.load, _stores(folder))
+    groups = [(part, label, rows) for part in parts for (label, _), rows in part.groups().items()]
     every = [_settings(part.scenarios[label], rows) for part, label, rows in groups]
     merged = Results()
     latencies_ms: dict[tuple[str, str, int], float] = {}
@@ -71,11 +68,8 @@ def _stores(folder: Path) -> list[Path]:
         raise InputError(f"{folder}: there is no {STORE} below it to merge")
     evaluations = [path for path in stores if not path.with_name(STATE_FILE).exists()]
     if not evaluations:
-        warnings.warn(
-            "these are training runs' validations, which are optimistic: "
-            "the checkpoints were chosen on them",
-            stacklevel=1,
-        )
+        doubt = "these are training runs' validations, which are optimistic"
+        warnings.warn(f"{doubt}: the checkpoints were chosen on them", stacklevel=1)
     elif len(evaluations) < len(stores):
         warnings.warn("training runs' validations are left out of the merge", stacklevel=1)
     return evaluations or stores

@@ -64,9 +64,8 @@ def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
 
 def make_worlds(agent: Any, scenarios: list[Scenario], **options: Any) -> Any:
     env_id, own = env_spec(agent)
-    return gym.make_vec(
-        env_id, len(scenarios), "vector_entry_point", scenario=scenarios, **own | options
-    )
+    options = own | options
+    return gym.make_vec(env_id, len(scenarios), "vector_entry_point", scenario=scenarios, **options)
 
 
 @contextlib.contextmanager
@@ -143,9 +142,8 @@ def _play_compiled(
 ) -> Iterator[Played]:
     worlds = make_worlds(agent, scenarios, trace=trace)
     worlds.reset(seed=seeds)
-    metrics = worlds.play(
-        [fresh_copy(agent, seed, scenario) for seed, scenario in zip(seeds, scenarios, strict=True)]
-    )
+    pairs = zip(seeds, scenarios, strict=True)
+    metrics = worlds.play([fresh_copy(agent, seed, scenario) for seed, scenario in pairs])
     for row, seed in enumerate(seeds):
         yield Played(seed, metrics[row], worlds.trace(row) if trace else None)
 

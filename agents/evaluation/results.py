@@ -81,18 +81,10 @@ class Results:
             self.scenarios[scenario.name] = scenario.model_dump(mode="json")
         plain = {name: np.asarray(value).tolist() for name, value in metrics.items()}
         if plain.get("bursts") == 0:  # the simulator's zeros would look like the best of scores
-            plain |= {
-                name: math.nan for name in plain if re.search("latency_ms|delay_ms|miss_rate", name)
-            }
-        self.put(
-            {
-                "scenario": scenario.name,
-                "policy": policy,
-                "seed": seed,
-                **plain,
-                VERSION: leo_env.__version__,
-            }
-        )
+            unknown = [name for name in plain if re.search("latency_ms|delay_ms|miss_rate", name)]
+            plain |= dict.fromkeys(unknown, math.nan)
+        row = {"scenario": scenario.name, "policy": policy, "seed": seed, **plain}
+        self.put(row | {VERSION: leo_env.__version__})
 
     def put(self, row: Row) -> None:
         self._rows[row["scenario"], entry_of(row), row["seed"]] = row
@@ -105,9 +97,8 @@ class Results:
     def only(self, seeds: Mapping[tuple[str, str], Collection[int]]) -> "Results":
         """These seeds of each scenario and entry."""
         part = self.copy()
-        part._rows = {
-            key: row for key, row in self._rows.items() if key[2] in seeds.get(key[:2], ())
-        }
+        kept = [key for key in self._rows if key[2] in seeds.get(key[:2], ())]
+        part._rows = {key: self._rows[key] for key in kept}
         played = {key[0] for key in part._rows}
         part.scenarios = {label: each for label, each in self.scenarios.items() if label in played}
         return part
@@ -134,9 +125,8 @@ class Results:
     def common_seeds(self, scenario: str) -> set[int]:
         """Those that are ranked: every entry played them, and they counted a burst."""
         groups = (rows for (label, _), rows in self.groups().items() if label == scenario)
-        return set.intersection(
-            *({row["seed"] for row in rows if row.get("bursts") != 0} for rows in groups)
-        )
+        seeds = ({row["seed"] for row in rows if row.get("bursts") != 0} for rows in groups)
+        return set.intersection(*seeds)
 
     def swept(self) -> dict[str, dict[str, Any]]:
         """For each label, its values of the keys that differ among scenarios of one name."""
@@ -161,9 +151,8 @@ class Results:
         store |= {"failed": sorted(self.failed), "records": records}
         write_atomically(folder / STORE, json.dumps(store))
         swept = self.swept()
-        write_csv(
-            folder / "episodes.csv", [as_columns(row) | swept[row["scenario"]] for row in rows]
-        )
+        table = [as_columns(row) | swept[row["scenario"]] for row in rows]
+        write_csv(folder / "episodes.csv", table)
 
     @classmethod
     def load(cls, path: Path) -> "Results":

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.evaluation.entries import Entry, Part
-from agents.evaluation.job import Outcome, jobs_of
+from agents.evaluation.job import Job, Outcome, jobs_of
 from agents.evaluation.results import STORE, Results
 from agents.evaluation.workers import Workers
 from agents.runs.console import progress_bar
@@ -43,12 +43,10 @@ def run(
     places = {(p.scenario.name, entry.name): p.seeds for p in parts for entry in p.entries}
     order = list(dict.fromkeys(name for _, name in [*results.groups(), *places]))
     results.failed -= {name for p in parts for e in p.entries for name in (e.name, e.scored_as)}
-    jobs = [
-        job
-        for part in parts
-        for entry in part.entries
-        for job in jobs_of(part, entry, results, workers, trace, with_map=folder is not None)
-    ]
+    jobs: list[Job] = []
+    for part in parts:
+        for entry in part.entries:
+            jobs += jobs_of(part, entry, results, workers, trace, with_map=folder is not None)
     failures: dict[tuple[str, str], Outcome] = {}
 
     def save() -> None:

@@ -19,6 +19,10 @@ class Interval(NamedTuple):
     low: float
     high: float
 
+    def columns(self, key: str, factor: float = 1) -> Row:
+        """As a row has it: under `key`, `key_low` and `key_high`."""
+        return {key + end: factor * x for end, x in zip(("", "_low", "_high"), self, strict=True)}
+
 
 def mean_interval(values: np.ndarray) -> Interval:
     return ratio_interval(values, np.ones(len(values)))
@@ -60,10 +64,8 @@ def geometric_interval(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> Interv
     tops, bottoms = ([np.atleast_2d(each) for each in side] for side in zip(*pairs, strict=True))
     with np.errstate(divide="ignore", invalid="ignore"):
         # A run is the same run on every task, so its luck does not average out over them.
-        top, bottom = (
-            np.mean([np.log(each.mean(axis=1)) for each in side], axis=0)
-            for side in (tops, bottoms)
-        )
+        top = np.mean([np.log(each.mean(axis=1)) for each in tops], axis=0)
+        bottom = np.mean([np.log(each.mean(axis=1)) for each in bottoms], axis=0)
         differences = [_relative(a) - _relative(b) for a, b in zip(tops, bottoms, strict=True)]
         margins = _margin([top]), _margin([bottom]), _margin(differences)
         ratio, factor = np.exp([top.mean() - bottom.mean(), np.linalg.norm(margins)])
@@ -110,10 +112,8 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
             for entry, rows in played.items()
             if name and name in (entry, rows[0]["policy"], rows[0].get("attachment"))
         )
-        rows = [
-            {"scenario": scenario} | swept[scenario] | _summarise(rows, against)
-            for rows in played.values()
-        ]
+        shared = {"scenario": scenario} | swept[scenario]
+        rows = [shared | _summarise(rows, against) for rows in played.values()]
         for row in (row for row in rows if "attachment" in row):
             spread_s = results.scenarios[scenario]["constellation"]["start_spread_s"]
             row["skies"] = row["episodes"] if spread_s else 1
@@ -125,9 +125,8 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
 def warn_of_cuts(results: Results) -> None:
     """A policy that asks for the impossible is judged on what enforcement made of that."""
     for (_, name), rows in results.groups().items():
-        cut_w, sent_w = (
-            np.mean([row.get(key, 0) for row in rows]) for key in ("mean_cut_w", "power_w")
-        )
+        cut_w = np.mean([row.get("mean_cut_w", 0) for row in rows])
+        sent_w = np.mean([row.get("power_w", 0) for row in rows])
         if cut_w > sent_w:
             warnings.warn(
                 f"{name} asked for {cut_w + sent_w:.4g} W a slot, and enforcement cut "
@@ -150,9 +149,8 @@ def _on_common_seeds(scenario: str, played: dict[str, list[Row]]) -> dict[str, l
             "load or the recording, and warm_up_slots"
         )
     if any(own != common for own in seeds):
-        warnings.warn(
-            f"{scenario}: ranking on the {len(common)} seeds that all played", stacklevel=2
-        )
+        ranked = f"ranking on the {len(common)} seeds that all played"
+        warnings.warn(f"{scenario}: {ranked}", stacklevel=2)
     if common & empty:
         left_out = f"{len(common & empty)} of {len(common)} seeds counted no burst"
         warnings.warn(f"{scenario}: {left_out}, and are left out", stacklevel=2)
@@ -188,8 +186,7 @@ def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
         row |= zip((measure.key, measure.low, measure.high), mean_interval(values), strict=True)
         row.setdefault("reference", reference[0]["policy"])
         ratio = ratio_interval(values, np.array([each[measure.key] for each in reference]))
-        names = measure.ratio, f"{measure.ratio}_low", f"{measure.ratio}_high"
-        row |= zip(names, ratio, strict=True)
+        row |= ratio.columns(measure.ratio)
     if "attachment" in first:
         row["reference_attachment"] = reference[0]["attachment"]
     if "queued_late" in columns:

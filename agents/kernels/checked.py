@@ -36,15 +36,10 @@ def _find_fault(seen: Observation) -> int:
         inside += abs(flat[index]) <= 1.0
     if inside < len(flat):
         return _RANGE
-    if not (
-        _are_flags(seen.action_mask)
-        and _are_flags(seen.status)
-        and _are_flags(seen.channel)
-        and _are_flags(seen.weighing)
-        and _are_flags(seen.edges)
-        and _are_flags(seen.beams[:, o.ACTIVE])
-        and _are_flags(seen.terminals[:, o.ACTIVE])
-    ):
+    has_masks = _are_flags(seen.action_mask) and _are_flags(seen.edges)
+    has_stage = _are_flags(seen.status) and _are_flags(seen.channel) and _are_flags(seen.weighing)
+    has_rows = _are_flags(seen.beams[:, o.ACTIVE]) and _are_flags(seen.terminals[:, o.ACTIVE])
+    if not (has_masks and has_stage and has_rows):
         return _FLAGS
     held, channels = seen.limits[o.MAX_CHANNELS], len(seen.channels)
     if held * channels < 0.5 or not _is_count(held, channels):

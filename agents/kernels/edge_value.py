@@ -38,11 +38,8 @@ class EdgeValues(Struct):
 
 def make_edge_values(shape: Shape, exponent: float, headroom: float) -> EdgeValues:
     arrays = "weight need floor left exposure power noise trial_power rate gain harm"
-    return EdgeValues(
-        exponent=exponent,
-        headroom=headroom,
-        **{name: np.zeros(shape.beams) for name in arrays.split()},
-    )
+    zeros = {name: np.zeros(shape.beams) for name in arrays.split()}
+    return EdgeValues(exponent=exponent, headroom=headroom, **zeros)
 
 
 @kernel

@@ -26,6 +26,7 @@ from leo_env import Scenario
 from leo_env.fast import LEAST_SINR_DB
 
 Episodes = Mapping[str, list[Row]]  # of each entry
+_Curves = Mapping[str, tuple[np.ndarray, np.ndarray]]  # each entry's x and y
 _MARGIN_BIN_DB = 0.25  # of the metric dish_margin_histogram
 _MASK_BANDWIDTH_MHZ = 0.04
 _NAME_CHARACTERS, _ROW_IN = 24, 0.17
@@ -46,12 +47,8 @@ def _rows_of(names: Sequence[str], label: str, height: float = 1) -> Any:
 
 
 def _dot(axes: Any, point: Interval, row: float, style: dict[str, Any]) -> Any:
-    axes.hlines(
-        row,
-        *np.nan_to_num(point[1:], nan=point.value, posinf=point.value, neginf=point.value),
-        style["color"],
-        lw=1,
-    )
+    ends = np.nan_to_num(point[1:], nan=point.value, posinf=point.value, neginf=point.value)
+    axes.hlines(row, *ends, style["color"], lw=1)
     return axes.plot(point.value, row, **style | {"linestyle": "none", "markersize": 4.5})[0]
 
 
@@ -62,15 +59,8 @@ def ranking_chart(summary: list[Row], scenario: Scenario, styles: Styles) -> Cha
     for row, (name, point) in enumerate(points.items()):
         _dot(axes, point, row, styles[name])
         text = with_interval(point.value, np.nan, np.nan, 2)
-        axes.annotate(
-            text,
-            (1, row),
-            (4, 0),
-            axes.get_yaxis_transform(),
-            "offset points",
-            va="center",
-            fontsize=8,
-        )
+        beside = axes.get_yaxis_transform()
+        axes.annotate(text, (1, row), (4, 0), beside, "offset points", va="center", fontsize=8)
     known = [point.value for point in points.values() if not np.isnan(point.value)] or [0]
     least, most = min(known), max(known)
     if measure.unit == "ms" and most > NEAR_CAP * cap_ms(scenario):
@@ -94,15 +84,10 @@ def score_chart(scores: list[Row], styles: Styles) -> Chart:
     axes = _rows_of(tasks, "score [95%]; the reference has 100", 0.9 + 0.3 * len(entries))
     axes.axvline(100, color="#555555", lw=0.7)
     for row in scores:
-        place = tasks.index(row["task"]) + 0.7 * (
-            (entries.index(row["entry"]) + 0.5) / len(entries) - 0.5
-        )
-        lines[row["entry"]] = _dot(
-            axes,
-            Interval(row["score"], row["score_low"], row["score_high"]),
-            place,
-            styles[row["entry"]],
-        )
+        offset = (entries.index(row["entry"]) + 0.5) / len(entries) - 0.5
+        place = tasks.index(row["task"]) + 0.7 * offset
+        point = Interval(row["score"], row["score_low"], row["score_high"])
+        lines[row["entry"]] = _dot(axes, point, place, styles[row["entry"]])
     # Runs that disagree have an interval so wide that it would squeeze every score to one side.
     best = max([100, *(row["score"] for row in scores if np.isfinite(row["score"]))])
     axes.set_xlim(0, min(axes.get_xlim()[1], 1.5 * best))
@@ -125,13 +110,7 @@ def _having(policies: Episodes, histogram: str) -> Episodes:
     }
 
 
-def _distributions(
-    stem: str,
-    caption: str,
-    axes: Any,
-    curves: Mapping[str, tuple[np.ndarray, np.ndarray]],
-    styles: Styles,
-) -> Chart:
+def _distributions(stem: str, caption: str, axes: Any, curves: _Curves, styles: Styles) -> Chart:
     """Each curve has its markers at places of its own."""
     lines, data = {}, []
     for index, (name, (x, y)) in enumerate(curves.items()):
@@ -155,12 +134,8 @@ def latency_chart(policies: Episodes, scenario: Scenario, styles: Styles) -> Cha
     axes.set(xlim=(slot_ms, 1.4 * cap_ms(scenario)), ylim=(0.01, 130))
     plain_log(axes.xaxis, slot_ms, cap_ms(scenario))
     plain_log(axes.yaxis, 0.01, 100)
-    mark_cap(
-        axes,
-        cap_ms(scenario),
-        "longest deadline" if scenario.traffic.classes else "time to live",
-        upright=True,
-    )
+    cap_name = "longest deadline" if scenario.traffic.classes else "time to live"
+    mark_cap(axes, cap_ms(scenario), cap_name, upright=True)
     return _distributions("latency", "The latency of all bursts", axes, curves, styles)
 
 
@@ -181,9 +156,8 @@ def sinr_chart(policies: Episodes, styles: Styles) -> Chart | None:
 def epfd_chart(policies: Episodes, scenario: Scenario, styles: Styles) -> Chart | None:
     """The distribution of EPFD at the dishes, against the mask; None if there is no dish."""
     dishes, curves = scenario.dishes, {}
-    limit_db = dishes.limit_dbw_m2 + 10 * np.log10(
-        _MASK_BANDWIDTH_MHZ / dishes.reference_bandwidth_mhz
-    )
+    bandwidth_ratio = _MASK_BANDWIDTH_MHZ / dishes.reference_bandwidth_mhz
+    limit_db = dishes.limit_dbw_m2 + 10 * np.log10(bandwidth_ratio)
     for name, episodes in _having(policies, "dish_margin_histogram").items():
         above = 100 * (1 - _share_beyond(episodes, "dish_margin_histogram"))
         curves[name] = limit_db - _MARGIN_BIN_DB * np.arange(len(above)), above
@@ -192,10 +166,8 @@ def epfd_chart(policies: Episodes, scenario: Scenario, styles: Styles) -> Chart 
     if dishes.diameter_m in ARTICLE_22_MASKS:
         level_db, percent = np.transpose(ARTICLE_22_MASKS[dishes.diameter_m])
         mask = f"Article 22 mask, {dishes.diameter_m} m"
-        curves[mask], styles = (
-            (level_db, 100 - percent),
-            {**styles, mask: {"color": "#555555", "lw": 2}},
-        )
+        curves[mask] = level_db, 100 - percent
+        styles = {**styles, mask: {"color": "#555555", "lw": 2}}
     axes = new_axes(
         xlabel="EPFD, dB(W/m²) in 40 kHz", ylabel="time above, %", yscale="log", ylim=(5e-4, 130)
     )
@@ -208,13 +180,11 @@ def losses_chart(summary: list[Row]) -> Chart | None:
     if not (rows := [row for row in summary if "waiting_share" in row]):
         return None
     axes, bars = _rows_of([entry_of(row) for row in rows], "bursts, %"), {}
-    dropped, waiting = (
-        np.array([100 * row[key] for row in rows]) for key in ("drop_rate", "waiting_share")
-    )
-    bars["dropped"] = axes.barh(range(len(rows)), dropped, 0.7, color="#333333")
-    bars["still waiting at the end"] = axes.barh(
-        range(len(rows)), waiting, 0.7, dropped, color="#b5b5b5"
-    )
+    dropped = np.array([100 * row["drop_rate"] for row in rows])
+    waiting = np.array([100 * row["waiting_share"] for row in rows])
+    places = range(len(rows))
+    bars["dropped"] = axes.barh(places, dropped, 0.7, color="#333333")
+    bars["still waiting at the end"] = axes.barh(places, waiting, 0.7, dropped, color="#b5b5b5")
     add_legend(axes.figure, bars)
     data = [
         {"entry": entry_of(row), "dropped, %": a, "still waiting, %": b}
@@ -236,14 +206,10 @@ def learning_chart(
     last = max(curve[-1][0] for curve in runs.values()) or 1
     curves = {**runs, **{name: [[0, value], [last, value]] for name, value in baselines.items()}}
     axes = new_axes(xlabel="iteration", ylabel=label)
-    lines = {
-        name: axes.plot(*np.transpose(curve), **styles[name])[0] for name, curve in curves.items()
-    }
-    data = [
-        {"entry": name, "iteration": x, label: y}
-        for name, curve in curves.items()
-        for x, y in curve
-    ]
+    lines, data = {}, []
+    for name, curve in curves.items():
+        lines[name] = axes.plot(*np.transpose(curve), **styles[name])[0]
+        data += [{"entry": name, "iteration": x, label: y} for x, y in curve]
     values = [y for curve in curves.values() for _, y in curve]
     if 0 < 3 * min(values) < max(values):
         axes.set_yscale("log")

@@ -15,13 +15,11 @@ NEAR_CAP = 0.4  # of the time to live, from which it is marked
 
 def rate_unit(most_gbps: float) -> tuple[str, float]:
     """The unit that suits rates up to this, and the factor from Gbit/s."""
-    return (
-        ("Gbit/s", 1)
-        if most_gbps >= 1
-        else ("Mbit/s", 1e3)
-        if most_gbps >= 1e-3
-        else ("kbit/s", 1e6)
-    )
+    if most_gbps >= 1:
+        return "Gbit/s", 1
+    if most_gbps >= 1e-3:
+        return "Mbit/s", 1e3
+    return "kbit/s", 1e6
 
 
 def draw_curves(

@@ -25,18 +25,11 @@ def delay_maps(policies: Episodes) -> list[Chart]:
     charts = []
     for number, (name, places) in enumerate(maps.items(), 1):
         data = [
-            dict(zip(("latitude_deg", "longitude_deg", "delay_ms"), row, strict=True))
-            for row in places.tolist()
+            {"entry": name, "latitude_deg": north, "longitude_deg": east, "delay_ms": delay_ms}
+            for north, east, delay_ms in places.tolist()
         ]
         caption = f"Each terminal's mean delay under {name}, with seed {firsts[name]['seed']}"
-        charts.append(
-            Chart(
-                f"map_{number}",
-                caption,
-                _draw(places, scale),
-                [{"entry": name} | row for row in data],
-            )
-        )
+        charts.append(Chart(f"map_{number}", caption, _draw(places, scale), data))
     return charts
 
 
@@ -47,10 +40,8 @@ def _draw(places: np.ndarray, scale: LogNorm) -> Figure:
     def centred(degrees: np.ndarray) -> np.ndarray:  # so that a region may cross 180°
         return (degrees - middle_deg + 180) % 360 + middle_deg - 180
 
-    limits = [
-        (each.min() - _MARGIN_DEG, each.max() + _MARGIN_DEG)
-        for each in (centred(longitude_deg), latitude_deg)
-    ]
+    place = centred(longitude_deg), latitude_deg
+    limits = [(each.min() - _MARGIN_DEG, each.max() + _MARGIN_DEG) for each in place]
     aspect = 1 / max(np.cos(np.radians(np.mean(limits[1]))), 0.2)
     height_in = 0.95 + min(3 * aspect * np.ptp(limits[1]) / np.ptp(limits[0]), 3.5)
     axes = new_axes(height_in, xlim=limits[0], ylim=limits[1], aspect=aspect)
@@ -61,20 +52,10 @@ def _draw(places: np.ndarray, scale: LogNorm) -> Figure:
         line = np.column_stack([centred(line[:, 0]), line[:, 1]])
         if ((line > np.min(limits, 1)) & (line < np.max(limits, 1))).all(1).any():
             coasts += np.split(line, 1 + np.flatnonzero(np.abs(np.diff(line[:, 0])) > 180))
-    axes.add_collection(
-        LineCollection(coasts, colors="#8a8a8a", linewidths=0.5, zorder=1), autolim=False
-    )
+    outline = LineCollection(coasts, colors="#8a8a8a", linewidths=0.5, zorder=1)
+    axes.add_collection(outline, autolim=False)
     size_pt2 = float(np.clip(6000 / len(places), 2, 14))
-    dots = axes.scatter(
-        centred(longitude_deg),
-        latitude_deg,
-        size_pt2,
-        delay_ms,
-        norm=scale,
-        cmap="viridis_r",
-        lw=0,
-        zorder=2,
-    )
+    dots = axes.scatter(*place, size_pt2, delay_ms, norm=scale, cmap="viridis_r", lw=0, zorder=2)
     bar = axes.figure.colorbar(dots, label="mean delay, ms", location="bottom", aspect=30)
     plain_log(bar.ax.xaxis, float(scale.vmin or 1), float(scale.vmax or 1))
     return axes.figure

@@ -45,21 +45,18 @@ def write_report(
     for label, rows in by_scenario(summary).items():
         drawn = _charts_of(results, rows, styles, brief=bool(scores))
         start = f"{stems[label]}_" if len(stems) > 1 else ""
-        sections.append(
-            {
-                "label": f"{label} {swept}".strip(),
-                "seeds": sorted(results.common_seeds(label)),
-                "scenario": results.scenarios[label],
-                "tables": tables_of(rows),
-                "charts": [
-                    _shown(each._replace(stem=start + each.stem), folder, caveat) for each in drawn
-                ],
-                "notes": table_notes(rows, of_suite=bool(scores)),
-            }
-        )
-    pages = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True
-    )
+        shown = [_shown(each._replace(stem=start + each.stem), folder, caveat) for each in drawn]
+        section = {
+            "label": f"{label} {swept}".strip(),
+            "seeds": sorted(results.common_seeds(label)),
+            "scenario": results.scenarios[label],
+            "tables": tables_of(rows),
+            "charts": shown,
+            "notes": table_notes(rows, of_suite=bool(scores)),
+        }
+        sections.append(section)
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    pages = jinja2.Environment(loader=loader, autoescape=True)
     page = pages.get_template("report.html").render(
         sections=sections,
         command=command,
@@ -100,10 +97,8 @@ def _charts_of(results: Results, rows: list[Row], styles: Styles, brief: bool) -
     ]
     if not brief:
         drawn += [charts.losses_chart(rows), charts.epfd_chart(policies, scenario, styles)]
-        names = dict.fromkeys(
-            row[key] for row in rows for key in ("policy", "attachment") if key in row
-        )
-        drawn += charts_of_policies(names, styles)
+        names = [row[key] for row in rows for key in ("policy", "attachment") if key in row]
+        drawn += charts_of_policies(dict.fromkeys(names), styles)
     return [chart for chart in drawn if chart]
 
 

@@ -16,7 +16,6 @@ from agents.suite.scores import (
     NOT_TO_QUOTE,
     OVERALL,
     Episodes,
-    Values,
     score_rows,
     scores_of,
     suite_records,
@@ -41,11 +40,8 @@ def tabulate(results: Results, episodes: Episodes, against: Sequence[str] = ()) 
         tables[entry] = _table(own, values, compared)
         versions = sorted({row[VERSION] for each in episodes[entry].values() for row in each})
         fingerprint = records[entry].fingerprint
-        entries[entry] = {
-            "fingerprint": fingerprint,
-            "leo_env_versions": versions,
-            "runs": own[0]["runs"],
-        }
+        runs = own[0]["runs"]
+        entries[entry] = {"fingerprint": fingerprint, "leo_env_versions": versions, "runs": runs}
         played_by = f"leo-env {' and '.join(versions)}, {fingerprint}"
         notes.append(f"{entry} {_outcome(own, first)} ({played_by}).")
     if comparisons:
@@ -61,17 +57,10 @@ def tabulate(results: Results, episodes: Episodes, against: Sequence[str] = ()) 
     if caveat:
         record["note"] = caveat
         notes.append(caveat)
-    shown = _leaderboard_rows(others, {row["task"] for row in rows})
+    listed = (score_rows(name + OF_LEADERBOARD, values) for name, values in others.items())
+    played = {row["task"] for row in rows}
+    shown = [row for each in listed for row in each if row["task"] in played]
     return Scores(rows, shown, comparisons, record, tables, notes, caveat)
-
-
-def _leaderboard_rows(others: dict[str, Values], tasks: set[str]) -> list[Row]:
-    return [
-        row
-        for name, values in others.items()
-        for row in score_rows(name + OF_LEADERBOARD, values)
-        if row["task"] in tasks
-    ]
 
 
 def _cell(row: Row, key: str = "score", digits: int = 1) -> str:

@@ -34,9 +34,8 @@ def draw_graph(seen: dict[str, np.ndarray]) -> np.ndarray:
     beam, channel = edges.nonzero()
     lines = [[(beam_x[b], 1), (channel_x[m], 0)] for b, m in zip(beam, channel, strict=True)]
     widths = 0.4 + 2.5 * seen["power"][beams][beam, channel] ** 0.5
-    graph.add_collection(
-        LineCollection(lines, array=colours[beam], lw=widths, alpha=0.8, **painted)
-    )
+    links = LineCollection(lines, array=colours[beam], lw=widths, alpha=0.8, **painted)
+    graph.add_collection(links)
     graph.scatter(beam_x, np.ones(len(beams)), sizes, colours, zorder=2, **painted)
     shades = np.where(seen["channels"][:, o.RECEIVERS] > 0, "white", "#333333")
     graph.scatter(channel_x, 0 * channel_x, 70, shades, marker="s", edgecolors="#333333", zorder=2)

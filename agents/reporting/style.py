@@ -14,7 +14,7 @@ from agents.evaluation.results import Row
 from agents.reporting.table import OF_LEADERBOARD
 from agents.runs.files import replacing, write_csv
 
-COLUMN_IN, PAGE_IN = 3.5, 7.16  # IEEE's widths
+COLUMN_IN = 3.5  # IEEE's width
 _SETTINGS: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 9,
@@ -37,18 +37,8 @@ _SETTINGS: Any = {
     "text.usetex": False,
 }
 # Okabe and Ito's colours, which the colour-blind can tell apart, and three of Tol's.
-_COLOURS = [
-    "#000000",
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#882255",
-    "#999933",
-    "#777777",
-]
+_OKABE_ITO = "#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+_COLOURS = *_OKABE_ITO, "#882255", "#999933", "#777777"
 _DASHES = "-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2))
 _MARKERS, _SIZES_PT = "osD^v<>pXh*", (3, 6.5, 4, 7.5, 5)
 # These keep their place in every report. Black, at places 0 and 10, is left for the user's own.
@@ -132,15 +122,8 @@ def add_legend(figure: Figure, lines: Mapping[str, Any]) -> None:
     columns = min(max((room + 8) // (max(map(len, names), default=0) + 8), 1), len(names))
     rows = -(-sum(1 + name.count("\n") for name in names) // columns)
     figure.set_size_inches(width_in, height_in + rows * _LEGEND_ROW_IN)
-    figure.legend(
-        list(lines.values()),
-        names,
-        loc="outside lower center",
-        ncols=columns,
-        columnspacing=1,
-        handlelength=2.6,
-        labelspacing=0.35,
-    )
+    spacing: dict[str, Any] = {"columnspacing": 1, "handlelength": 2.6, "labelspacing": 0.35}
+    figure.legend(list(lines.values()), names, loc="outside lower center", ncols=columns, **spacing)
 
 
 def plain_log(axis: Any, low: float, high: float) -> None:
@@ -157,9 +140,8 @@ def mark_cap(axes: Any, value: float, label: str, upright: bool) -> None:
     text = {"fontsize": 7, "color": "#555555", "textcoords": "offset points"}
     if upright:
         axes.axvline(value, **line)
-        axes.annotate(
-            label, (value, 1), (2, 0), axes.get_xaxis_transform(), rotation=90, va="top", **text
-        )
+        along = axes.get_xaxis_transform()
+        axes.annotate(label, (value, 1), (2, 0), along, rotation=90, va="top", **text)
     else:
         axes.axhline(value, **line)
         axes.annotate(label, (0, value), (3, 2), axes.get_yaxis_transform(), **text)

@@ -14,15 +14,8 @@ from agents.reporting.curves import draw_curves, rate_unit
 from agents.reporting.style import Chart, Styles, add_legend, new_axes
 from leo_env import load_scenario
 
-_UNITS = {
-    "gbps": "Gbit/s",
-    "mbit": "Mbit",
-    "gbit": "Gbit",
-    "mhz": "MHz",
-    "ghz": "GHz",
-    "deg": "degrees",
-}
-_UNITS |= {"db": "dB", "dbi": "dBi", "w": "W", "km": "km", "s": "s", "m": "m", "k": "K"}
+_SYMBOLS = "Mbit", "Gbit", "MHz", "GHz", "dB", "dBi", "W", "km", "s", "m", "K"
+_UNITS = {symbol.lower(): symbol for symbol in _SYMBOLS} | {"gbps": "Gbit/s", "deg": "degrees"}
 _AXES = {"traffic.load_gbps": "offered load, Gbit/s", "eirp_dbw_mhz": "EIRP density, dBW/MHz"}
 
 
@@ -35,14 +28,11 @@ def _axis_label(key: str) -> str:
 def sweep_charts(results: Results, summary: list[Row], styles: Styles) -> list[Chart]:
     """Charts along the swept number with the most values, for each setting of the other keys."""
     swept, charts = results.swept(), []
-    keys = sorted(
-        {key for own in swept.values() for key, value in own.items() if _is_number(value)}
-    )
+    keys = {key for own in swept.values() for key, value in own.items() if _is_number(value)}
     if not keys:
         return []
-    x_key = max(
-        keys, key=lambda key: (len({str(own.get(key)) for own in swept.values()}), "load" in key)
-    )
+    counts = {key: len({str(own.get(key)) for own in swept.values()}) for key in sorted(keys)}
+    x_key = max(counts, key=lambda key: (counts[key], "load" in key))
     families: dict[str, list[Row]] = defaultdict(list)
     for row in summary:
         others = (f"{key}={value}" for key, value in swept[row["scenario"]].items() if key != x_key)
@@ -61,9 +51,8 @@ def sweep_charts(results: Results, summary: list[Row], styles: Styles) -> list[C
         }.items():
             if having := [row for row in rows if panel[0] in row]:
                 caption = f"{title}: {panel[1]}. Means over seeds, with 95% intervals"
-                charts.append(
-                    Chart(stem + ending, caption, *_draw(results, having, x_key, styles, *panel))
-                )
+                figure, data = _draw(results, having, x_key, styles, panel)
+                charts.append(Chart(stem + ending, caption, figure, data))
     return charts
 
 
@@ -76,20 +65,13 @@ def _plain(value: Any) -> Any:
 
 
 def _draw(
-    results: Results,
-    rows: list[Row],
-    x_key: str,
-    styles: Styles,
-    metric: str,
-    label: str,
-    factor: float,
+    results: Results, rows: list[Row], x_key: str, styles: Styles, panel: tuple[str, str, float]
 ) -> tuple[Any, list[Row]]:
-    """The figure, and its data."""
+    """The figure, and its data. A panel is a metric, its label, and the factor to that unit."""
+    metric, label, factor = panel
     # A value that is no number, such as null, has no place on a scale: all are then spaced evenly.
-    swept = sorted(
-        {_plain(row.get(x_key)) for row in rows},
-        key=lambda x: (0, x) if _is_number(x) else (1, str(x)),
-    )
+    distinct = {_plain(row.get(x_key)) for row in rows}
+    swept = sorted(distinct, key=lambda x: (0, x) if _is_number(x) else (1, str(x)))
     to_scale, x_label, x_factor = all(map(_is_number, swept)), _axis_label(x_key), 1.0
     if to_scale and x_key.endswith("_gbps"):
         unit, x_factor = rate_unit(swept[-1])
@@ -99,30 +81,17 @@ def _draw(
     for row in rows:
         seeds, x = results.common_seeds(row["scenario"]), x_of[_plain(row.get(x_key))]
         played = groups[row["scenario"], entry_of(row)]
-        point = mean_interval(
-            factor * np.array([each[metric] for each in played if each["seed"] in seeds])
-        )
+        values = np.array([each[metric] for each in played if each["seed"] in seeds])
+        point = mean_interval(factor * values)
         curves[entry_of(row)].append((x, point))
         if row.get("queues_growing"):
             growing.append((x, point.value))
-        data.append(
-            {
-                "entry": entry_of(row),
-                x_key: row.get(x_key),
-                label: point.value,
-                "low": point.low,
-                "high": point.high,
-            }
-        )
+        place = {"entry": entry_of(row), x_key: row.get(x_key)}
+        data.append(place | {label: point.value, "low": point.low, "high": point.high})
     caps_ms = {cap_ms(load_scenario(results.scenarios[row["scenario"]])) for row in rows}
     is_time, axes = metric.endswith("_ms"), new_axes(xlabel=x_label, ylabel=label)
-    lines = draw_curves(
-        axes,
-        curves,
-        styles,
-        is_time or "miss" in metric,
-        caps_ms.pop() if is_time and len(caps_ms) == 1 else None,
-    )
+    shared_cap_ms = caps_ms.pop() if is_time and len(caps_ms) == 1 else None
+    lines = draw_curves(axes, curves, styles, is_time or "miss" in metric, shared_cap_ms)
     if growing and is_time:
         (lines["queues still growing"],) = axes.plot(*np.transpose(growing), "k+", ms=5)
     if not to_scale:

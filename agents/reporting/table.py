@@ -99,10 +99,8 @@ def table_notes(summary: list[Row], of_suite: bool = False) -> list[str]:
     """What a reader needs to be told about this table. A suite's settings cannot be changed."""
     notes = {}
     if any(row.get("queues_growing") for row in summary):
-        fact = (
-            "↑ Queues were still growing at the end, so this latency depends on the episode's "
-            "length."
-        )
+        cause = "↑ Queues were still growing at the end"
+        fact = f"{cause}, so this latency depends on the episode's length."
         notes[fact] = "Raise scenario.slots and set scenario.warm_up_slots, or lower the load."
     if any(row.get("skies") == 1 < row["episodes"] for row in summary):
         fact = "Every seed flew under the same sky, so the intervals are for that one sky."

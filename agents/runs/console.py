@@ -7,16 +7,9 @@ import time
 from datetime import timedelta
 from typing import Any
 
+from rich import progress
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    TaskID,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
+from rich.progress import Progress, TaskID
 
 # In a pipe there is no width to fit, and a squeezed table would lose digits.
 _WIDTH = shutil.get_terminal_size().columns if sys.stdout.isatty() else 250
@@ -65,11 +58,11 @@ def progress_bar(visible: bool = True) -> Progress:
     if visible and not (sys.stderr.isatty() and stderr.is_interactive):
         return ProgressLines()
     return Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        TimeRemainingColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
         console=stderr,
         disable=not visible,
     )

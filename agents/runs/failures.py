@@ -38,9 +38,8 @@ def describe_failure(error: BaseException) -> str:
     if not isinstance(error, leo_env.InputError):
         cause = f"{type(error).__name__}: {cause}".removesuffix(": ")
     parts = [cause, *getattr(error, "__notes__", ())]
-    frames = [
-        f for f in traceback.extract_tb(error.__traceback__) if not _is_in(f.filename, *_PACKAGES)
-    ]
+    stack = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in stack if not _is_in(frame.filename, *_PACKAGES)]
     own = [frame for frame in frames if frame.line and not is_library(frame.filename)]
     if not own and not isinstance(error, leo_env.InputError):  # an installed agent, perhaps
         own = frames
@@ -55,9 +54,8 @@ def is_library(file: str) -> bool:
     if "site-packages" in Path(file).parts:  # even another environment's, as through PYTHONPATH
         return True
     installed = sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
-    return _is_in(
-        file, *_PACKAGES, *map(Path, installed), *(Path(each).resolve() for each in installed)
-    )
+    resolved = [Path(each).resolve() for each in installed]
+    return _is_in(file, *_PACKAGES, *map(Path, installed), *resolved)
 
 
 def _is_in(file: str, *folders: Path) -> bool:

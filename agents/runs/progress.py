@@ -21,8 +21,7 @@ class Progress:
 
     @classmethod
     def of(cls, header: dict[str, Any]) -> Self:
-        header = {
-            new: header[old] for old, new in _BEFORE_VERSION_3.items() if old in header
-        } | header
+        renamed = {new: header[old] for old, new in _BEFORE_VERSION_3.items() if old in header}
+        header = renamed | header
         names = {each.name for each in dataclasses.fields(cls)}
         return cls(**{name: value for name, value in header.items() if name in names})

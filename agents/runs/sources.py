@@ -22,9 +22,8 @@ Reads = set[tuple[str, str]]  # paths, with each hash that they had when they we
 BUILT_IN = ("agents.", "leo_env.constellation.attachment.")  # the modules of built-in policies
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/")
 _watches: list[tuple[Collection[str], Reads, set[str]]] = []
-_read_on_import: dict[
-    str, Hashes
-] = {}  # a module is imported once, for all the entries that use it
+# A module is imported once, for all the entries that use it.
+_read_on_import: dict[str, Hashes] = {}
 _as_imported: dict[str, tuple[Any, str]] = {}  # a source file's module spec, and its hash then
 
 

@@ -31,9 +31,8 @@ def write_tensors(path: Path, kind: str, tensors: Tensors, header: dict[str, Any
     tensors = {name: np.array(value, order="C") for name, value in tensors.items()}
     metadata = {key: json.dumps(value, sort_keys=True) for key, value in header.items()}
     metadata |= {"format": f"leo-env {kind}", "format_version": str(FORMAT_VERSIONS[kind])}
-    write_atomically(
-        path, safetensors.numpy.save(tensors, metadata | {"sha256": checksum(tensors)})
-    )
+    content = safetensors.numpy.save(tensors, metadata | {"sha256": checksum(tensors)})
+    write_atomically(path, content)
 
 
 def read_tensors(path: Path, kind: str) -> tuple[Tensors, dict[str, Any]]:

@@ -54,12 +54,9 @@ class Sb3Agent:
     def act_batch(self, observations: dict[str, np.ndarray]) -> np.ndarray:
         if {key: value.shape[1:] for key, value in observations.items()} != self._arrays:
             sizes = "another number of cells, classes, channels or candidates"
-            if (
-                "power" in observations
-                and self._arrays.get("power") != observations["power"].shape[1:]
-            ):
-                own, met = self._arrays.get("power"), observations["power"].shape[1:]
-                sizes = f"(beams, channels) {own}, not {met}"
+            own = self._arrays.get("power")
+            if "power" in observations and own != observations["power"].shape[1:]:
+                sizes = f"(beams, channels) {own}, not {observations['power'].shape[1:]}"
             raise InputError(
                 f"{self._name} was trained for another environment: it takes {self.env_id} "
                 f"with {sizes}"

@@ -16,6 +16,8 @@ from leo_env.fast import ENV_KINDS
 
 _NEEDED = ("policy_class", "policy_kwargs", "observation_space", "action_space")
 _READ = (*_NEEDED, "use_sde", "_last_obs", "env_options")
+_UNREADABLE = (OSError, KeyError, ValueError, zipfile.BadZipFile)
+_NOT_OWN = ("stable_baselines3", "sb3_contrib", "torch", "__main__")  # modules
 
 
 def load_sb3(path: Path) -> Sb3Agent:
@@ -29,15 +31,12 @@ def load_sb3(path: Path) -> Sb3Agent:
     options = data.get("env_options")
     if options is None:
         assumed = ENV_KINDS[agent.env_id].agent_options | agent.env_options
+        listed = ", ".join(f"{key}={value!r}" for key, value in assumed.items())
+        seen = f"observations normalised by {statistics_path}" if statistics else "raw observations"
         warnings.warn(
             f"{path} does not record its environment's options, so it is played in {agent.env_id} "
-            f"with {', '.join(f'{key}={value!r}' for key, value in assumed.items())}, on "
-            + (
-                f"observations normalised by {statistics_path}"
-                if statistics
-                else "raw observations"
-            )
-            + ". To record them, set model.env_options = {...} before saving",
+            f"with {listed}, on {seen}. To record them, set model.env_options = {{...}} before "
+            "saving",
             stacklevel=1,
         )
     elif not isinstance(options, dict):
@@ -57,9 +56,8 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
                 raise ValueError("it lacks the members data and policy.pth")
             stored = json.loads(archive.read("data"))
         # Schedules and buffers stay pickled: they may need code that only the author has.
-        data, weights, _ = load(
-            path, custom_objects=dict.fromkeys(stored.keys() - set(_READ)), device="cpu"
-        )
+        unread = dict.fromkeys(stored.keys() - set(_READ))
+        data, weights, _ = load(path, custom_objects=unread, device="cpu")
     except ImportError as error:
         raise InputError(f"{path}: it needs code that cannot be imported here: {error}") from None
     except Exception as error:  # unpickling can raise anything
@@ -94,7 +92,7 @@ def ppo_network(path: Path) -> str:
     try:
         with zipfile.ZipFile(path) as archive:
             module = json.loads(archive.read("data"))["policy_class"]["__module__"]
-    except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
+    except _UNREADABLE as error:
         raise InputError(f"init: {path} is not a whole Stable-Baselines3 file: {error}") from None
     if not module.startswith(("agents.", "sb3_contrib.common.maskable")):
         raise InputError(
@@ -105,16 +103,9 @@ def ppo_network(path: Path) -> str:
 
 def own_modules(path: Path) -> list[str]:
     """The user's modules whose classes a file names, for its policy or its extractor."""
-    with (
-        contextlib.suppress(OSError, KeyError, ValueError, zipfile.BadZipFile),
-        zipfile.ZipFile(path) as archive,
-    ):
+    with contextlib.suppress(*_UNREADABLE), zipfile.ZipFile(path) as archive:
         data = json.loads(archive.read("data"))
         names = re.findall(r"<class '([\w.]+)\.\w+'>", str(data["policy_kwargs"]))
         names.append(data["policy_class"].get("__module__", ""))
-        return [
-            name
-            for name in names
-            if not name.startswith(("stable_baselines3", "sb3_contrib", "torch", "__main__"))
-        ]
+        return [name for name in names if not name.startswith(_NOT_OWN)]
     return []

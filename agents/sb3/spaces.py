@@ -29,11 +29,10 @@ def shape_of(observation_space: Any, action_space: Any, name: str) -> Shape:
         for shape in _shapes(action_space, size, classes):
             if _fits(observation_space, shape):
                 return shape
-    seen = (
-        f"the keys {', '.join(observation_space)}"
-        if isinstance(observation_space, spaces.Dict)
-        else f"arrays of shape {observation_space.shape}"
-    )
+    if isinstance(observation_space, spaces.Dict):
+        seen = f"the keys {', '.join(observation_space)}"
+    else:
+        seen = f"arrays of shape {observation_space.shape}"
     raise InputError(
         f"{name}: it observes {seen} and acts in {action_space}, so it was trained for an "
         "environment that is not leo-env's, or behind a wrapper other than FlattenObservation and "
@@ -62,9 +61,8 @@ def _shapes(action_space: Any, size: int, classes: int) -> Iterator[Shape]:
         options = [Shape(o.EDGE, spare, 1, 0, classes)]
         options += [Shape(o.JOINT, b, 1, rows - b, classes) for b in range(1, rows)]
     elif isinstance(action_space, spaces.MultiDiscrete) and len(set(action_space.nvec.flat)) == 1:
-        options = [
-            Shape(o.HOPPING, action_space.nvec.size, 1, int(action_space.nvec.max()), classes)
-        ]
+        beams, cells = action_space.nvec.size, int(action_space.nvec.max())
+        options = [Shape(o.HOPPING, beams, 1, cells, classes)]
     elif isinstance(action_space, spaces.Box) and len(action_space.shape) == 2:
         (beams, channels), high = action_space.shape, action_space.high
         shape = Shape(o.SLOT, beams, channels, 0, classes)

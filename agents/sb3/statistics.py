@@ -51,9 +51,8 @@ def load_statistics(
     statistics = _read(path)
     fits = statistics.observation_space == space
     if saw_raw and not (fits and _are_raw(statistics.normalize_obs(last), space, shape)):
-        warnings.warn(
-            f"{model} was trained on raw observations, so {path} is not used", stacklevel=1
-        )
+        unused = f"{model} was trained on raw observations, so {path} is not used"
+        warnings.warn(unused, stacklevel=1)
         return None, None
     if not fits:
         raise InputError(f"{path}: these statistics are for other observations than {model} takes")

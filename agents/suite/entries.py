@@ -31,14 +31,16 @@ def _is_mapping(entry: Any) -> bool:
     return isinstance(entry, Mapping) and "_target_" not in entry
 
 
+def _by_task(entry: Mapping[str, Any]) -> dict[str, Any]:
+    return {task: each for task, each in entry.items() if task != "_name_"}
+
+
 def name_of(entry: Any) -> str:
     if has_runs(entry):
         return str(entry.get("_name_") or f"runs({', '.join(map(name_of, runs_of(entry)))})")
     if not _is_mapping(entry):
         return single_name(entry)
-    listed = ", ".join(
-        f"{task}: {single_name(each)}" for task, each in entry.items() if task != "_name_"
-    )
+    listed = ", ".join(f"{task}: {single_name(each)}" for task, each in _by_task(entry).items())
     return str(entry.get("_name_") or f"{{{listed}}}")
 
 
@@ -60,21 +62,15 @@ def runs_of(entry: Any) -> list[Any]:
 
 def warn_of_few_runs(name: str, count: int) -> None:
     if count < _ENOUGH_RUNS:
-        warnings.warn(
-            f"{name} has {count} of the {_ENOUGH_RUNS} training runs that it takes to judge the "
-            "spread between them: train more before you report it",
-            stacklevel=1,
-        )
+        needed = f"{_ENOUGH_RUNS} training runs that it takes to judge the spread between them"
+        advice = "train more before you report it"
+        warnings.warn(f"{name} has {count} of the {needed}: {advice}", stacklevel=1)
 
 
 def policies_by_task(entry: Any, suite: str, kind: str) -> dict[str, Any]:
     """The entry's policy for each task that it covers. Tuned names become their settings."""
     refuse_runs(entry)
-    given = (
-        {task: each for task, each in entry.items() if task != "_name_"}
-        if _is_mapping(entry)
-        else None
-    )
+    given = _by_task(entry) if _is_mapping(entry) else None
     if given == {}:
         raise InputError("an entry that maps tasks to policies is empty")
     found = {
@@ -82,15 +78,9 @@ def policies_by_task(entry: Any, suite: str, kind: str) -> dict[str, Any]:
         for task in tasks_of(suite, kind, list(given) if given else None)
     }
     if not (covered := {task: each for task, each in found.items() if each is not None}):
-        tuned = dict.fromkeys(
-            name + _TUNED
-            for task in tasks_of(suite, kind)
-            for name, own in task.tuned.items()
-            if own
-        )
-        raise InputError(
-            f"{name_of(entry)} has no settings in {suite}, which has {', '.join(tuned)}"
-        )
+        names = [name for task in tasks_of(suite, kind) for name, own in task.tuned.items() if own]
+        tuned = ", ".join(name + _TUNED for name in dict.fromkeys(names))
+        raise InputError(f"{name_of(entry)} has no settings in {suite}, which has {tuned}")
     return covered
 
 

@@ -35,10 +35,8 @@ def make_task(
     (found,) = tasks_of(suite, SCHEDULING, [task])
     if env_id is not None and not kind_of(env_id):
         raise InputError(f"env_id is {env_id!r}, but must be one of {', '.join(ENV_KINDS)}")
-    options: dict[str, Any] = {
-        "reward": reward_of(found.scenario),
-        "first_seed": FIRST_TRAINING_SEED,
-    }
+    reward = reward_of(found.scenario)
+    options: dict[str, Any] = {"reward": reward, "first_seed": FIRST_TRAINING_SEED}
     if env_id is None and num_envs is not None:
         scenario = _changed(found.scenario, {"warm_up_slots": 0})
         return leo_env.ScheduleVectorEnv(scenario, num_envs, attachment=found.partner, **options)

@@ -1,29 +1,13 @@
 """The leaderboard's episodes, which ship, and comparing an entry with them seed by seed."""
 
-import json
 from collections.abc import Mapping, Sequence
 
 from agents.evaluation.results import Row
-from agents.runs.files import write_atomically
-from agents.suite.scores import Episodes, Values, ratios, values_of
-from agents.suite.tasks import VALIDATION, Task, shipped, shipped_file, tasks_of
+from agents.suite.scores import Values, ratios
+from agents.suite.tasks import VALIDATION, Task, shipped, tasks_of
 from leo_env import InputError
 
-FORMAT_VERSION = 1
-_CONTENT = "leaderboard"
-
-
-def store_leaderboard(suite: str, episodes: Mapping[str, Episodes]) -> None:
-    """For each kind, entry and task, the measure of each run on each seed."""
-    kinds = {
-        kind: {
-            entry: {task.name: runs.tolist() for task, runs in values_of(own).items()}
-            for entry, own in entries.items()
-        }
-        for kind, entries in episodes.items()
-    }
-    content = json.dumps({"format_version": FORMAT_VERSION, **kinds})
-    write_atomically(shipped_file(suite, _CONTENT), content + "\n")
+LEADERBOARD = "leaderboard"  # in the name of the shipped file
 
 
 def leaderboard_values(names: Sequence[str], like: Task) -> dict[str, Values]:
@@ -35,7 +19,7 @@ def leaderboard_values(names: Sequence[str], like: Task) -> dict[str, Values]:
             "against compares seed by seed, and the leaderboard played only the test's seeds: "
             "leave out against or split=validation. To compare on validation, play both entries"
         )
-    listed = shipped(like.suite, _CONTENT)[like.kind]
+    listed = shipped(like.suite, LEADERBOARD)[like.kind]
     if unknown := [name for name in names if name not in listed]:
         raise InputError(
             f"against: {unknown[0]!r} is not on the {like.kind} leaderboard of {like.suite}, "
@@ -47,15 +31,8 @@ def leaderboard_values(names: Sequence[str], like: Task) -> dict[str, Values]:
 
 def comparison_rows(entry: str, values: Values, others: Mapping[str, Values]) -> list[Row]:
     """The entry's rows of comparisons.csv. A ratio over 1 favours it."""
-    return [
-        {
-            "entry": entry,
-            "against": name,
-            "task": task,
-            "ratio": ratio.value,
-            "ratio_low": ratio.low,
-            "ratio_high": ratio.high,
-        }
-        for name, other in others.items()
-        for task, ratio in ratios(other, values).items()
-    ]
+    rows: list[Row] = []
+    for name, other in others.items():
+        for task, ratio in ratios(other, values).items():
+            rows.append({"entry": entry, "against": name, "task": task, **ratio.columns("ratio")})
+    return rows

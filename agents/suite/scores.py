@@ -46,19 +46,11 @@ def score_rows(entry: str, values: Values) -> list[Row]:
     shared: Row = {"runs": len(np.atleast_2d(values[first]))}
     if first.split == VALIDATION:
         shared["note"] = NOT_TO_QUOTE
-    return [
-        {
-            "entry": entry,
-            "task": task,
-            "value": own[task],
-            "reference": theirs[task],
-            "score": 100 * ratio.value,
-            "score_low": 100 * ratio.low,
-            "score_high": 100 * ratio.high,
-            **shared,
-        }
-        for task, ratio in ratios(references, values).items()
-    ]
+    rows = []
+    for task, ratio in ratios(references, values).items():
+        row: Row = {"entry": entry, "task": task, "value": own[task], "reference": theirs[task]}
+        rows.append(row | ratio.columns("score", 100) | shared)
+    return rows
 
 
 def _means(values: Values) -> dict[str, float]:
@@ -116,11 +108,8 @@ def _is_whole(entry: str, task: Task, rows: list[Row]) -> bool:
     seeds = list(task.seeds) * (counts.pop() or 1)
     if [row["seed"] for row in rows] == seeds:
         return True
-    warnings.warn(
-        f"{entry} has played {len(rows)} of the {len(seeds)} episodes of "
-        f"{task.name}, so it has no score there: resume its run",
-        stacklevel=1,
-    )
+    played = f"{entry} has played {len(rows)} of the {len(seeds)} episodes of {task.name}"
+    warnings.warn(f"{played}, so it has no score there: resume its run", stacklevel=1)
     return False
 
 

@@ -52,11 +52,8 @@ class Task:
             stored = shipped(self.suite, VALIDATION)[self.kind][self.name]
             return [stored["values"][seed - stored["first_seed"]] for seed in self.seeds]
         with (folder_of(self.suite) / "references.csv").open(encoding="utf-8") as file:
-            own = (
-                row
-                for row in csv.DictReader(file)
-                if (row["kind"], row["task"]) == (self.kind, self.name)
-            )
+            rows = csv.DictReader(file)
+            own = (row for row in rows if (row["kind"], row["task"]) == (self.kind, self.name))
             by_seed = {int(row["seed"]): float(row["value"]) for row in own}
         return [by_seed[seed] for seed in self.seeds]
 

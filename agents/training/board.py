@@ -42,9 +42,8 @@ class Board:
         sums = counts.sum(), counts @ values, counts @ values**2
         ends = (values + width / 2).tolist()
         low, high = width / 2, ends[-1]
-        self._add(
-            step=step, summary=summary.histogram_raw(tag, low, high, *sums, ends, counts.tolist())
-        )
+        histogram = summary.histogram_raw(tag, low, high, *sums, ends, counts.tolist())
+        self._add(step=step, summary=histogram)
 
     def add_settings(self, text: str, values: Mapping[str, Any], result: str, step: int) -> None:
         """As text, and as hparams whose metric is the scalar with the tag `result`."""

@@ -86,11 +86,8 @@ class TrainConfig(RunSettings):
             settings.setdefault("mix", True)
         flies = own.attachment_in(settings["scenario"])
         if "agent.attachment" in given and (settings.get("mix") or not flies):
-            warnings.warn(
-                "agent.attachment has no effect: it is for one scenario that sets "
-                "constellation.reassign_s",
-                stacklevel=1,
-            )
+            use = "it is for one scenario that sets constellation.reassign_s"
+            warnings.warn(f"agent.attachment has no effect: {use}", stacklevel=1)
         if settings.get("mix") and "scenario" in given:
             warnings.warn("scenario has no effect, because mix=true draws the worlds", stacklevel=1)
 

@@ -53,9 +53,8 @@ class Learner:
         """Give each module an optimiser, and save both with the run. One is named `policy`."""
         for name, module in modules.items():
             self.modules[name] = module
-            self.optimisers[name] = torch.optim.Adam(
-                module.parameters(), betas=(0.9, 0.99), fused=self.fuses_adam or None
-            )
+            parameters, fused = module.parameters(), self.fuses_adam or None
+            self.optimisers[name] = torch.optim.Adam(parameters, betas=(0.9, 0.99), fused=fused)
 
     def set_learning_rate(self, rate: float, *names: str) -> None:
         for name in names or self.modules:

@@ -27,9 +27,8 @@ class Ranks:
             gradients = [p.grad for p in module.parameters() if p.grad is not None]
             flat = torch.cat([gradient.ravel() for gradient in gradients]).cpu()
             dist.all_reduce(flat)
-            for gradient, part in zip(
-                gradients, flat.split([g.numel() for g in gradients]), strict=True
-            ):
+            parts = flat.split([gradient.numel() for gradient in gradients])
+            for gradient, part in zip(gradients, parts, strict=True):
                 gradient.copy_(part.view_as(gradient) / self.count)
 
     def gather(self, value: Any) -> list[Any]:

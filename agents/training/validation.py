@@ -78,11 +78,8 @@ class Validator:
 
     def rows_of(self, results: Results, name: str) -> dict[str, list[Row]]:
         key = "attachment" if self._agent.attaches else "policy"
-        return {
-            scenario: rows
-            for (scenario, _), rows in results.groups().items()
-            if rows[0][key] == name
-        }
+        groups = results.groups().items()
+        return {scenario: rows for (scenario, _), rows in groups if rows[0][key] == name}
 
     def _parts(self, name: str, agent: Any) -> list[Part]:
         parts = []

@@ -64,10 +64,8 @@ def draw_world(rng: np.random.Generator, beams: int, channels: int, base: str = 
     }
     # Roughly what this size carries to evenly spread terminals, relative to the paper's.
     capacity = channels / 8 * (beams / 16) ** 0.6 * (held / channels) ** 0.6
-    base = base or rng.choice(
-        ["paper", "hotspots", "starlink", "oneweb", "paper_low_snr"],
-        p=[0.3, 0.56, 0.06, 0.04, 0.04],
-    )
+    bases = ["paper", "hotspots", "starlink", "oneweb", "paper_low_snr"]
+    base = base or rng.choice(bases, p=[0.3, 0.56, 0.06, 0.04, 0.04])
     load_gbps = capacity * load_scenario(base).traffic.load_gbps
     if base == "hotspots":
         clusters, share = int(rng.choice([1, 2, 2, 3, 3, 4])), rng.uniform(0.7, 0.95)

@@ -65,11 +65,8 @@ def _choose(seen: Observation, state: PolicyState) -> int:
     for row in range(listed.start, listed.end):
         best = row if listed.score[row] > listed.score[best] else best
     chance = state.exploration[listed.head[listed.start]]
-    if (
-        chance > 0.0
-        and uniform(state.rng) < chance
-        and listed.end + state.max_options <= len(listed.score)
-    ):
+    has_room = listed.end + state.max_options <= len(listed.score)
+    if chance > 0.0 and uniform(state.rng) < chance and has_room:
         best = _sample(listed, listed.score[best], state.temperature, state.rng)
         listed.chosen[best], listed.start = 1, listed.end
     return listed.action[best]
@@ -97,13 +94,12 @@ class GraphAgent(CheckedAgent):
         graph = make_slot_graph(shape)
         max_options = max(shape.beams + 1, shape.candidates, len(o.WEIGHT_LEVELS))
         hidden = len(self.weights.embed_bias)
+        exponent = _EXPONENT_WITH_CLASSES if shape.classes else _EXPONENT
         return PolicyState(
             weights=self.weights,
             graph=graph,
             activations=decoder.make_activations(len(graph.node_features), hidden),
-            values=make_edge_values(
-                shape, _EXPONENT_WITH_CLASSES if shape.classes else _EXPONENT, _HEADROOM
-            ),
+            values=make_edge_values(shape, exponent, _HEADROOM),
             options=options.make_options(max_options * (1 + self.kept_decisions)),
             rng=make_rng(seed),
             exploration=np.zeros(options.HEADS),

@@ -34,12 +34,8 @@ def gather(
         columns["decision"].append(listed.decision[kept] + rows)
         nodes, rows = nodes + graph.nodes, rows + kept.stop
     batch: dict[str, torch.Tensor] = defaultdict(lambda: torch.zeros(0))
-    batch.update(
-        {
-            name: torch.from_numpy(np.concatenate(parts)).to(device)
-            for name, parts in columns.items()
-        }
-    )
+    for name, parts in columns.items():
+        batch[name] = torch.from_numpy(np.concatenate(parts)).to(device)
     links = torch.stack([batch["source"], batch["target"]])
     return (
         Graphs(batch["node_features"], links, batch["link_features"]),

@@ -48,12 +48,9 @@ class PolicyNetwork(nn.Module):
     def __init__(self, hidden: int) -> None:
         super().__init__()
         self.embed = nn.Linear(NODE_FEATURES, hidden)
+        head_width = hidden // ATTENTION_HEADS
         self.attention = GATConv(
-            hidden,
-            hidden // ATTENTION_HEADS,
-            heads=ATTENTION_HEADS,
-            edge_dim=LINK_FEATURES,
-            add_self_loops=False,
+            hidden, head_width, heads=ATTENTION_HEADS, edge_dim=LINK_FEATURES, add_self_loops=False
         )
         self.node = nn.Linear(hidden, HEADS * hidden)
         self.context = nn.Linear(hidden, hidden, bias=False)

@@ -32,10 +32,8 @@ class Options(Struct):
 
 def make_options(rows: int) -> Options:
     columns = "action head node context prior score decision chosen"
-    return Options(
-        features=np.zeros((rows, OPTION_FEATURES + OPTION_DEADLINE_FEATURES)),
-        **{name: np.zeros(rows) for name in columns.split()},
-    )
+    features = np.zeros((rows, OPTION_FEATURES + OPTION_DEADLINE_FEATURES))
+    return Options(features=features, **{name: np.zeros(rows) for name in columns.split()})
 
 
 @kernel

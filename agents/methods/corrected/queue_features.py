@@ -127,17 +127,8 @@ def describe(world: w.WorldConstants, queues: np.ndarray) -> np.ndarray:
     waiting = np.flatnonzero(queues[:, w.BURSTS])
     rows = np.zeros((len(waiting), COLUMNS), np.float32)
     rows[:, FIRST_FIXED:NETWORK_INPUTS] = world.features[waiting]
-    _describe(
-        queues,
-        waiting,
-        world.overlap,
-        world.slots_per_bit,
-        world.beams,
-        world.time_to_live_slots,
-        rows,
-    )
+    overlap, slots_per_bit = world.overlap, world.slots_per_bit
+    _describe(queues, waiting, overlap, slots_per_bit, world.beams, world.time_to_live_slots, rows)
     if len(world.miss_cost):
-        _describe_deadlines(
-            by_class, waiting, world.overlap, world.slots_per_bit, world.miss_cost, rows
-        )
+        _describe_deadlines(by_class, waiting, overlap, slots_per_bit, world.miss_cost, rows)
     return rows

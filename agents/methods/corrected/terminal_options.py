@@ -48,10 +48,8 @@ def list_terminals(options: Options, seen: Observation, graph: SlotGraph) -> Non
         features[PICKED_SHARE] = picked / beams
         features[LOG_OVERLAP] = math.log1p(overlap)
         if len(seen.classes):
-            features[OVERLAP_BY_CLAIM], features[PRIOR] = (
-                squash(10.0 * by_claim),
-                max(prior / 4.0, -2.0),
-            )
+            features[OVERLAP_BY_CLAIM] = squash(10.0 * by_claim)
+            features[PRIOR] = max(prior / 4.0, -2.0)
         if graph.terminals <= beams:
             return
     if graph.terminals == 0:

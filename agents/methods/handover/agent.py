@@ -87,13 +87,8 @@ class GraphHandover:
             chosen = busy[:, None] * soft / soft.sum(1, keepdims=True)
             load = 3 * np.bincount(satellite.ravel(), chosen.ravel())[satellite] / scenario.beams
             shares = [2 * each.share_of(chosen) for each in around]
-            heard = [
-                load,
-                load**2 / 2,
-                load * crowds[1],
-                *shares,
-                *map(np.multiply, shares, crowds),
-            ]
+            crowded_shares = map(np.multiply, shares, crowds)
+            heard = [load, load**2 / 2, load * crowds[1], *shares, *crowded_shares]
             latest = start + np.tensordot(weights[len(own) :], heard, 1)
         # Those off the shortlist hear nothing, and so fare as the worst on it.
         score += np.where(listed, latest - start, np.inf).min(1, keepdims=True)
@@ -110,28 +105,23 @@ class _Neighbours:
     def __init__(self, place: np.ndarray, satellite: np.ndarray, busy: np.ndarray) -> None:
         corner = np.floor(place - place.min(0)).astype(np.int64)
         patch = np.unique(np.ravel_multi_index(corner.T, corner.max(0) + 1), return_inverse=True)[1]
-        centres = (
-            np.column_stack([np.bincount(patch, x) for x in place.T]) / np.bincount(patch)[:, None]
-        )
-        apart, near = KDTree(centres).query(
-            place, range(1, min(_NEAREST_PATCHES, len(centres)) + 1)
-        )
+        sums = np.column_stack([np.bincount(patch, x) for x in place.T])
+        centres = sums / np.bincount(patch)[:, None]
+        nearest = min(_NEAREST_PATCHES, len(centres))
+        apart, near = KDTree(centres).query(place, range(1, nearest + 1))
         weight = 1 / (1 + apart**2) ** 2
         self.total = (weight * np.bincount(patch, busy)[near]).sum(1, keepdims=True)
 
         # A node for each patch and satellite that one of its terminals lists.
         satellites = satellite.max() + 1
-        keys, node = np.unique(
-            (patch[:, None] * satellites + satellite).ravel(), return_inverse=True
-        )
+        listed = patch[:, None] * satellites + satellite
+        keys, self._node = np.unique(listed.ravel(), return_inverse=True)
         wanted = near[:, None] * satellites + satellite[..., None]
         found = keys.searchsorted(wanted).clip(max=len(keys) - 1)
         shares = (keys[found] == wanted) * (weight / self.total)[:, None]
         starts = np.arange(0, wanted.size + 1, wanted.shape[2])
-        self._node, self._hear = (
-            node,
-            sparse.csr_array((shares.ravel(), found.ravel(), starts), (satellite.size, len(keys))),
-        )
+        size = satellite.size, len(keys)
+        self._hear = sparse.csr_array((shares.ravel(), found.ravel(), starts), size)
 
     def share_of(self, chosen: np.ndarray) -> np.ndarray:
         """For each terminal and candidate, the share of the busy terminals around that chose it."""

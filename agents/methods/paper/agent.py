@@ -90,9 +90,8 @@ def make_network(name: str, hidden: int = 32) -> nn.Module:
 def load(kind: str, tensors: Tensors, header: dict[str, Any]) -> NeuralAgent:
     settings = header.get("config", {}).get("agent", {})
     network = made_as_trained(header, make_network, kind, settings.get("hidden", 32))
-    return NeuralAgent(
-        with_weights(network, tensors), hides_scripts=settings.get("reward") == "latency"
-    )
+    hides_scripts = settings.get("reward") == "latency"
+    return NeuralAgent(with_weights(network, tensors), hides_scripts=hides_scripts)
 
 
 def untrained(kind: str) -> NeuralAgent:

@@ -16,12 +16,10 @@ class Baseline(nn.Module):
 
     def forward(self, seen: dict[str, Tensor]) -> Tensor:
         current = seen["channel"][:, :, None]
-        interference, snr, member = (
-            seen[key] @ current for key in ("interference", "snr", "edges")
-        )
+        interference, snr = seen["interference"] @ current, seen["snr"] @ current
+        member = seen["edges"] @ current
         allowed = seen["action_mask"][:, : member.shape[1], None]
-        beams = (
-            self.embed(torch.cat([seen["beams"], interference, snr, member], -1)).relu() * allowed
-        )
+        inputs = torch.cat([seen["beams"], interference, snr, member], -1)
+        beams = self.embed(inputs).relu() * allowed
         mean = beams.sum(1) / allowed.sum(1).clamp(min=1)
         return self.value(torch.cat([beams.amax(1), mean, member.sum(1).log1p()], -1))[:, 0]

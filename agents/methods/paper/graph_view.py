@@ -51,13 +51,10 @@ def observation_graph(observation: Mapping[str, Any]) -> HeteroData:
     graph["beam"].x, graph["channel"].x = parts.beam.contiguous(), parts.channel
     graph["beam"].batch = rows.repeat_interleave(beams)
     graph["channel"].batch = rows.repeat_interleave(channels)
+    uses = Edges(parts.serves.target, parts.serves.source, parts.serves.messages)
     for kind, (source, target, messages) in {
         ("channel", "serves", "beam"): parts.serves,
-        ("beam", "uses", "channel"): (
-            parts.serves.target,
-            parts.serves.source,
-            parts.serves.messages,
-        ),
+        ("beam", "uses", "channel"): uses,
         ("beam", "interferes", "beam"): parts.interferes,
     }.items():
         graph[kind].edge_index = torch.stack([source, target])

@@ -75,12 +75,9 @@ class JudgedWorlds:
         for each in prospects:
             each.queues[each.terminal] = each.left[:, _USUAL_AMOUNT]
         queues, terminal, most_bits, sent_bits, left = zip(*prospects, strict=True)
-        cost = self._critic.curves(
-            padded(queues, self._device, self._terminals),
-            padded(terminal, self._device).long(),
-            padded(left, self._device),
-            self._grounds.rows(rows // 2),
-        )
+        state = padded(queues, self._device, self._terminals)
+        served, after = padded(terminal, self._device).long(), padded(left, self._device)
+        cost = self._critic.curves(state, served, after, self._grounds.rows(rows // 2))
         saved = (cost[..., :1] - cost).cpu().numpy()
         for k, row in enumerate(rows):
             spent_bits = sent_bits[k] + _LEAST_SEND * most_bits[k][:, None] + 1

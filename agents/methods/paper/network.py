@@ -34,9 +34,8 @@ def attend(layer: GATv2Conv, source: Tensor, target: Tensor, edges: Edges) -> Te
     """What the layer's `forward` gives, without the machinery that costs most on small graphs."""
     sent = linear(source, layer.lin_l.weight, layer.lin_l.bias).index_select(0, edges.source)
     own = linear(target, layer.lin_r.weight, layer.lin_r.bias).index_select(0, edges.target)
-    pairs = leaky_relu(
-        (sent + own).addmm_(edges.messages.T, layer.lin_edge.weight.T), layer.negative_slope
-    ).T
+    summed = (sent + own).addmm_(edges.messages.T, layer.lin_edge.weight.T)
+    pairs = leaky_relu(summed, layer.negative_slope).T
     logits = torch.bmm(layer.att.transpose(0, 1), pairs.unflatten(0, (_HEADS, -1)))[:, 0]
 
     # A softmax over each target's edges, for each head, weighs what they send.
@@ -45,12 +44,8 @@ def attend(layer: GATv2Conv, source: Tensor, target: Tensor, edges: Edges) -> Te
     odds = (logits - largest.gather(1, targets)).exp()
     shares = odds / zeros.scatter_add(1, targets, odds).gather(1, targets)
     weighed = (sent.T.unflatten(0, (_HEADS, -1)) * shares[:, None]).flatten(0, 1)
-    return (
-        layer.bias[:, None]
-        .expand(-1, len(target))
-        .scatter_add(1, edges.target.expand_as(weighed), weighed)
-        .T
-    )
+    bias = layer.bias[:, None].expand(-1, len(target))
+    return bias.scatter_add(1, edges.target.expand_as(weighed), weighed).T
 
 
 class PaperNetwork(nn.Module):
@@ -77,9 +72,8 @@ class PaperNetwork(nn.Module):
         held = attend(self.from_channels, channel, beam, graph.serves)
         heard = attend(self.from_beams, beam, beam, graph.interferes)
         active = observation["beams"][:, None, :, o.ACTIVE]
-        everyone = (active / active.sum(2, keepdim=True).clamp(min=1)) @ beam.view(
-            worlds, beams, -1
-        )
+        share = active / active.sum(2, keepdim=True).clamp(min=1)
+        everyone = share @ beam.view(worlds, beams, -1)
         beam = self.update(torch.cat([beam, held, heard], -1)).view(worlds, beams, -1)
         beam = (beam + self.from_everyone(everyone)).relu()
 
@@ -89,9 +83,8 @@ class PaperNetwork(nn.Module):
 
         # f_addedge: the current channel attends to those beams, and a sigmoid says whether to add.
         weight = (3 * self.channel_attention(beam) + ruled_out).softmax(1)
-        current = (observation["channel"][:, None] @ channel.view(worlds, -1, CHANNEL_FEATURES))[
-            :, 0
-        ]
+        channels = channel.view(worlds, -1, CHANNEL_FEATURES)
+        current = (observation["channel"][:, None] @ channels)[:, 0]
         add = 3 * self.add_edge(torch.cat([(weight.mT @ beam)[:, 0], everyone[:, 0], current], -1))
         add = add - _RULED_OUT * (1 - observation["action_mask"][:, beams:]) + ruled_out.amax(1)
         return torch.cat([select + logsigmoid(add), logsigmoid(-add)], 1)

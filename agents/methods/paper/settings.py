@@ -50,7 +50,5 @@ class PaperSettings(AgentSettings):
         unused = "critic_" if self.reward == "per_edge" else "latency_"
         for key, value in self.model_dump(exclude_defaults=True).items():
             if key.startswith(unused):
-                warnings.warn(
-                    f"agent.{key}={value} has no effect, because agent.reward is {self.reward}",
-                    stacklevel=1,
-                )
+                reason = f"agent.reward is {self.reward}"
+                warnings.warn(f"agent.{key}={value} has no effect, because {reason}", stacklevel=1)

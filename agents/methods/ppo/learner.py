@@ -99,9 +99,8 @@ class PpoLearner(Learner):
 
         def collect(scope: dict[str, Any], _: Any) -> bool:
             actions, infos = scope["actions"], scope["infos"]
-            info = {
-                key: [each[key] for each in infos] for key in ("dropped_bursts", "finished_bursts")
-            }
+            counts = "dropped_bursts", "finished_bursts"
+            info = {key: [each[key] for each in infos] for key in counts}
             latency_s = [env.unwrapped.step_latency_s for env in self._worlds.envs]
             tally.add_step(scope["new_obs"], actions, info, latency_s)
             tally.add(move_on_chance=np.mean(actions == scenarios[0].beams))

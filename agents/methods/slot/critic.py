@@ -39,9 +39,8 @@ class Bursts:
         self.world = torch.as_tensor(slots.world[slot], device=like.device)
         self.terminal = torch.as_tensor(slots.terminal[slot, row], device=like.device)
         burst_slots = 1e6 * slots.scenario.traffic.mean_burst_mbit / queues.slot_bits
-        self.of_terminal = like.new_tensor(
-            np.column_stack([np.log1p(queues.snr) / 3, np.log1p(burst_slots).clip(max=5)])
-        )
+        of_terminal = [np.log1p(queues.snr) / 3, np.log1p(burst_slots).clip(max=5)]
+        self.of_terminal = like.new_tensor(np.column_stack(of_terminal))
         # For each burst.
         self.owner = torch.as_tensor(owner, device=like.device)
         slot_bits, slack = queues.slot_bits[owner], queues.slack_slots[each]

@@ -175,9 +175,8 @@ def _measure(batch: Batch, plan: Plan, progress: float) -> tuple[Tensor, Tensor,
     at_stake = (plan.chance * plan.worth)[..., None] * power_w / (noise_w * (noise_w + power_w))
     harm = radio.coupling @ at_stake
 
-    of_terminal = torch.stack(
-        [plan.chance, plan.worth, plan.lead, asked[:, 0].expand_as(plan.lead)], 2
-    )
+    budget_asked = asked[:, 0].expand_as(plan.lead)
+    of_terminal = torch.stack([plan.chance, plan.worth, plan.lead, budget_asked], 2)
     packed = batch.packing.pack(torch.cat([power_w, noise_w, harm, of_terminal], 2))
     power_w, noise_w, harm, chance, worth, lead, asked = packed.split([channels] * 3 + [1] * 4, 1)
     sinr, received_w = power_w / noise_w, power_w + noise_w

@@ -122,9 +122,8 @@ class AttachLearner(Learner):
         seed = int(rng.integers(FIRST_TRAINING_SEED, 2**62))
         for number in range(self.settings.twins):
             twins.playing = number
-            flights.append(
-                fly(self._scheduler, scenario, seed, attachment=twins, by_terminal=True).metrics
-            )
+            flight = fly(self._scheduler, scenario, seed, attachment=twins, by_terminal=True)
+            flights.append(flight.metrics)
         log = means_of(flights, "delay_ms")
         if not twins.sampled:  # no terminal had a satellite in view
             return torch.zeros(()), log | {"entropy": 0.0}
@@ -137,9 +136,8 @@ class AttachLearner(Learner):
         )
         spread_s = np.abs(credit_s).sum() / max(np.count_nonzero(credit_s), 1) + 1e-12
         credit = torch.from_numpy(np.clip(credit_s / spread_s, -_MOST_SPREADS, _MOST_SPREADS))
-        likelier = torch.stack(
-            [twins.log_p[first] - twins.log_p[second] for first, second in pairs]
-        )
+        log_p = twins.log_p
+        likelier = torch.stack([log_p[first] - log_p[second] for first, second in pairs])
         return (credit * likelier).mean(), log | {"entropy": twins.entropy.item()}
 
 
