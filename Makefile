@@ -1,8 +1,9 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV := .venv/bin
 RUN := outputs/demo/$(shell date +%Y-%m-%d_%H-%M-%S)
+QUICK_TESTS := tests/model tests/inputs tests/envs tests/agents/test_scripted.py tests/agents/test_rates.py
 
-.PHONY: run test lint manual wheel results benchmarks
+.PHONY: run test quick lint manual wheel results benchmarks
 
 run: .venv/installed
 	$(VENV)/python train.py scenario=hotspots agent=graph_paper output=$(RUN)/train
@@ -10,7 +11,10 @@ run: .venv/installed
 		'policies=[$(RUN)/train,greedy,all_edges,full_reuse]'
 
 test: .venv/installed
-	$(VENV)/python -m pytest --numprocesses=2
+	$(VENV)/python -m pytest --numprocesses=2 --dist=worksteal
+
+quick: .venv/installed
+	$(VENV)/python -m pytest --numprocesses=2 --dist=worksteal $(QUICK_TESTS)
 
 lint: .venv/installed
 	$(VENV)/ruff check .

@@ -136,7 +136,7 @@ def rewrite(path, **metadata):
         (lambda path: path.write_bytes(path.read_bytes()[:-2] + b"ab"), "checksum"),
         (lambda path: path.write_bytes(b""), "damaged"),
         (lambda path: path.unlink(), "no such file"),
-        (lambda path: rewrite(path, format_version="4"), "version is 4, newer"),
+        (lambda path: rewrite(path, format_version="5"), "version is 5, newer"),
         (lambda path: rewrite(path, env_id='"LeoDownlink-v9"'), "LeoDownlink-v9"),
         (lambda path: rewrite(path, format="pt"), "not a leo-env policy"),
         (lambda path: save_policy(path, "graph", {"x": np.ones(3)}), "do not fit"),

@@ -122,6 +122,7 @@ def test_interrupted_training_says_so_in_its_status(command, tmp_path, monkeypat
         ("evaluate", "config.yaml", "run again"),
     ],
 )
+@pytest.mark.draws
 def test_a_full_disk_is_named_with_how_to_carry_on(command, monkeypatch, script, file, advice):
     def opening(path, mode="r", *rest, real=Path.open, **options):
         if file in path.name and mode in ("wb", "ab"):

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import leo_env
 from agents.checkpoints import load_checkpoint, policy_file
 from agents.evaluation.play import play
 from agents.policies import load_agent
@@ -122,7 +121,7 @@ def test_a_run_with_a_critic_and_results_with_records_resume(command, tmp_path, 
     weights = [value for name, value in tensors.items() if name.startswith("policy/")]
     assert sum(np.abs(value).sum() for value in weights) == pytest.approx(90.205, abs=0.05)
     monkeypatch.setattr("leo_env.__version__", "99.0.0")  # as in any later release
-    with pytest.warns(UserWarning, match=f"{leo_env.__version__} and 99.0.0"):
+    with pytest.warns(UserWarning, match=r"0\.3\.0 and 99\.0\.0"):
         command("evaluate", "resume=results", "episodes=3")
     assert (tmp_path / "results/episodes.csv").read_text().count("mine.Mine") == 3
 
@@ -156,12 +155,11 @@ def test_a_stopped_run_of_graph_slot_plays_as_it_did_and_resumes(command, tmp_pa
     assert tensors["critic_0_adam/0/step"] == 60
 
 
-def test_a_module_s_plain_tensor_comes_back_from_its_checkpoint(command, tmp_path):
-    stored = STORED.parent / "v6/own_module"
-    tensors, header = read_tensors(stored / "policy.safetensors", "policy")
+def test_a_module_s_plain_tensor_comes_back_from_its_checkpoint(command, tmp_path, monkeypatch):
+    monkeypatch.delitem(sys.modules, "turned", raising=False)
+    shutil.copytree(STORED.parent / "v6", tmp_path, dirs_exist_ok=True)
+    tensors, header = read_tensors(tmp_path / "own_module/policy.safetensors", "policy")
     assert header["format_version"] == 4
-    (name,) = (name for name in tensors if name.endswith("turn"))
-    np.testing.assert_array_equal(load_agent(stored).network.turn, tensors[name])
-    shutil.copytree(stored, tmp_path / "run")
-    command("train", "resume=run", "iterations=2")
-    assert read_tensors(tmp_path / "run/state.safetensors", "run")[1]["iteration"] == 2
+    np.testing.assert_array_equal(load_agent("./own_module").network.turn, tensors["tensor:turn"])
+    command("train", "resume=own_module", "iterations=2")
+    assert read_tensors(tmp_path / "own_module/state.safetensors", "run")[1]["iteration"] == 2

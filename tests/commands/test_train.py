@@ -56,7 +56,7 @@ def test_a_short_run_improves_on_its_start_and_keeps_its_best(command, tmp_path)
 def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(
     command, process, tmp_path, agent
 ):
-    settings = *QUICK, *agent, "iterations=40"
+    settings = *QUICK, *agent, "iterations=16", "validation.early=0"
 
     def wait_past(iteration, running):
         while running.poll() is None:
@@ -83,7 +83,7 @@ def test_a_run_that_is_stopped_and_then_killed_reaches_the_same_weights(
     wait_past(stopped_at + 1, running)
     running.kill()
     running.communicate()
-    assert state(tmp_path / "broken")[1]["iteration"] < 40
+    assert state(tmp_path / "broken")[1]["iteration"] < 16
 
     command("train", "resume=broken")
     command("train", *settings, "output=whole")

@@ -36,7 +36,8 @@ def rates_bps(slots: Slots, power_w: Any, chance: Tensor | None = None) -> Tenso
     if chance is None:
         chance = strongest(power_w.sum(2), slots.beams)
         power_w = power_w * chance[..., None]
-    chance = checked_chance(torch.as_tensor(chance).to(power_w), slots.waiting.shape)
+    chance = torch.as_tensor(chance, dtype=power_w.dtype, device=power_w.device)
+    chance = checked_chance(chance, slots.waiting.shape)
     power_w = radio.enforce(power_w, chance)
     sinr = power_w / radio.disturbance_w(power_w, chance)
     return slots.channel_hz * radio.efficiency(sinr).sum(2)
