@@ -25,7 +25,7 @@ wheel: .venv/installed
 	bash scripts/check_wheel.sh
 
 results: .venv/installed
-	for each in calibration whole_slots leaderboard rounding learning paper_figures ablation checks animation pictures; do \
+	for each in calibration whole_slots leaderboard rounding learning paper_figures ablation checks link animation pictures; do \
 		$(VENV)/python -m experiments.$$each || exit; done
 
 benchmarks: .venv/installed

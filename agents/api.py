@@ -21,7 +21,7 @@ from agents.evaluation.statistics import warn_of_cuts
 from agents.jobs import evaluate as evaluation
 from agents.jobs import train as training
 from agents.runs.failures import describe_failure
-from agents.runs.settings import flatten
+from agents.runs.keys import flatten
 from agents.suite.entries import name_of, parts_of, policies_by_task
 from agents.suite.leaderboard import comparison_rows, leaderboard_values
 from agents.suite.scores import score_rows, suite_episodes, values_of
@@ -91,6 +91,7 @@ def evaluate(
     attachments: Any = "longest",
     workers: int = 1,
     output: Folder | None = None,
+    link: Any = None,
 ) -> list[dict[str, Any]]:
     """Play every policy on the same worlds.
 
@@ -105,6 +106,7 @@ def evaluate(
         attachments: For a constellation, the attachment rules, given like the policies.
         workers: The processes that play, on copies of the policies. The figures are the same.
         output: A new or empty folder, for all that `evaluate.py` writes. Without, no file is.
+        link: A `leo_env.Link` of your own, its class or `module.Class`.
 
     Returns:
         The rows of `episodes.csv`: a dict for each policy and episode.
@@ -117,7 +119,8 @@ def evaluate(
     if attachments not in ("longest", ["longest"]) and not constellation:
         raise InputError("attachments choose among satellites, so they need constellation=True")
     named, rules = _named(policies), _named(attachments) if constellation else {}
-    config = EvaluateConfig.resolve({"constellation": bool(constellation)}, scenario, overrides)
+    given = {"constellation": bool(constellation), "link": link}
+    config = EvaluateConfig.resolve(given, scenario, overrides)
     config = _with(config, workers, output, episodes=int(episodes), seed=int(seed))
     config = _with_entries(config, policies=named, attachments=rules)
     done = _run(config, [evaluation.plain_part(config, named, rules)], "evaluate", keep_going=False)
@@ -191,7 +194,7 @@ def train(**settings: Any) -> Path:
         **settings: Those of `train.py`, such as `scenario="hotspots"`, `agent="graph_paper"`,
             `iterations`, `output` or `resume`. A key with a dot is given as it is, as in
             `**{"agent.worlds": 8}`, or in a dict, as in `agent={"name": "ppo", "worlds": 8}`.
-            `scenario` and `overrides` are as for `evaluate`, and `agent` may be a class, or
+            `scenario`, `overrides` and `link` are as for `evaluate`. `agent` may be a class, or
             a module whose weights the run starts from. That module is left as it is.
 
     Returns:
@@ -205,6 +208,8 @@ def train(**settings: Any) -> Path:
     if not isinstance(settings.get("agent", {}), Mapping):
         settings["agent.name"] = settings.pop("agent")
     given = {key: _as_setting(value) for key, value in flatten(settings).items()}
+    if "link" in settings:
+        given["link"] = settings["link"]
     if not (given or scenario or overrides):
         scenario, given = FIRST_RUN["scenario"], {"agent.name": FIRST_RUN["agent"]}
     start = flatten(settings).get("agent.name")

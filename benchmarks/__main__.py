@@ -4,6 +4,7 @@ from benchmarks.batches import batched_suite, batches, slot_network
 from benchmarks.constellation import busy_hour, constellation, rounds
 from benchmarks.deciding import deciding
 from benchmarks.evaluating import workers
+from benchmarks.link import link
 from benchmarks.scaling import scaling
 from benchmarks.starting import starting
 from benchmarks.stepping import hopping, stepping
@@ -21,6 +22,7 @@ run_sections(
         rounds,
         workers,
         batches,
+        link,
         batched_suite,
         slot_network,
     ],

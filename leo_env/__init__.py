@@ -9,7 +9,7 @@ from leo_env.allocation.association import PRIORITY_RULES, PriorityRule
 from leo_env.episode.sources import read_elements
 from leo_env.errors import InputError
 from leo_env.inputs.sites import read_sites
-from leo_env.protocols import Agent, Attachment, BatchScheduler, Scheduler
+from leo_env.protocols import Agent, Attachment, BatchScheduler, Link, Scheduler
 from leo_env.satellite.kinds import ATTACH_ENV_ID, ENV_KINDS
 from leo_env.satellite.user_rules import PowerProblem, WaitingTerminals
 from leo_env.scenario.loading import describe_error, load_scenario
@@ -27,6 +27,7 @@ __all__ = [
     "BatchScheduler",
     "CoverageMap",
     "InputError",
+    "Link",
     "Offer",
     "PowerProblem",
     "PriorityRule",

@@ -43,6 +43,7 @@ from leo_env.satellite.kinds import (  # noqa: F401
 from leo_env.satellite.observation import Observation, Shape, squash, unsquash
 from leo_env.satellite.totals import LEAST_SINR_DB  # noqa: F401
 from leo_env.satellite.watts import require_watts  # noqa: F401
+from leo_env.scenario.own_link import link_of, with_link  # noqa: F401
 from leo_env.scenario.unused import FLY_ADVICE, mark_as_set  # noqa: F401
 from leo_env.single.prospects import Prospects  # noqa: F401
 from leo_env.traffic.ledger import miss_costs  # noqa: F401

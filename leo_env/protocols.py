@@ -1,6 +1,6 @@
 """What a user may plug in. A class need not inherit from these: it only needs the method.
 
-Each may also have `reset(seed)`, which is called before every episode.
+Each but a `Link` may also have `reset(seed)`, which is called before every episode.
 """
 
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
@@ -27,6 +27,14 @@ class BatchScheduler(Protocol):
 
     def schedule_batch(self, slots: "Slots") -> Any:
         """Return watts, shaped (batch, rows, channels)."""
+
+
+@runtime_checkable
+class Link(Protocol):
+    """Replaces the built-in SINR and rate. Its result must depend on its arguments alone."""
+
+    def rates_bps(self, slots: "Slots", power_w: np.ndarray) -> Any:
+        """Return each row's rate, (batch, rows), for the watts after enforcement."""
 
 
 @runtime_checkable

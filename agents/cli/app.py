@@ -23,7 +23,8 @@ from agents.cli.arguments import prepare, take_flag
 from agents.cli.terminal import plain_errors
 from agents.methods import METHODS
 from agents.policies import ATTACHMENT_NAMES, POLICY_NAMES
-from agents.runs.settings import RunSettings, flatten, nested
+from agents.runs.keys import flatten, nested
+from agents.runs.settings import RunSettings
 from leo_env import InputError, __version__
 
 Config = TypeVar("Config", bound=RunSettings)

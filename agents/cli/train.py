@@ -48,6 +48,8 @@ def _say_what_follows(config: TrainConfig, folder: Path) -> None:
         entries = ["constellation=true", f"policies={scheduler}", attachments]
     if config.agent.attachment_in(config.scenario):
         entries += ["constellation=true", f"attachments={config.agent.attachment}"]
+    if config.link:
+        entries.append(f"link={config.link}")
     program = shlex.split(app.command_line())[0]
     script = Path(sys.argv[0]).with_name("evaluate.py")
     evaluate = ["python", str(script)] if program == "python" else ["leo-evaluate"]

@@ -11,7 +11,7 @@ from leo_env import InputError
 
 _NETWORKS = "graph_slot", "graph_paper", "graph_joint", "graph"
 _SCRIPTS = "shortest_first", "greedy", "all_edges", "full_reuse", "single_channel"
-_FIXED_BY_SUITE = "scenario", "seed", "episodes", "reference"
+_FIXED_BY_SUITE = "scenario", "seed", "episodes", "reference", "link"
 
 
 def _listed(value: Any) -> Any:

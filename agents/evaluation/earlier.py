@@ -8,7 +8,7 @@ from agents.methods import METHODS
 
 
 def upgraded(store: dict[str, Any]) -> dict[str, Any]:
-    """As version 4 has it."""
+    """As version 5 has it. That only added a user's link, and keys of the scenario."""
     if store["format_version"] < 3:
         store = _with_records(store)
     if store["format_version"] < 4:

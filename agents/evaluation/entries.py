@@ -59,6 +59,7 @@ class Part(NamedTuple):
     seeds: range
     entries: list[Entry]
     task: str = ""
+    link: str | None = None  # the name of the user's, which the scenario carries
 
 
 def has_runs(entry: Any) -> bool:

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from agents.evaluation.results import STORE, SUITE, Results, Row, entry_of, flat_settings
+from agents.evaluation.results import LINK, STORE, SUITE, Results, Row, entry_of, flat_settings
 from agents.runs.record import Record
 from agents.runs.tensor_file import STATE_FILE
 from leo_env import InputError
@@ -76,4 +76,5 @@ def _stores(folder: Path) -> list[Path]:
 
 
 def _settings(scenario: dict[str, Any], rows: list[Row]) -> dict[str, Any]:
-    return flat_settings(scenario) | {"constellation": "attachment" in rows[0]}
+    played = {"constellation": "attachment" in rows[0], LINK: rows[0].get(LINK)}
+    return flat_settings(scenario) | played

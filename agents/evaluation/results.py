@@ -14,14 +14,15 @@ import numpy as np
 import leo_env
 from agents.evaluation.earlier import upgraded
 from agents.runs.files import write_atomically, write_csv
+from agents.runs.keys import flatten
 from agents.runs.record import Record
-from agents.runs.settings import flatten
 from leo_env import InputError, Scenario, load_scenario
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 STORE = "episodes.json"
 VERSION = "leo_env_version"
 MAP = "terminal_map"  # only in the row of a flight's first seed, because it is large
+LINK = "link"  # only in the rows that were played on a user's
 SUITE, SPLIT = "suite", "split"  # only in the rows that a suite played
 # Only in the rows of an entry of several training runs: its name and how many it has, and this
 # run's number and policy.

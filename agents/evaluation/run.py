@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.evaluation.entries import Entry, Part
 from agents.evaluation.job import Job, Outcome, jobs_of
-from agents.evaluation.results import STORE, Results
+from agents.evaluation.results import LINK, STORE, Results
 from agents.evaluation.workers import Workers
 from agents.runs.console import progress_bar
 from agents.runs.files import file_stems, replacing
@@ -140,6 +140,8 @@ def _keep(outcome: Outcome, results: Results, folder: Path | None) -> None:
     part, entry = outcome.job.part, outcome.job.entry
     own = {"attachment": entry.attachment} if entry.attachment else {}
     own |= entry.columns or {}
+    if part.link:
+        own[LINK] = part.link
     for played in outcome.played:
         if folder and played.trace:
             arrays: dict[str, Any] = played.trace

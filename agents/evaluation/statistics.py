@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.evaluation.measures import MEASURES, measure_of
-from agents.evaluation.results import RUN_COLUMNS, SPLIT, SUITE, VERSION, Results, Row
+from agents.evaluation.results import LINK, RUN_COLUMNS, SPLIT, SUITE, VERSION, Results, Row
 from leo_env import InputError
 
 _FEW = 4  # episodes, under which no interval is given
-_NOT_AVERAGED = ("scenario", "policy", "attachment", "seed", SUITE, SPLIT, *RUN_COLUMNS, VERSION)
+_NAMES = "scenario", "policy", "attachment", LINK
+_NOT_AVERAGED = (*_NAMES, "seed", SUITE, SPLIT, *RUN_COLUMNS, VERSION)
 
 
 class Interval(NamedTuple):
@@ -179,7 +180,7 @@ def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
         and not isinstance(value, list)
         and all(name in episode for episode in episodes)  # older results lack newer metrics
     }
-    row: Row = {key: first[key] for key in ("scenario", "policy", "attachment") if key in first}
+    row: Row = {key: first[key] for key in _NAMES if key in first}
     row["episodes"] = len(episodes)
     for measure in (each for each in MEASURES.values() if each.key in columns):
         values = columns[measure.key]

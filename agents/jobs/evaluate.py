@@ -50,7 +50,8 @@ def plain_part(config: EvaluateConfig, policies: dict[str, Any], rules: dict[str
         leo_env.parallel_env(config.scenario)
     else:
         gym.make("LeoDownlink-v0", scenario=config.scenario)
-    return Part(config.scenario, range(config.seed, config.seed + config.episodes), entries)
+    seeds = range(config.seed, config.seed + config.episodes)
+    return Part(config.scenario, seeds, entries, link=config.link)
 
 
 def evaluate(

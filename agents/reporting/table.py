@@ -4,13 +4,14 @@ import math
 from typing import Any, NamedTuple
 
 from agents.evaluation.measures import attachments_differ, measure_of
-from agents.evaluation.results import Row, entry_name, entry_of
+from agents.evaluation.results import LINK, Row, entry_name, entry_of
 
 Cells = list[list[str]]  # with the headings as the first row
 # Key, heading, factor and format. The first columns matter most.
 _COLUMNS = (
     ("p99_latency_ms", "p99 ms", 1, ".1f"),
     ("drop_rate", "drops %", 100, ".2f"),
+    ("block_loss_rate", "blocks lost %", 100, ".2f"),
     ("decision_us", "µs a slot", 1, ".0f"),
     ("throughput_gbps", "Gbit/s", 1, ".4g"),
     ("fairness", "fairness", 1, ".3f"),
@@ -105,6 +106,8 @@ def table_notes(summary: list[Row], of_suite: bool = False) -> list[str]:
     if any(row.get("skies") == 1 < row["episodes"] for row in summary):
         fact = "Every seed flew under the same sky, so the intervals are for that one sky."
         notes[fact] = "Set scenario.constellation.start_spread_s=86400 for a sky each."
+    for link in dict.fromkeys(row[LINK] for row in summary if LINK in row):
+        notes[f"The rates are those of the link {link}."] = "The SINRs are of the built-in one."
     return [fact if of_suite else f"{fact} {advice}" for fact, advice in notes.items()]
 
 

@@ -11,9 +11,10 @@ from typing import Any, Self
 
 import leo_env
 from agents.runs import sources
-from agents.runs.settings import flatten
+from agents.runs.keys import flatten
 from agents.runs.sources import Hashes, Reads, hashed, hashed_as_loaded, short_hash, source_files
 from leo_env import Scenario
+from leo_env.fast import link_of
 
 
 @functools.cache
@@ -140,8 +141,11 @@ class Record:
 
 
 def scenario_sources(scenario: Scenario) -> dict[str, str]:
-    """The modules of its functions."""
-    return source_files(name.rpartition(".")[0] for name in _values(scenario, "function"))
+    """The modules of its functions, and of its link."""
+    modules = [name.rpartition(".")[0] for name in _values(scenario, "function")]
+    if (link := link_of(scenario)) is not None:
+        modules.append(type(link).__module__)
+    return source_files(modules)
 
 
 def scenario_files(scenario: Scenario) -> list[str]:

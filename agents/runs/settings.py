@@ -9,8 +9,10 @@ import pydantic
 import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from agents.runs.keys import flatten, nested
+from agents.runs.links import link_name, linked
 from leo_env import InputError, Scenario, describe_error, load_scenario
-from leo_env.fast import mark_as_set
+from leo_env.fast import link_of, mark_as_set
 
 Text = Annotated[str, BeforeValidator(str)]
 
@@ -23,6 +25,7 @@ class RunSettings(Settings):
     may_change: ClassVar[Collection[str]] = ()  # on resume
     format_version: int = Field(1, ge=1, le=1)
     scenario: Scenario = Scenario()
+    link: Text | None = None  # module.Class, which replaces the built-in rates
     seed: int = Field(0, ge=0, le=2**62)
     output: Text | None = None  # a dated folder under outputs/
     resume: Text | None = None
@@ -36,10 +39,18 @@ class RunSettings(Settings):
     def resolve(cls, given: Mapping[str, Any], scenario: Any = None, overrides: Any = None) -> Self:
         """From the dotted keys that the user set, and the scenario's source and overrides."""
         keys = {*given, *(["scenario"] if scenario is not None or overrides else [])}
+        link = given.get("link")
+        if link is None and isinstance(scenario, Scenario):
+            link = link_of(scenario)
+        if link is not None:
+            given = {**given, "link": link_name(link)}
         if given.get("resume"):
-            return cls._resumed(given, keys, scenario, overrides)
-        world = _loaded("paper" if scenario is None else scenario, overrides)
-        return cls.checked(cls.fitted(nested({**given, "scenario": world}), keys))
+            config = cls._resumed(given, keys, scenario, overrides)
+        else:
+            world = _loaded("paper" if scenario is None else scenario, overrides)
+            config = cls.checked(cls.fitted(nested({**given, "scenario": world}), keys))
+        world = linked(config.scenario, config.link if link is None else link)
+        return config.model_copy(update={"scenario": world})
 
     @classmethod
     def checked(cls, settings: Any, origin: str = "") -> Self:
@@ -112,27 +123,3 @@ def _loaded(source: Any, overrides: Any) -> Scenario:
             full = {key: str(Path(file).expanduser().resolve()) for key, file in files.items()}
             scenario = scenario.model_copy(update={name: section.model_copy(update=full)})
     return scenario
-
-
-def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings under dotted keys."""
-    flat: dict[str, Any] = {}
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            flat |= flatten(value, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = value
-    return flat
-
-
-def nested(settings: Mapping[str, Any], dot: str = ".") -> dict[str, Any]:
-    """Dotted keys put into sections."""
-    tree: dict[str, Any] = {}
-    for key, value in settings.items():
-        *sections, leaf = key.split(dot)
-        node = tree
-        for section in sections:
-            if not isinstance(node := node.setdefault(section, {}), dict):
-                raise InputError(f"{section} is {node!r}, so it has no key {leaf!r}")
-        node[leaf] = value
-    return tree

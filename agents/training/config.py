@@ -50,6 +50,8 @@ class TrainConfig(RunSettings):
             raise ValueError(
                 f"agent={name} learns one size of satellite, so it cannot use mix=true"
             )
+        if self.mix == "suite" and self.link:
+            raise ValueError("the suite fixes its tasks' links: leave out link, or mix=suite")
         if self.mix == "suite" and self.agent.attaches:
             raise ValueError("mix=suite has the scheduling tasks, so it needs a scheduler")
         if self.cell_share and (self.mix is not True or self.agent.attaches):
@@ -111,4 +113,5 @@ def outlasting(slots: int, deadline_slots: int) -> int:
 
 def shortened(scenario: Scenario, slots: int) -> Scenario:
     """For training and validation, which count every burst."""
-    return scenario.model_copy(update={"slots": min(scenario.slots, slots), "warm_up_slots": 0})
+    changes = {"slots": min(scenario.slots, slots), "warm_up_slots": 0, "cool_down_slots": 0}
+    return scenario.model_copy(update=changes)

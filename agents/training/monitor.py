@@ -10,8 +10,8 @@ from agents.evaluation.results import Results
 from agents.reporting.slot_graph import as_image, draw_graph
 from agents.runs.console import console
 from agents.runs.files import resume_setting
+from agents.runs.keys import flatten
 from agents.runs.progress import Progress
-from agents.runs.settings import flatten
 from agents.training.board import Board
 from agents.training.config import TrainConfig
 from agents.training.filling import drawing_of_busy_slot, graph_of_busy_slot

@@ -31,6 +31,7 @@ from agents.training.points import Point
 from agents.training.ranks import Ranks
 from agents.training.state import load_state
 from leo_env import InputError
+from leo_env.fast import link_of, with_link
 
 
 def train(
@@ -104,7 +105,8 @@ def _iterate(
     """Returns the last value of each thing that was logged."""
     rng = np.random.default_rng([config.seed, done, ranks.rank])
     start_s, slots, last = time.perf_counter(), 0, dict[str, float]()
-    for point in learner.iterate(learner.draw_worlds(rng, done), rng, done / config.iterations):
+    worlds = [with_link(each, link_of(config.scenario)) for each in learner.draw_worlds(rng, done)]
+    for point in learner.iterate(worlds, rng, done / config.iterations):
         slots += point.slots * ranks.count
         values = point.values | {"learning_rate": learner.learning_rate}
         last |= values

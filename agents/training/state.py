@@ -7,8 +7,8 @@ from typing import Any
 import torch
 
 from agents.methods.tensors import as_array, weights_of, with_weights
+from agents.runs.keys import nested
 from agents.runs.progress import Progress
-from agents.runs.settings import nested
 from agents.runs.tensor_file import STATE_FILE, Tensors, read_tensors, write_tensors
 from leo_env import InputError
 

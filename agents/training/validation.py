@@ -17,6 +17,7 @@ from agents.suite.tasks import SCHEDULING, tasks_of
 from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, outlasting, shortened
 from agents.training.worlds import SUITE, under_another_sky
 from leo_env import Scenario, load_scenario
+from leo_env.fast import link_of, with_link
 
 _SUITE_VALIDATION = "starlink", "oneweb", "cells_19", "cells_37", "deadlines"
 
@@ -32,6 +33,7 @@ class Validator:
 
     def __init__(self, config: TrainConfig) -> None:
         self._agent: Any = config.agent
+        self._link = config.link
         self._episodes, self._slots = config.validation.episodes, config.validation.slots
         self._worlds = self._tasks() if config.on_tasks else self._scenarios(config)
         self.shown = self._worlds[1 if config.mix else 0]
@@ -45,6 +47,7 @@ class Validator:
         seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + self._episodes)
         worlds = []
         for scenario in map(load_scenario, mix) if config.mix else [config.scenario]:
+            scenario = with_link(scenario, link_of(config.scenario))
             rule = self._agent.attachment_in(scenario)
             worlds.append(Worlds(shortened(scenario, self._slots), seeds, rule))
         return worlds
@@ -96,7 +99,7 @@ class Validator:
             for seed in seeds:
                 elsewhen = under_another_sky(scenario, np.random.default_rng(seed))
                 parts.append(Part(elsewhen, range(seed, seed + 1), [entry]))
-        return parts
+        return [part._replace(link=self._link) for part in parts]
 
 
 def geometric_mean(by_scenario: dict[str, float]) -> float:

@@ -134,17 +134,23 @@ def receiver_load(a: Allocation, r: int) -> float:
 @kernel
 def enforce(a: Allocation) -> float:
     """Make the powers obey (8b) to (8e), and return the watts cut."""
+    cut_w = enforce_power(a)
+    for r in range(len(a.exposure)):
+        if may_bind(a, r):
+            cut_w += scale_down(a, a.protected[r], receiver_load(a, r))
+    return cut_w
+
+
+@kernel
+def enforce_power(a: Allocation) -> float:
+    """The same for the channels, the cap and the budget alone."""
     cut_w = 0.0
     for b in range(len(a.power_w)):
         cut_w += _keep_strongest(a.power_w[b], a.max_channels if b < a.used else 0)
         for m in range(a.power_w.shape[1]):
             cut_w += max(a.power_w[b, m] - a.cap_w, 0.0)
             a.power_w[b, m] = min(max(a.power_w[b, m], 0.0), a.cap_w)
-    cut_w += _scale_down(a, a.every_channel, total_power_w(a) / a.budget_w)
-    for r in range(len(a.exposure)):
-        if may_bind(a, r):
-            cut_w += _scale_down(a, a.protected[r], receiver_load(a, r))
-    return cut_w
+    return cut_w + scale_down(a, a.every_channel, total_power_w(a) / a.budget_w)
 
 
 @kernel
@@ -173,7 +179,8 @@ def _keep_strongest(power_w: np.ndarray, channels: int) -> float:
 
 
 @kernel
-def _scale_down(a: Allocation, channels: np.ndarray, load: float) -> float:
+def scale_down(a: Allocation, channels: np.ndarray, load: float) -> float:
+    """Bring a limit on these channels down from this share of it. Returns the watts cut."""
     if load <= 1.0:
         return 0.0
     keep, cut_w = (1.0 - 1e-12) / load, 0.0  # so that rounding cannot leave it over the limit

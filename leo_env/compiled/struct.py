@@ -27,6 +27,7 @@ from leo_env.compiled.arrays import private
 Floats = Annotated[np.ndarray, types.float64[::1]]
 Floats2 = Annotated[np.ndarray, types.float64[:, ::1]]
 Floats3 = Annotated[np.ndarray, types.float64[:, :, ::1]]
+Floats4 = Annotated[np.ndarray, types.float64[:, :, :, ::1]]
 Singles = Annotated[np.ndarray, types.float32[::1]]
 Singles2 = Annotated[np.ndarray, types.float32[:, ::1]]
 Ints = Annotated[np.ndarray, types.int64[::1]]

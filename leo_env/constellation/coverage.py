@@ -48,6 +48,12 @@ class Coverage:
 
     def __init__(self, setup: Setup, seed: int = 0, every_satellite: bool = False) -> None:
         scenario, self._sky = setup.scenario, setup.sky
+        if scenario.precoding != "none":
+            raise InputError(
+                f"scenario {scenario.name}: precoding is for one satellite, because what precoded "
+                "beams do to other satellites' terminals is not modelled. Set precoding to none, "
+                "or do not fly the constellation"
+            )
         spread_s = scenario.constellation.start_spread_s
         self.start_s = random_stream(seed, SKY_STREAM).uniform(0, spread_s)
         self._elevation_deg = scenario.constellation.min_elevation_deg

@@ -18,16 +18,19 @@ from leo_env.constellation.trace import ConstellationTrace, trace_bytes
 from leo_env.constellation.transmissions import Node
 from leo_env.constellation.visibility import find_usable, make_horizon
 from leo_env.episode.accounts import Accounts, checked
-from leo_env.episode.setup import PAUSE_STREAM, Setup, random_stream, random_streams
+from leo_env.episode.setup import FADING_STREAM, PAUSE_STREAM, Setup, random_stream, random_streams
 from leo_env.errors import NotFiniteError
 from leo_env.free_memory import require_memory
 from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S
 from leo_env.radio.epfd import log_loads
+from leo_env.radio.fading import FadingField
 from leo_env.radio.links import aim, set_floors
 from leo_env.satellite import stages
+from leo_env.satellite.own_link import LinkCaller
 from leo_env.satellite.rules import Rules
 from leo_env.satellite.state import make_satellite, set_members, unplug
 from leo_env.satellite.user_rules import apply_user_rule
+from leo_env.scenario.own_link import link_of
 from leo_env.traffic.arrivals import RecordedSource
 from leo_env.traffic.queues import admit, close_slot, make_queues, schedule, settled_ledger
 
@@ -39,7 +42,7 @@ def _same_rules(rules: Rules | None, row: int) -> Rules | None:
 
 
 class ConstellationEpisode:
-    """A slot is `open_slot`, `decide`, any actions from Python, and `close_slot`.
+    """A slot is `open_slot`, `decide`, any actions from Python, `measure` and `close_slot`.
 
     Satellites are rows of `coverage.satellites`. One more row, `outage`, holds the buffers of the
     terminals that no satellite covers.
@@ -65,6 +68,7 @@ class ConstellationEpisode:
         self.links, self.receivers, self._rain, self._source = setup.populate(
             position_km, setup.ground.draw_places, *streams
         )
+        self._fading = FadingField(scenario, terminals, [seed, FADING_STREAM])
         self.queues = make_queues(scenario, terminals, self.outage + 1)
         self.queues.holder[:], self.queues.capacity_bits[self.outage] = self.outage, math.inf
         self.sending = transmissions.make_transmissions(
@@ -98,7 +102,7 @@ class ConstellationEpisode:
         self._surveyed_slot, self._periods, self._accounted_slots = -1, -1, 0
         self.trace: ConstellationTrace | None = None
         self.nodes: dict[int, Node] = {}
-        self.group = Group([])
+        self.group, self._link = Group([]), LinkCaller(scenario, [])
         self.metrics: dict[str, Any] | None = None
 
     def keep_trace(self) -> None:
@@ -159,10 +163,16 @@ class ConstellationEpisode:
             for row, node in self.nodes.items():
                 apply_user_rule(node.satellite, self._rules[row])
 
-    def close_slot(self) -> np.ndarray:
-        """Transmit every node's allocation. Returns the slots of latency that each row ran up."""
+    def measure(self) -> None:
+        """Work out what every node's allocation delivers. No account changes yet."""
         self._run(transmissions.radiate)
         self._run(transmissions.receive)
+        if link_of(self.scenario) is not None:
+            self._link.answer([self._fading.truth] * len(self.nodes))
+            self._run(transmissions.measure)
+
+    def close_slot(self) -> np.ndarray:
+        """Deliver what was measured. Returns the slots of latency that each row ran up."""
         self.sending.receiver_load[:] = 0.0
         self.group.run(transmissions.deliver, in_turn=True)
         log_loads(self._accounts.epfd, self.sending.receiver_load)
@@ -202,15 +212,15 @@ class ConstellationEpisode:
                 nodes, self.sending, scenario.constellation.min_elevation_deg
             )
             centre.share_limits(nodes, self.sending, self.receivers)
+        self._fading.advance(links, slot)
         bursts = self._source.draw(slot, scenario.block_slots, self._demand)
         schedule(self.queues, bursts)
         slots = min(scenario.block_slots, scenario.slots - slot)
         self._accounted_slots += slots
         covered = self.queues.holder != self.outage
         self.handovers.add_block(links, covered, slots)
-        counted = bursts.terminal[
-            (bursts.slot >= scenario.warm_up_slots) & (bursts.slot < scenario.slots)
-        ]
+        first, end = scenario.counted_slots.start, scenario.counted_slots.stop
+        counted = bursts.terminal[(bursts.slot >= first) & (bursts.slot < end)]
         flight_s = covered * links.range_km * 1e3 / SPEED_OF_LIGHT_M_S
         self._propagation_s += np.bincount(counted, minlength=len(covered)) * flight_s
         if self.trace:
@@ -256,6 +266,9 @@ class ConstellationEpisode:
         self.nodes = dict(sorted(nodes.items()))
         sizes = [bounds[row + 1] - bounds[row] for row in self.nodes]
         self.group = Group(list(self.nodes.values()), sizes)
+        if link_of(self.scenario) is not None:
+            satellites = [(node.satellite, 0, row) for row, node in self.nodes.items()]
+            self._link = LinkCaller(self.scenario, satellites)
 
     def _make_node(self, row: int) -> Node:
         scenario = self.scenario
@@ -264,7 +277,11 @@ class ConstellationEpisode:
         satellite.rules.skips_idle_slots = True
         satellite.neighbour_w = np.zeros((scenario.beams, scenario.channels))
         return Node(
-            satellite=satellite, sending=self.sending, row=row, gains=np.zeros(scenario.beams)
+            satellite=satellite,
+            sending=self.sending,
+            fading=self._fading.truth,
+            row=row,
+            gains=np.zeros(scenario.beams),
         )
 
     def terminal_delay_s(self) -> np.ndarray:

@@ -10,14 +10,13 @@ import numpy as np
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Floats2, Ints2, Struct
 from leo_env.constellation.transmissions import Node
+from leo_env.episode.traces import link_arrays, needs_version_2, trace_header
 from leo_env.radio.links import RAIN_REFERENCE_HZ, Links
 from leo_env.radio.payload import Payload
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.scenario.schema import Scenario
 from leo_env.traffic.arrivals import Bursts
 from leo_env.traffic.ledger import Ledger, make_room_for_outcomes
-
-FORMAT_VERSION = 1
 
 
 class _Beams(Struct):
@@ -44,7 +43,8 @@ def _add_beams(beams: _Beams, node: Node) -> None:
 def trace_bytes(scenario: Scenario, terminals: int, satellites: int) -> float:
     """An estimate, for a beam on each of three slots' bursts."""
     beams = min(3 * scenario.bursts_per_slot, terminals, satellites * scenario.beams)
-    each_slot = beams * (8 * scenario.channels + 20) + 40 * scenario.bursts_per_slot
+    each_beam = (8 * scenario.channels + 20) * (4 if needs_version_2(scenario) else 1)
+    each_slot = beams * each_beam + 40 * scenario.bursts_per_slot
     return (
         2 * scenario.slots * (each_slot + (20 * terminals + 24 * satellites) / scenario.block_slots)
     )
@@ -90,6 +90,12 @@ class ConstellationTrace:
         beams.count = 0
         for node in nodes:
             _add_beams(beams, node)
+            if needs_version_2(self._scenario):
+                arrays, used = (
+                    link_arrays(node.satellite, node.fading, slot),
+                    node.satellite.allocation.used,
+                )
+                self._add(**{name: each[:used] for name, each in arrays.items()})
         self._add(
             beam_slot=np.full(beams.count, slot, np.int32),
             beam_satellite=beams.ends[: beams.count, 0].astype(np.int32),
@@ -107,8 +113,7 @@ class ConstellationTrace:
         receivers = self._receivers
         return {name: np.concatenate(parts) for name, parts in self._parts.items()} | {
             "format": np.array("leo-env constellation trace"),
-            "format_version": np.array(FORMAT_VERSION),
-            "scenario": np.array(self._scenario.model_dump_json()),
+            **trace_header(self._scenario),
             "block_slots": np.array(self._scenario.block_slots),
             "satellite": catalogue_rows,
             "terminal_km": self._links.position_km,

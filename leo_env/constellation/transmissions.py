@@ -6,8 +6,10 @@ from leo_env.compiled.kernel import kernel
 from leo_env.compiled.simd import add_product
 from leo_env.compiled.struct import Floats, Floats2, Floats3, Ints, Struct
 from leo_env.radio.antennas import gain, peak_gain
+from leo_env.radio.fading import TrueFading
 from leo_env.radio.links import along, line_of_sight, pickup_from
 from leo_env.satellite import decision, stages, transmit
+from leo_env.satellite.enforcement import settle_allocation
 from leo_env.satellite.state import Satellite
 
 
@@ -41,6 +43,7 @@ class Node(Struct):
 
     satellite: Satellite
     sending: Transmissions
+    fading: TrueFading
     row: int
     neighbours: Ints  # rows
     limits: Ints  # of the receivers that it sees, and its share of each
@@ -67,7 +70,7 @@ def radiate(node: Node) -> int:
         return 0
     node.radiated = True
     satellite, sending, a = node.satellite, node.sending, node.satellite.allocation
-    transmit.enforce_limits(satellite)
+    settle_allocation(satellite)
     sending.beams_used[node.row] = a.used
     for b in range(a.used):
         for axis in range(3):
@@ -79,7 +82,22 @@ def radiate(node: Node) -> int:
 
 @kernel
 def receive(node: Node) -> int:
-    """O of (2) at each served terminal, from the neighbours' beams; then the rates."""
+    """Hear the neighbours and, unless a user's link must answer first, work out the rates."""
+    hear(node)
+    if node.satellite.stage == stages.ENFORCED:
+        measure(node)
+    return 0
+
+
+@kernel
+def measure(node: Node) -> int:
+    transmit.measure_rates(node.satellite, node.fading)
+    return 0
+
+
+@kernel
+def hear(node: Node) -> None:
+    """O of (2) at each served terminal, from the neighbours' beams."""
     satellite, sending, links = node.satellite, node.sending, node.satellite.links
     satellite.neighbour_w[:], node.radiated = 0.0, False
     pattern = satellite.payload.transmit
@@ -102,10 +120,6 @@ def receive(node: Node) -> int:
             add_product(heard_w, node.gains[: sending.beams_used[n]], sending.power_w[n])
         for m in range(len(heard_w)):
             heard_w[m] *= links.transmission[u, m]
-            sending.heard_w[u, m] += heard_w[m]
-        sending.heard_slots[u] += 1
-    transmit.measure_rates(satellite)
-    return 0
 
 
 @kernel
@@ -140,7 +154,12 @@ def couple_satellites(node: Node, terminals: np.ndarray, coupling: np.ndarray) -
 @kernel
 def deliver(node: Node) -> int:
     """Deliver the bits and add up the flux. Satellites share both accounts, so they take turns."""
-    transmit.deliver(node.satellite)
+    satellite, sending = node.satellite, node.sending
+    for b, u in enumerate(satellite.served[: satellite.allocation.used, 0]):
+        for m, heard_w in enumerate(satellite.neighbour_w[b]):
+            sending.heard_w[u, m] += heard_w
+        sending.heard_slots[u] += 1
+    transmit.deliver(satellite, node.fading)
     for k, r in enumerate(node.limits):
         node.sending.receiver_load[r] += node.shares[k] * node.satellite.receiver_load[k]
     return 0

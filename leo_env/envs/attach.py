@@ -14,6 +14,7 @@ from leo_env.envs.single import Arrays, Step
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action
 from leo_env.scenario.loading import ScenarioSource, load_scenario
+from leo_env.scenario.own_link import with_link
 
 
 class AttachEnv(gym.Env):
@@ -41,6 +42,7 @@ class AttachEnv(gym.Env):
         reward: `"latency"` or `"per_edge"`.
         render_mode: `"rgb_array"` draws a map.
         handover_cost_s: The reward that each handover costs, after its round.
+        link: A `Link` of your own, its class or `module.Class`.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array"], "render_fps": 25}  # type: ignore[misc]
@@ -54,10 +56,11 @@ class AttachEnv(gym.Env):
         reward: str = "latency",
         render_mode: str | None = None,
         handover_cost_s: float = 0.0,
+        link: Any = None,
     ) -> None:
         if reward not in ("latency", "per_edge"):
             raise InputError(f"reward is {reward!r}, but must be 'latency' or 'per_edge'")
-        self.scenario = load_scenario(scenario, overrides)
+        self.scenario = with_link(load_scenario(scenario, overrides), link)
         self.render_mode, self._dense = check_render_mode(render_mode), reward == "per_edge"
         self._flight = RoundFlight(self.scenario, scheduler, candidates, handover_cost_s)
         self.observation_space, self.action_space = self._flight.spaces()

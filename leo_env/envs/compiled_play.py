@@ -59,7 +59,10 @@ class CompiledPlay(ForCritics):
         with self._plugged_in(agents):
             if not all(e.running for e in self._episodes):
                 raise InputError("rehearse needs every episode to be running")
-            self._world_group.run(loop.rehearse)
+            if stages.OWN_LINK in self._world_group.run(loop.rehearse):
+                for episode in self._episodes:
+                    episode.serve_loop()
+                self._world_group.run(loop.rehearse)
         self._resume_all()
         return self.backlogs()
 

@@ -12,6 +12,7 @@ from leo_env.envs.on_board import OnBoardAgents
 from leo_env.episode.setup import Setup
 from leo_env.orbits.earth import latitude_longitude_deg
 from leo_env.scenario.loading import ScenarioSource, load_scenario
+from leo_env.scenario.own_link import with_link
 from leo_env.traffic.queues import settled_ledger
 
 
@@ -25,6 +26,7 @@ def fly(
     attachment: Any = "longest",
     trace: bool = False,
     by_terminal: bool = False,
+    link: Any = None,
 ) -> dict[str, Any]:
     """Play one episode of the whole constellation, and return its metrics.
 
@@ -42,8 +44,9 @@ def fly(
         trace: Whether to add the episode's record, under "trace".
         by_terminal: Whether to add "terminal_latency_s", the total over each terminal's bursts,
             and "terminal_map", with each one's latitude, longitude and mean delay in ms.
+        link: A `Link` of your own, its class or `module.Class`.
     """
-    scenario = load_scenario(scenario)
+    scenario = with_link(load_scenario(scenario), link)
     setup = Setup(scenario)
     coverage = Coverage(setup, seed)
     episode = ConstellationEpisode(setup, None, coverage, seed, attachment_of(attachment))

@@ -15,6 +15,7 @@ from leo_env.envs.single import Arrays
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action
 from leo_env.scenario.loading import ScenarioSource, load_scenario
+from leo_env.scenario.own_link import with_link
 
 
 class HandoverEnv(ParallelEnv):
@@ -36,6 +37,7 @@ class HandoverEnv(ParallelEnv):
         candidates: The most satellites that a terminal is offered.
         handover_cost_s: The reward that each handover costs its terminal.
         render_mode: `"rgb_array"` draws a map.
+        link: A `Link` of your own, its class or `module.Class`.
     """
 
     metadata: ClassVar[dict[str, Any]] = {
@@ -52,8 +54,9 @@ class HandoverEnv(ParallelEnv):
         candidates: int = SHOWN_CANDIDATES,
         handover_cost_s: float = 0.0,
         render_mode: str | None = None,
+        link: Any = None,
     ) -> None:
-        self.scenario = load_scenario(scenario, overrides)
+        self.scenario = with_link(load_scenario(scenario, overrides), link)
         self.render_mode = check_render_mode(render_mode)
         self._flight = RoundFlight(self.scenario, scheduler, candidates, handover_cost_s)
         self.possible_agents = [f"terminal_{u}" for u in range(self._flight.setup.most_terminals)]

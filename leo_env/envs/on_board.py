@@ -58,6 +58,7 @@ class OnBoardAgents:
             )
             raise
         self._decide()
+        self._episode.measure()
         self._episode.close_slot()
 
     def _decide(self) -> None:

@@ -20,6 +20,7 @@ from leo_env.satellite.decision import set_power_matrix
 from leo_env.satellite.observation import SLOT, WAIT_UNIT, Observation
 from leo_env.satellite.rules import AssociationOption, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
+from leo_env.scenario.own_link import with_link
 
 
 class ConstellationEnv(ParallelEnv):
@@ -40,6 +41,7 @@ class ConstellationEnv(ParallelEnv):
         association: The rule that gives each satellite's beams their terminals.
         render_mode: `"rgb_array"` draws a map.
         attachment: What chooses each terminal's satellite, as in `fly`.
+        link: A `Link` of your own, its class or `module.Class`.
     """
 
     metadata: ClassVar[dict[str, Any]] = {
@@ -55,8 +57,9 @@ class ConstellationEnv(ParallelEnv):
         association: AssociationOption = "kmeans",
         render_mode: str | None = None,
         attachment: Any = "longest",
+        link: Any = None,
     ) -> None:
-        self.scenario = load_scenario(scenario, overrides)
+        self.scenario = with_link(load_scenario(scenario, overrides), link)
         self.render_mode = check_render_mode(render_mode)
         self._rules = make_rules(self.scenario, SLOT, association)
         self._attachment = attachment_of(attachment)
@@ -111,6 +114,7 @@ class ConstellationEnv(ParallelEnv):
         matrices = self._check(actions, episode)
         for row, node in episode.nodes.items():
             set_power_matrix(node.satellite, matrices[row])
+        episode.measure()
         charge_slots = episode.close_slot()
         rewards = -self.scenario.slot_s * (charge_slots[:-1] + charge_slots[-1] / len(agents))
         cut_w = {row: node.satellite.cut_w for row, node in episode.nodes.items()}

@@ -22,6 +22,7 @@ class ScheduleEnv(_SatelliteEnv):
         render_mode: `"rgb_array"` draws the footprint.
         reward: `"latency"`, `"missed"`, `"miss_rate"`, or a function of a `SlotOutcome`.
         first_seed: It is added to every seed, to keep training away from the lower ones.
+        link: A `Link` of your own, its class or `module.Class`.
     """
 
     interface = SCHEDULE
@@ -34,6 +35,7 @@ class ScheduleEnv(_SatelliteEnv):
         render_mode: str | None = None,
         reward: RewardOption = "latency",
         first_seed: int = 0,
+        link: Any = None,
     ) -> None:
         super().__init__(
             scenario,
@@ -42,6 +44,7 @@ class ScheduleEnv(_SatelliteEnv):
             render_mode=render_mode,
             reward=reward,
             first_seed=first_seed,
+            link=link,
         )
         del self.observation_space, self.action_space
 

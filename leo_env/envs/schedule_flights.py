@@ -10,7 +10,9 @@ from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.constellation.transmissions import Node, couple_satellites
 from leo_env.envs.fly import flight_metrics
 from leo_env.envs.named import attachment_of
+from leo_env.envs.schedule_worlds import Sent
 from leo_env.envs.single import RewardOption, reward_column
+from leo_env.envs.tries import Tries
 from leo_env.episode.memory import world_bytes
 from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
@@ -74,7 +76,8 @@ class FlownWorlds:
         self._attachments = _one_each(attachment_of(attachment), count)
         self._flights: dict[int, _Flight] = {}
         self._nodes: list[dict[int, Node]] = []  # those that the batcher serves
-        self._batcher = Batcher(scenario, [], skips_idle=True)
+        self.batcher = Batcher(scenario, [], skips_idle=True)
+        self._tries = Tries([], [])
         links, queues = make_links(0, scenario.channels), make_queues(scenario, 0)
         typical = make_satellite(scenario, self._rules, self._setup.payload, links, queues)
         self._settings = settings_of(Slot(typical, scenario))
@@ -100,19 +103,27 @@ class FlownWorlds:
                 for world, own in enumerate(nodes)
                 for row, node in own.items()
             ]
-            self._nodes, self._batcher = nodes, Batcher(self._scenario, satellites, True)
-        return self._batcher.gather(self._settings)
+            self._nodes, self.batcher = nodes, Batcher(self._scenario, satellites, True)
+            fadings = [node.fading for own in nodes for node in own.values()]
+            self._tries = Tries(self.batcher.members, fadings)
+        return self.batcher.gather(self._settings)
 
-    def accept(self, power_w: Any) -> None:
-        self._batcher.accept(power_w)
+    def try_power(self, power_w: np.ndarray) -> np.ndarray:
+        return self._tries.bits(power_w, self._measure)
 
-    def send(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[int, dict[str, Any]]]:
-        """The rewards, outcomes and terminals' costs, and the metrics of the worlds that end."""
+    def _measure(self) -> None:
+        for flight in self._flights.values():
+            if not flight.episode.metrics:
+                flight.episode.measure()
+
+    def send(self) -> Sent:
         count, ended = len(self._flights), {}
         terminals = max(len(flight.episode_bits) for flight in self._flights.values())
         rewards, costs = np.zeros(count), np.zeros((count, terminals))
         outcomes = np.zeros((count, loop.OUTCOME_COLUMNS))
-        self._batcher.allocate()
+        self.batcher.allocate()
+        self._measure()
+        sent_bits = self._tries.measured_bits(self.batcher.asked.shape[:2])
         for row, flight in self._flights.items():
             episode = flight.episode
             if episode.metrics:
@@ -127,7 +138,7 @@ class FlownWorlds:
             else:
                 episode.open_slot()
                 episode.decide()
-        return rewards, outcomes, costs, ended
+        return Sent(rewards, outcomes, costs, sent_bits, ended)
 
     def neighbour_coupling(self) -> np.ndarray:
         episodes = [self._flights[row].episode for row in range(len(self._flights))]

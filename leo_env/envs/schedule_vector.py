@@ -17,6 +17,7 @@ from leo_env.envs.single import RewardOption, step_info
 from leo_env.errors import InputError
 from leo_env.satellite.slots import Slots
 from leo_env.scenario.loading import ScenarioSource, load_scenario
+from leo_env.scenario.own_link import with_link
 
 
 class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
@@ -28,6 +29,7 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
 
     A step returns a reward for each world, and `info["terminal_cost"]`, (worlds, terminals), splits
     minus that reward among the terminals. Under a reward function it splits the latency instead.
+    `info["sent_bits"]`, (batch, rows), has the bits that arrived for each row of that slot.
     World i matches a single environment reset with seed + i. An episode ends in a truncation,
     with its metrics in `info`. The next step resets that world, and ignores its watts.
 
@@ -40,6 +42,7 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
             slot for each satellite on which someone waits. Without, it has one for each world.
         trace: Whether to record the episodes, for `trace(world)`.
         first_seed: It is added to every seed, to keep training away from the lower ones.
+        link: A `Link` of your own, its class or `module.Class`.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -53,10 +56,12 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
         attachment: Any = None,
         trace: bool = False,
         first_seed: int = 0,
+        link: Any = None,
     ) -> None:
         if not (isinstance(num_envs, Integral) and num_envs > 0):
             raise InputError(f"num_envs is {num_envs!r}, but must be a whole number from 1")
-        self.scenario, self.num_envs = load_scenario(scenario, overrides), int(num_envs)
+        self.scenario = with_link(load_scenario(scenario, overrides), link)
+        self.num_envs = int(num_envs)
         self._first_seed: int = checked_first_seed(first_seed)
         self._worlds: SatelliteWorlds | FlownWorlds
         if attachment is None:
@@ -92,19 +97,40 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
     ) -> tuple[Slots, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Send one slot in every world. Watts that are refused leave all worlds as they were."""
         self._require_reset()
-        self._worlds.accept(actions)
+        self._worlds.batcher.accept(actions)
         stepped, self._started = ~self._ended, False  # a fault from here on stops the episodes
-        rewards, outcomes, terminal_cost, ended = self._worlds.send()
+        has_ended = self._ended[self._worlds.batcher.asked.world]
+        rewards, outcomes, terminal_cost, sent_bits, ended = self._worlds.send()
+        sent_bits[has_ended] = 0.0
         info: dict[str, Any] = {}
         for row, metrics in ended.items():
             self._add_info(info, metrics, row)
             self._ended[row] = True
         for row in np.flatnonzero(~stepped).tolist():
             self._restart(row, None)
-        for key, values in (step_info(outcomes.T) | {"terminal_cost": terminal_cost}).items():
+        by_terminal = {"terminal_cost": terminal_cost, "sent_bits": sent_bits}
+        for key, values in (step_info(outcomes.T) | by_terminal).items():
             info[key], info[f"_{key}"] = values, stepped.copy()
         slots, self._started = self._worlds.gather(), True
         return slots, rewards, np.zeros(self.num_envs, bool), self._ended.copy(), info
+
+    def try_power(self, power_w: Any) -> np.ndarray:
+        """What `info["sent_bits"]` would be for other decisions in this slot. It changes nothing.
+
+        It is for a learner: it meets the true link, which no satellite knows beforehand. In a
+        flight, each try is a decision of all the satellites, which hear each other.
+
+        Args:
+            power_w: (tries, batch, rows, M).
+
+        Returns:
+            (tries, batch, rows).
+        """
+        self._require_reset()
+        asked = self._worlds.batcher.asked
+        bits = self._worlds.try_power(asked.checked_tries(power_w))
+        bits[:, self._ended[asked.world]] = 0.0
+        return bits
 
     def neighbour_coupling(self) -> np.ndarray | None:
         """What other satellites' beams would add to the present batch; None if nothing is flown.

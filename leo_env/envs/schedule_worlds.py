@@ -1,6 +1,6 @@
 """The worlds of a `ScheduleVectorEnv` that have one satellite each."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,20 +10,35 @@ from leo_env.compiled.struct import Floats2, Struct
 from leo_env.envs.agents import located
 from leo_env.envs.schedule import ScheduleEnv
 from leo_env.envs.single import RewardOption
+from leo_env.envs.tries import Tries
 from leo_env.errors import NotFiniteError
 from leo_env.free_memory import require_memory
 from leo_env.satellite import stages
 from leo_env.satellite.batching import Batcher, Member, take_power
+from leo_env.satellite.enforcement import settle_allocation
+from leo_env.satellite.own_link import LinkCaller
 from leo_env.satellite.slots import Slots
+from leo_env.satellite.transmit import measure_rates
 from leo_env.scenario.schema import Scenario
 from leo_env.single import loop
 from leo_env.single.loop import World
 from leo_env.single.own_reward import own_reward
 
 
+class Sent(NamedTuple):
+    """One slot of every world."""
+
+    rewards: np.ndarray
+    outcomes: np.ndarray
+    terminal_cost: np.ndarray
+    sent_bits: np.ndarray  # (batch, rows)
+    ended: dict[int, dict[str, Any]]  # the metrics of the worlds that it ends
+
+
 class _Report(Struct):
     outcomes: Floats2
     terminal_cost: Floats2
+    sent_bits: Floats2
 
 
 class _Sender(Struct):
@@ -53,6 +68,8 @@ def _report(sender: _Sender) -> None:
         sender.report.outcomes[row, column] = value
     for u, cost in enumerate(world.terminal_cost[sender.counts_misses]):
         sender.report.terminal_cost[row, u] = cost
+    for k, bits in enumerate(world.row_bits[: sender.report.sent_bits.shape[1]]):
+        sender.report.sent_bits[row, k] = bits
 
 
 class SatelliteWorlds:
@@ -62,9 +79,11 @@ class SatelliteWorlds:
         others = (ScheduleEnv(scenario, trace=trace, reward=reward) for _ in range(count - 1))
         self._episodes = [env._episode for env in (first, *others)]
         self._column, self._function = first._reward_column, first._reward_function
-        self._batcher = Batcher(
-            scenario, [(each.satellite, row, 0) for row, each in enumerate(self._episodes)]
-        )
+        satellites = [(each.satellite, row, 0) for row, each in enumerate(self._episodes)]
+        self.batcher = Batcher(scenario, satellites)
+        self._tries: Tries | None = None
+        has_own_link = self._episodes[0].satellite.has_own_link
+        self._link = LinkCaller(scenario, satellites) if has_own_link else None
         self._report, self._terminals = _Report(), 0
         self._senders = [
             _Sender(
@@ -73,7 +92,7 @@ class SatelliteWorlds:
                 report=self._report,
                 counts_misses=self._column == loop.MISSED_REWARD,
             )
-            for member, episode in zip(self._batcher.members, self._episodes, strict=True)
+            for member, episode in zip(self.batcher.members, self._episodes, strict=True)
         ]
         self._group = Group(self._senders)
         for episode in self._episodes:
@@ -81,25 +100,40 @@ class SatelliteWorlds:
 
     def reset(self, row: int, seed: int) -> None:
         self._episodes[row].reset(seed)
-        self._senders[row].has_ended = False
+        self._senders[row].has_ended, self._tries = False, None  # it has a new fading
         self._terminals = max(self._terminals, len(self._episodes[row].satellite.queues.head))
 
     def gather(self) -> Slots:
-        return self._batcher.gather()
+        return self.batcher.gather()
 
-    def accept(self, power_w: Any) -> None:
-        self._batcher.accept(power_w)
+    def try_power(self, power_w: np.ndarray) -> np.ndarray:
+        if self._tries is None:
+            self._tries = Tries(self.batcher.members, self._fadings())
+        return self._tries.bits(power_w, self._measure_own_link if self._link else None)
 
-    def send(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[int, dict[str, Any]]]:
-        """The rewards, outcomes and terminals' costs, and the metrics of the worlds that end."""
+    def _fadings(self) -> list[Any]:
+        return [episode.world.fading for episode in self._episodes]
+
+    def _measure_own_link(self) -> None:
+        assert self._link is not None
+        for episode in self._episodes:
+            settle_allocation(episode.satellite)
+        self._link.answer(self._fadings())
+        for episode in self._episodes:
+            measure_rates(episode.satellite, episode.world.fading)
+
+    def send(self) -> Sent:
         report, count, ended = self._report, len(self._episodes), {}
         report.outcomes = np.zeros((count, loop.OUTCOME_COLUMNS))
         report.terminal_cost = np.zeros((count, self._terminals))
+        report.sent_bits = np.zeros(self.batcher.asked.shape[:2])
         try:
             reached = self._group.run(_send)
         except NotFiniteError as error:
             failed = self._episodes[self._group.results.argmin()]
             raise located(error, failed.satellite, failed.seed) from None
+        if self._link:  # one call for all the worlds
+            self._link.answer(self._fadings())
         for row in np.flatnonzero(reached != stages.SCHEDULE).tolist():
             episode = self._episodes[row]
             episode.run()
@@ -110,7 +144,7 @@ class SatelliteWorlds:
         if self._function:
             for row in np.flatnonzero(report.outcomes[:, loop.SLOT_ENDED]).tolist():
                 rewards[row] = own_reward(self._function, self._episodes[row], row)
-        return rewards, report.outcomes, report.terminal_cost, ended
+        return Sent(rewards, report.outcomes, report.terminal_cost, report.sent_bits, ended)
 
     def trace(self, row: int) -> dict[str, np.ndarray]:
         return self._episodes[row].trace_arrays()

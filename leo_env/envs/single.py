@@ -21,6 +21,7 @@ from leo_env.satellite.edge_reward import make_edge_reward
 from leo_env.satellite.observation import EDGE, HOPPING, JOINT, SLOT
 from leo_env.satellite.rules import AssociationOption, PowerOption, make_rules
 from leo_env.scenario.loading import ScenarioSource, load_scenario
+from leo_env.scenario.own_link import with_link
 from leo_env.scenario.schema import Scenario
 from leo_env.single import loop
 from leo_env.single.episode import Episode
@@ -38,6 +39,7 @@ STEP_INFO_KEYS = (
     "finished_bursts",
     "dropped_bursts",
     "terminal_cost",
+    "sent_bits",
 )
 
 
@@ -86,8 +88,9 @@ class _SatelliteEnv(gym.Env):
         render_mode: str | None = None,
         reward: RewardOption = "latency",
         first_seed: int = 0,
+        link: Any = None,
     ) -> None:
-        self.scenario = load_scenario(scenario, overrides)
+        self.scenario = with_link(load_scenario(scenario, overrides), link)
         self.render_mode = check_render_mode(render_mode)
         self._first_seed = checked_first_seed(first_seed)
         rules = make_rules(self.scenario, self.interface, association, power, self._candidates)
@@ -204,6 +207,7 @@ class DownlinkEnv(_DiscreteEnv):
         reward: `"latency"`, `"per_edge"`, `"missed"`, `"miss_rate"`, or a function of a
             `SlotOutcome`.
         first_seed: It is added to every seed, to keep training away from the lower ones.
+        link: A `Link` of your own, its class or `module.Class`.
     """
 
     interface = EDGE
@@ -235,10 +239,11 @@ class JointEnv(_DiscreteEnv):
         render_mode: str | None = None,
         reward: RewardOption = "latency",
         first_seed: int = 0,
+        link: Any = None,
     ) -> None:
         self._candidates = candidates
         super().__init__(
-            scenario, overrides, association, power, trace, render_mode, reward, first_seed
+            scenario, overrides, association, power, trace, render_mode, reward, first_seed, link
         )
 
 
@@ -276,6 +281,7 @@ class HoppingEnv(_SatelliteEnv):
         render_mode: `"rgb_array"` draws the footprint.
         reward: `"latency"`, `"missed"`, `"miss_rate"`, or a function of a `SlotOutcome`.
         first_seed: It is added to every seed, to keep training away from the lower ones.
+        link: A `Link` of your own, its class or `module.Class`.
     """
 
     interface = HOPPING
@@ -289,9 +295,10 @@ class HoppingEnv(_SatelliteEnv):
         render_mode: str | None = None,
         reward: RewardOption = "latency",
         first_seed: int = 0,
+        link: Any = None,
     ) -> None:
         super().__init__(
-            scenario, overrides, "kmeans", power, trace, render_mode, reward, first_seed
+            scenario, overrides, "kmeans", power, trace, render_mode, reward, first_seed, link
         )
 
     def step(self, action: Any) -> Step:

@@ -51,6 +51,7 @@ class Accounts:
         mean_range_km = total["range_km_slots"] / covered_slots
         ledger, classes = settled_ledger(queues), list(scenario.traffic.classes or ())
         energy_j, bits = total["power_w_slots"] * scenario.slot_s, ledger.bits_by_outcome[DELIVERED]
+        blocks = {"block_loss_rate": total["lost_blocks"] / max(total["blocks"], 1)}
         return {
             **traffic_metrics(
                 ledger,
@@ -59,6 +60,7 @@ class Accounts:
             ),
             **(cell_metrics(ledger, scenario.slot_s) if scenario.cells.count else {}),
             **(class_metrics(ledger, classes, scenario.slot_s) if classes else {}),
+            **(blocks if scenario.can_lose_blocks else {}),
             **epfd_metrics(self.epfd),
             "sinr_histogram": np.zeros(SINR_BINS, int) + total["sinr_histogram"],
             "power_w": total["power_w_slots"] / slots,
@@ -81,6 +83,7 @@ def checked(metrics: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
             raise NotFiniteError.in_slot(scenario.slots - 1, f"the metric {name}")
     if not metrics["bursts"]:
         when = " after warm_up_slots" if scenario.warm_up_slots else ""
+        when += " before cool_down_slots" if scenario.cool_down_slots else ""
         warnings.warn(
             f"scenario {scenario.name}: no burst was counted in an episode, since none "
             f"arrived{when}, so its latency means nothing",

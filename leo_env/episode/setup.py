@@ -16,6 +16,7 @@ from leo_env.radio.links import Links, make_links
 from leo_env.radio.payload import make_payload
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.radio.rain import RainField
+from leo_env.scenario.own_link import link_of
 from leo_env.scenario.schema import Scenario
 from leo_env.traffic.arrivals import (
     ClassSource,
@@ -25,7 +26,7 @@ from leo_env.traffic.arrivals import (
     Source,
 )
 
-SKY_STREAM, PAUSE_STREAM = 5, 6  # after those that every episode has
+SKY_STREAM, PAUSE_STREAM, FADING_STREAM = 5, 6, 7  # after those that every episode has
 
 
 class Population(NamedTuple):
@@ -63,6 +64,10 @@ class Setup:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        if link_of(scenario) is not None and scenario.terminals_per_beam > 1:
+            raise InputError(
+                "a link of your own gives one rate to each beam, so terminals_per_beam must be 1"
+            )
         self.payload = make_payload(scenario, *patterns_of(scenario), bundled_modcods())
         self.ground = sources.ground_of(scenario)
         self.sky = sources.sky_of(scenario.constellation)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from leo_env.compiled.kernel import kernel
-from leo_env.compiled.struct import Flags, Floats, Floats2, Ints, Struct
+from leo_env.compiled.struct import Flags, Floats, Floats2, Floats3, Ints, Struct
 from leo_env.radio.antennas import SPEED_OF_LIGHT_M_S, gain, gain_between, peak_gain
 from leo_env.radio.payload import Payload, rate_bps
 
@@ -30,7 +30,11 @@ class Links(Struct):
     attenuation_db: Floats2  # rain, atmosphere and extra loss
     path_loss_db: Floats2
     transmission: Floats2  # 1 / (attenuation × path loss at 1 km)
-    gain: Floats2  # H of (1)
+    gain: Floats2  # H of (1), as schedulers know it
+    # These are empty unless the gain fades, or is reported with an error.
+    mean_gain: Floats2  # H before fading
+    reported: Floats3  # for each slot of the block: the known gain ÷ that
+    first_slot: int  # of the block
     neighbour_w: Floats2  # O of (2), as schedulers know it
     floor_w: Floats2  # (σ² + O) / H: the power that gives an SINR of 1 on an empty channel
     nominal_bps: Floats  # the rate under even full reuse, with no other beam near
@@ -205,6 +209,12 @@ def set_floors(links: Links, payload: Payload, terminals: np.ndarray) -> None:
             links.floor_w[u, m] = (payload.noise_w + links.neighbour_w[u, m]) / links.gain[u, m]
             links.sinr[m] = payload.even_power_w / links.floor_w[u, m]
         links.nominal_bps[u] = rate_bps(payload, links.sinr)
+
+
+@kernel
+def slot_in_block(links: Links, slot: int) -> int:
+    """An episode that has ended stays in its last slot."""
+    return min(slot - links.first_slot, len(links.reported) - 1)
 
 
 @kernel

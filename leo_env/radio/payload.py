@@ -37,6 +37,8 @@ class Payload(Struct):
     burst_bits: float  # the mean, which scales observations
     even_power_w: float  # a beam's power on a channel under even full reuse
     most_power_w: float  # on a channel
+    sends_blocks: int  # which can be lost. If not, a beam carries its true rate.
+    margin: float  # a ratio
 
 
 def make_payload(
@@ -64,6 +66,8 @@ def make_payload(
         control_snr_at_1_km=control_w / (noise_w_hz * wide.bandwidth_mhz * 1e6),
         nats_per_bit=math.log(2) / (channel_hz * scenario.slot_s),
         burst_bits=scenario.traffic.mean_burst_mbit * 1e6,
+        sends_blocks=scenario.can_lose_blocks,
+        margin=10 ** (scenario.margin_db / 10),
         most_power_w=min(scenario.cap_w, scenario.budget_w),
         even_power_w=min(scenario.cap_w, scenario.budget_w / (scenario.beams * channels)),
     )

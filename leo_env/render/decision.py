@@ -18,7 +18,7 @@ _MOST_LABELLED_EDGES = 200
 
 
 def draw_decision(satellite: Satellite, scenario: Scenario) -> Figure:
-    """The satellite's allocation must have been enforced and measured."""
+    """The satellite's allocation must have been enforced, and its rates planned."""
     a, waiting = satellite.allocation, satellite.waiting
     terminals, rows = waiting.terminal[: waiting.count], satellite.beam_row[: a.used]
     figure = canvas.new_figure(1040, 760)
@@ -37,12 +37,12 @@ def draw_decision(satellite: Satellite, scenario: Scenario) -> Figure:
     order = np.argsort(place_deg[rows, 0])
     power_w = a.power_w[order]
     power_w[power_w < _NEGLIGIBLE * power_w.max(initial=0)] = 0
-    sinr = power_w / (a.floor_w[order] + a.interference_w[order])
+    sinr = a.scratch[order] * satellite.payload.margin
     power, quality, bits = below.subplots(1, 3, sharey=True)
     _draw_by_channel(power, np.where(power_w > 0, power_w, np.nan), "power, W", "Blues", ".2g", 0)
     sinr_db = 10 * np.log10(np.where(power_w > 0, sinr, np.nan))
     _draw_by_channel(quality, sinr_db, "SINR, dB", "viridis", ".0f", -5)
-    carried_mbit = satellite.rate_bps[order] * scenario.slot_s / 1e6
+    carried_mbit = satellite.planned_bps[order] * scenario.slot_s / 1e6
     _draw_bits(bits, carried_mbit, backlog_mbit[rows[order]])
     power.set_yticks(range(len(rows)), labels=rows[order])
     power.set(ylabel="the beam's row of the slot", ylim=(max(len(rows), 1) - 0.5, -0.5))

@@ -20,7 +20,7 @@ from leo_env.compiled.struct import (
 )
 from leo_env.radio.antennas import gain_between, peak_gain
 from leo_env.satellite import stages
-from leo_env.satellite.decision import fill_exposure, give_beam, work_out_links
+from leo_env.satellite.decision import fill_exposure, fill_fields, give_beam, work_out_links
 from leo_env.satellite.scheduling import Slot, clear_beams
 from leo_env.satellite.slots import Slots, empty_arrays, settings_of
 from leo_env.satellite.state import Satellite
@@ -59,6 +59,8 @@ class Tables(Struct):
     coupling: Floats3
     exposure: Floats3
     protected: Flags3
+    field: Floats3
+    exposure_field: Floats3
 
 
 class Member(Struct):
@@ -79,9 +81,9 @@ class Batcher:
         skips_idle: bool = False,
     ) -> None:
         self._scenario, self._skips_idle = scenario, skips_idle
-        self._tables = Tables(limits=np.zeros(len(satellites), int))
+        self.tables = Tables(limits=np.zeros(len(satellites), int))
         self.members = [
-            Member(tables=self._tables, satellite=satellite, index=index, world=world, row=row)
+            Member(tables=self.tables, satellite=satellite, index=index, world=world, row=row)
             for index, (satellite, world, row) in enumerate(satellites)
         ]
         self._group = Group(self.members)
@@ -91,23 +93,23 @@ class Batcher:
 
     def gather(self, settings: dict[str, Any] | None = None) -> Slots:
         """The slots that are open. `settings` serve where there may be no satellite at all."""
-        tables, rows = self._tables, self._group.run(_count, in_turn=True)
+        tables, rows = self.tables, self._group.run(_count, in_turn=True)
         chosen = rows > 0 if self._skips_idle else np.ones(len(rows), bool)
         tables.place = np.where(chosen, chosen.cumsum() - 1, LEFT_OUT)
         most_rows, most_limits = rows.max(initial=0), tables.limits[chosen].max(initial=0)
         arrays = empty_arrays(self._scenario, int(chosen.sum()), int(most_rows), int(most_limits))
         for name, array in arrays.items():
             setattr(tables, name, array)
+        tables.row_w = np.empty(arrays["waiting"].shape)
         self._group.run(_fill)
         slots = Slots(**(settings or self._settings), **arrays)
-        self._asked = Asked.of(slots, self._skips_idle)
+        self.asked = Asked.of(slots, self._skips_idle)
         return slots
 
     def accept(self, power_w: Any) -> None:
         """Check the answer to the last `gather`, for `take_power`. Nothing is sent yet."""
-        tables = self._tables
-        tables.power_w = self._asked.checked(power_w)
-        tables.row_w = np.empty(tables.power_w.shape[:2])
+        tables = self.tables
+        tables.power_w = self.asked.checked(power_w)
 
     def allocate(self) -> None:
         self._group.run(take_power)
@@ -133,6 +135,10 @@ def _fill(member: Member) -> int:
             _pad_row(tables, k, row)
     _fill_coupling(satellite, tables.coupling[k])
     _fill_limits(satellite, tables.exposure[k], tables.protected[k])
+    if satellite.precoder.kind:
+        tables.field[k], tables.exposure_field[k] = 0.0, 0.0
+        terminals = satellite.waiting.terminal[: satellite.waiting.count]
+        fill_fields(satellite, terminals, tables.field[k], tables.exposure_field[k])
     return 0
 
 
@@ -198,18 +204,28 @@ def _fill_limits(satellite: Satellite, exposure: np.ndarray, protected: np.ndarr
 
 @kernel
 def take_power(member: Member) -> int:
-    """A row with any power gets a beam. Of too many, the weakest go: on a tie, the later row."""
-    satellite, k = member.satellite, member.tables.place[member.index]
-    if k == LEFT_OUT:
-        return 0
-    a, power_w = satellite.allocation, member.tables.power_w[k]
-    row_w = member.tables.row_w[k, : satellite.waiting.count]
+    k = member.tables.place[member.index]
+    if k != LEFT_OUT:
+        set_power(member, member.tables.power_w[k], False)
+        member.satellite.stage = stages.READY
+    return 0
+
+
+@kernel
+def set_power(member: Member, power_w: np.ndarray, is_retry: bool) -> None:
+    """A row with any power gets a beam. Of too many, the weakest go: on a tie, the later row.
+
+    `is_retry` says that the last allocation was of this slot too, so its links may still hold.
+    """
+    satellite, a = member.satellite, member.satellite.allocation
+    row_w = member.tables.row_w[member.tables.place[member.index], : satellite.waiting.count]
+    links_hold, used_before = is_retry and satellite.served.shape[1] == 1, a.used
     clear_beams(satellite)
     powered = 0
     for row in range(len(row_w)):
         total_w = 0.0
-        for edge_w in power_w[row]:
-            total_w += max(edge_w, 0.0)
+        for m in range(power_w.shape[1]):
+            total_w += max(power_w[row, m], 0.0)
         row_w[row] = total_w
         powered += total_w > 0.0
     for _ in range(powered - len(a.power_w)):
@@ -223,7 +239,7 @@ def take_power(member: Member) -> int:
         if total_w > 0.0:
             for m in range(power_w.shape[1]):
                 a.power_w[a.used, m] = power_w[row, m]
+            links_hold = links_hold and satellite.beam_row[a.used] == row
             give_beam(satellite, row)
-    work_out_links(satellite)
-    satellite.stage = stages.READY
-    return 0
+    if not (links_hold and a.used == used_before):
+        work_out_links(satellite)

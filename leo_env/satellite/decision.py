@@ -4,6 +4,8 @@ A stage only names the next one, and `decide` alone runs them. Numba compiles a 
 each caller, so a deeper chain of calls would take twice as long to compile.
 """
 
+import math
+
 import numpy as np
 
 from leo_env.allocation import association, graph
@@ -13,9 +15,10 @@ from leo_env.compiled.calls import call_policy
 from leo_env.compiled.clock import clock_ns
 from leo_env.compiled.kernel import kernel
 from leo_env.radio.antennas import gain, gain_between, peak_gain
+from leo_env.radio.aperture import field_between
 from leo_env.radio.links import along
+from leo_env.satellite import knowledge, observing, rules, stages
 from leo_env.satellite import observation as o
-from leo_env.satellite import observing, rules, stages
 from leo_env.satellite.state import Satellite
 
 
@@ -28,6 +31,7 @@ def open_slot(satellite: Satellite) -> None:
     """The slot's arrivals are in."""
     for u in satellite.members:
         satellite.totals.control_outage_slots += not satellite.links.reachable[u]
+    knowledge.take_reports(satellite)
     satellite.stage = stages.OPEN
 
 
@@ -48,8 +52,10 @@ def decide(satellite: Satellite) -> None:
         elif stage == stages.AIMED:
             _begin_links(satellite)
         elif stage == stages.LINKED or stage == stages.REWEIGHED:
+            knowledge.raise_noise(satellite.allocation, satellite.payload.margin)
             if stage == stages.REWEIGHED or _start_power(satellite):
                 refine_power(satellite.allocation)
+            knowledge.raise_noise(satellite.allocation, 1.0 / satellite.payload.margin)
             _after_power(satellite)
         else:
             break
@@ -135,6 +141,25 @@ def work_out_links(satellite: Satellite) -> None:
         satellite.beam_direction[b, 0], satellite.beam_direction[b, 1] = x, y
         satellite.beam_direction[b, 2] = z
         fill_exposure(satellite, u, a.exposure, b)
+    if satellite.precoder.kind:
+        aimed, precoder = satellite.served[: a.used, 0], satellite.precoder
+        fill_fields(satellite, aimed, precoder.field, precoder.exposure_field)
+
+
+@kernel
+def fill_fields(
+    satellite: Satellite, terminals: np.ndarray, field: np.ndarray, exposure_field: np.ndarray
+) -> None:
+    """The fields of plain beams on these terminals, at each other and at protected receivers."""
+    size, direction = satellite.precoder.size, satellite.links.direction
+    peak = peak_gain(satellite.payload.transmit)
+    for i, u in enumerate(terminals):
+        field[i, i] = 1.0
+        for j in range(i):
+            field[i, j] = field[j, i] = field_between(size, direction[u], direction[terminals[j]])
+        for r, share in enumerate(satellite.receiver_exposure):
+            towards = field_between(size, direction[u], satellite.receiver_direction[r])
+            exposure_field[r, i] = math.sqrt(share * peak) * towards
 
 
 @kernel

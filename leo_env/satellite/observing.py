@@ -99,8 +99,9 @@ def observe_cells(satellite: Satellite, is_new_block: bool) -> None:
         )
         if len(seen.classes):
             _describe_classes(satellite, u, seen.terminal_class_bits[u], seen.terminal_slack[u])
-        if is_new_block:
+        if is_new_block or len(links.reported):
             _describe_link(satellite, u, u)
+        if is_new_block:
             for other in satellite.members:
                 gain = gain_between(pattern, links.direction[u], links.direction[other])
                 seen.terminal_gains[u, other] = min(gain / peak_gain(pattern), 1.0) * (u != other)

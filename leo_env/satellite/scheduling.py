@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from leo_env.allocation.allocation import Allocation
 from leo_env.compiled.arrays import as_floats
 from leo_env.compiled.kernel import kernel
 from leo_env.errors import InputError
 from leo_env.radio.antennas import gains
 from leo_env.satellite import stages
-from leo_env.satellite.decision import give_beam, work_out_links
+from leo_env.satellite.decision import fill_fields, give_beam, work_out_links
+from leo_env.satellite.enforcement import enforce_limits
+from leo_env.satellite.knowledge import plan_rates
 from leo_env.satellite.state import Satellite
-from leo_env.satellite.transmit import enforce_limits, plan_rates
 from leo_env.scenario.schema import Scenario
 from leo_env.traffic.queues import by_class, first_bursts
 
@@ -35,6 +35,7 @@ class Slot:
 
         SINR = g × power ÷ (noise_w[rows] + g × (coupling[rows][:, rows] @ power))
 
+    That is without precoding. A scenario's `margin_db` is then taken off the SINR.
     An array is worked out when first read, which must be before the slot is sent.
 
     Attributes:
@@ -165,7 +166,7 @@ class Slot:
 
     @functools.cached_property
     def gain(self) -> np.ndarray:
-        """(rows, M): H, the watts received for each watt of a beam aimed at the terminal."""
+        """(rows, M): H, the watts received for each watt of a beam aimed at it, as known."""
         return self._live.links.gain[self.terminal]
 
     @functools.cached_property
@@ -193,12 +194,35 @@ class Slot:
         """(limits, M): the channels that each limit sums over. A dish has one a channel."""
         return self._live.allocation.protected.copy()
 
+    @functools.cached_property
+    def field(self) -> np.ndarray | None:
+        """(rows, rows): the root of `coupling` with its sign, and 1 on the diagonal.
+
+        It is None unless the scenario has `precoding`.
+        """
+        return self._fields[0]
+
+    @functools.cached_property
+    def exposure_field(self) -> np.ndarray | None:
+        """(limits, rows): likewise, the root of `exposure` with its sign."""
+        return self._fields[1]
+
+    @functools.cached_property
+    def _fields(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
+        if self.scenario.precoding == "none":
+            return None, None
+        satellite, rows = self._live, self._rows
+        fields = np.empty((rows, rows)), np.empty((len(satellite.receiver_exposure), rows))
+        fill_fields(satellite, satellite.waiting.terminal[:rows], *fields)
+        return fields
+
     def rates_bps(self, rows: Any, power_w: Any) -> np.ndarray:
         """What each of these beams would carry, after enforcement. It changes nothing.
 
-        In a constellation, other satellites' interference is taken as it was last reported.
-        If you have changed `gain`, `noise_w`, `coupling`, `exposure` or `protected`, the rates
-        follow your values. The slot that is sent does not.
+        It is the rate on the known link, with the scenario's precoder and less its margin. In a
+        constellation, other satellites' interference is taken as it was last reported.
+        If you have changed `gain`, `noise_w`, `coupling`, `exposure`, their fields or `protected`,
+        the rates follow your values. The slot that is sent does not.
         """
         satellite, read = self._live, vars(self)
         rows, power_w = _as_arrays(satellite, (rows, power_w))
@@ -206,9 +230,13 @@ class Slot:
         a, count, floor_w = satellite.allocation, self._rows, _UNREAD
         if "gain" in read or "noise_w" in read:
             floor_w = np.divide(self.noise_w, self.gain, out=np.empty((count, self.channels)))
-        coupling = self._as_read("coupling", (count, count))
-        exposure = self._as_read("exposure", (len(a.exposure), count))
-        _take_changes(a, rows, floor_w, coupling, exposure)
+        _take_floors(rows, floor_w, a.floor_w)
+        names, own = ("coupling", "exposure"), (a.coupling, a.exposure)
+        if satellite.precoder.kind:
+            names = "field", "exposure_field"
+            own = satellite.precoder.field, satellite.precoder.exposure_field
+        between = self._as_read(names[0], (count, count))
+        _take_changes(rows, between, self._as_read(names[1], (len(a.exposure), count)), *own)
         protected = a.protected
         try:
             if "protected" in read:
@@ -216,7 +244,7 @@ class Slot:
             _plan(satellite)
         finally:
             a.protected = protected
-        return satellite.rate_bps[: len(rows)].copy()
+        return satellite.planned_bps[: len(rows)].copy()
 
     def draw(self, rows: Any, power_w: Any) -> "Figure":
         """A Matplotlib figure of this decision, after enforcement. It changes nothing.
@@ -316,23 +344,32 @@ def _set_schedule(satellite: Satellite, rows: np.ndarray, power_w: np.ndarray) -
 
 
 @kernel
-def _take_changes(
-    a: Allocation, rows: np.ndarray, floor_w: np.ndarray, coupling: np.ndarray, exposure: np.ndarray
-) -> None:
-    """Put a slot's arrays, which may have been changed, in the place of the simulator's own."""
+def _take_floors(rows: np.ndarray, floor_w: np.ndarray, own_floor_w: np.ndarray) -> None:
     for b, row in enumerate(rows):
         for m in range(floor_w.shape[1]):
-            a.floor_w[b, m] = _if_changed(floor_w[row, m], a.floor_w[b, m])
-        for other in range(min(len(rows), len(coupling))):
-            a.coupling[b, other] = _if_changed(coupling[row, rows[other]], a.coupling[b, other])
-        for r in range(len(exposure)):
-            a.exposure[r, b] = _if_changed(exposure[r, row], a.exposure[r, b])
+            own_floor_w[b, m] = _if_changed(floor_w[row, m], own_floor_w[b, m])
+
+
+@kernel
+def _take_changes(
+    rows: np.ndarray,
+    between: np.ndarray,
+    towards: np.ndarray,
+    own_between: np.ndarray,
+    own_towards: np.ndarray,
+) -> None:
+    """Put a slot's gains between rows and towards receivers in the place of the simulator's own."""
+    for b, row in enumerate(rows):
+        for other in range(min(len(rows), len(between))):
+            own_between[b, other] = _if_changed(between[row, rows[other]], own_between[b, other])
+        for r in range(len(towards)):
+            own_towards[r, b] = _if_changed(towards[r, row], own_towards[r, b])
 
 
 @kernel
 def _if_changed(shown: float, own: float) -> float:
     """Rounding is no change, so that merely reading an array moves no rate."""
-    return own if abs(shown - own) <= 1e-7 * own else shown
+    return own if abs(shown - own) <= 1e-7 * abs(own) else shown
 
 
 @kernel

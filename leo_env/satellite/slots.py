@@ -35,7 +35,10 @@ LAYOUT: dict[str, tuple[tuple[str, ...], type, float]] = {
     "coupling": (("rows", "rows"), np.float64, 0),
     "exposure": (("limits", "rows"), np.float64, 0),
     "protected": (("limits", "channels"), np.bool_, False),
+    "field": (("rows", "rows"), np.float64, 0),
+    "exposure_field": (("limits", "rows"), np.float64, 0),
 }
+_OF_PRECODING = "field", "exposure_field"  # None without it
 _OF_THE_BATCH = "world", "satellite", "waiting"  # a `Slot` has all the others
 
 
@@ -91,6 +94,8 @@ class Slots:
     coupling: np.ndarray
     exposure: np.ndarray
     protected: np.ndarray
+    field: np.ndarray | None = None
+    exposure_field: np.ndarray | None = None
 
     @classmethod
     def of(cls, slots: Iterable["Slot | Slots"]) -> "Slots":
@@ -110,8 +115,8 @@ class Slots:
         rows = max(part["waiting"].sum(1).max(initial=0) for part in parts)
         limits = max(part["protected"].shape[1] for part in parts)
         arrays, first = empty_arrays(settings["scenario"], batch, rows, limits), 0
-        for name, (_, _, padding) in LAYOUT.items():
-            arrays[name].fill(padding)
+        for name, array in arrays.items():
+            array.fill(LAYOUT[name][2])
         for part in parts:
             last = first + len(part["world"])
             for name, values in part.items():
@@ -131,7 +136,8 @@ class Slots:
     def __getitem__(self, index: Any) -> "Slots":
         """The slots at a number, a slice, a list or a mask, still as a batch and as wide."""
         chosen = np.atleast_1d(np.arange(len(self))[index])
-        return dataclasses.replace(self, **{name: getattr(self, name)[chosen] for name in LAYOUT})
+        arrays = {name: getattr(self, name)[chosen] for name in _arrays_in(self.scenario)}
+        return dataclasses.replace(self, **arrays)
 
     def __repr__(self) -> str:
         return f"<Slots of {self.scenario.name}: {len(self)} × {self.waiting.shape[1]} rows>"
@@ -145,6 +151,10 @@ def settings_of(slot: Slot | Slots) -> dict[str, Any]:
     return {name: getattr(slot, name) for name in _SETTINGS}
 
 
+def _arrays_in(scenario: Scenario) -> list[str]:
+    return [name for name in LAYOUT if name not in _OF_PRECODING or scenario.precoding != "none"]
+
+
 def empty_arrays(scenario: Scenario, batch: int, rows: int, limits: int) -> dict[str, Any]:
     """A batch's arrays, not yet filled."""
     lengths = {
@@ -156,22 +166,22 @@ def empty_arrays(scenario: Scenario, batch: int, rows: int, limits: int) -> dict
         "xyz": 3,
     }
     other_columns = 2 * (scenario.channels + lengths["classes"]) + 3 * QUEUE_BURSTS + 10
+    names = _arrays_in(scenario)
+    tables = 2 if "field" in names else 1
     require_memory(
-        8 * batch * rows * (rows + limits + other_columns),
+        8 * batch * rows * (tables * (rows + limits) + other_columns),
         f"a batch of {batch:,} slots in which up to {rows:,} terminals wait",
         "use fewer worlds or terminals, since coupling grows with the square of the rows",
     )
     return {
         name: np.empty([batch, *[lengths[axis] for axis in axes]], kind)
         for name, (axes, kind, _) in LAYOUT.items()
+        if name in names
     }
 
 
 def _require_alike(first: Slot | Slots, other: Slot | Slots) -> None:
-    ours, theirs = (
-        settings_of(each) | {"scenario": list(each.scenario.traffic.classes or ())}
-        for each in (first, other)
-    )
+    ours, theirs = _shared_by(first), _shared_by(other)
     for name, value in ours.items():
         if not np.array_equal(value, theirs[name]):
             raise InputError(
@@ -181,9 +191,16 @@ def _require_alike(first: Slot | Slots, other: Slot | Slots) -> None:
             )
 
 
+def _shared_by(slot: Slot | Slots) -> dict[str, Any]:
+    scenario = slot.scenario
+    link = {"margin_db": scenario.margin_db, "precoding": scenario.precoding}
+    return settings_of(slot) | link | {"scenario": list(scenario.traffic.classes or ())}
+
+
 def _arrays_of(slot: Slot | Slots, place: int) -> dict[str, np.ndarray]:
+    names = _arrays_in(slot.scenario)
     if isinstance(slot, Slots):
-        return {name: getattr(slot, name) for name in LAYOUT}
-    arrays = {name: getattr(slot, name) for name in LAYOUT if name not in _OF_THE_BATCH}
+        return {name: getattr(slot, name) for name in names}
+    arrays = {name: getattr(slot, name) for name in names if name not in _OF_THE_BATCH}
     arrays |= {"world": place, "satellite": 0, "waiting": np.ones(len(slot), bool)}
     return {name: np.asarray(values)[None] for name, values in arrays.items()}

@@ -16,7 +16,9 @@
 | USER_POWER       | the user's rule sets the powers               | READY                      |
 | WEIGH            | the agent changes the beams' weights          | REWEIGHED or READY         |
 | REWEIGHED        | the power rule runs again                     | READY                      |
-| READY            | the limits are enforced and the bits are sent | SENT                       |
+| READY            | the limits are enforced                       | OWN_LINK or ENFORCED       |
+| OWN_LINK         | the user's link gives the rates               | ENFORCED                   |
+| ENFORCED         | the bits are sent                             | SENT                       |
 | SENT             | the next slot's bursts arrive                 | OPEN                       |
 
 The tables below are indexed by stage, in Python and in kernels. `decision.decide` runs every stage
@@ -26,7 +28,8 @@ before READY that is in none of them.
 import numpy as np
 
 OPEN, PICK, USER_ASSOCIATION, CHOSEN, AIMED, POWER_MATRIX, LINK = range(7)
-LINKED, USER_POWER, WEIGH, REWEIGHED, READY, SENT, SCHEDULE, HOP, _COUNT = range(7, 16)
+LINKED, USER_POWER, WEIGH, REWEIGHED, READY, SENT, SCHEDULE, HOP = range(7, 15)
+OWN_LINK, ENFORCED, _COUNT = range(15, 18)
 
 AWAITS_DISCRETE_ACTION = np.isin(np.arange(_COUNT), (PICK, LINK, WEIGH))
 AWAITS_ACTION = np.isin(np.arange(_COUNT), (PICK, LINK, WEIGH, POWER_MATRIX, SCHEDULE, HOP))

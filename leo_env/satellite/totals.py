@@ -15,6 +15,8 @@ class Totals(Struct):
     inr_beam_slots: float  # O / σ² at the served terminals, averaged over channels
     cut_w_slots: float
     control_outage_slots: int
+    blocks: int  # these two since the warm-up
+    lost_blocks: int
     sinr_histogram: Ints  # of the beams' channels that had power, since the warm-up
 
 

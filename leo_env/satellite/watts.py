@@ -11,7 +11,7 @@ from leo_env.errors import InputError
 from leo_env.satellite.scheduling import ROUNDING
 from leo_env.satellite.slots import Slots
 
-_NO_FAULT = -1
+_NO_FAULT, _LARGEST = -1, float(np.finfo(float).max)
 
 
 class Asked(NamedTuple):
@@ -31,13 +31,7 @@ class Asked(NamedTuple):
         return cls(slots.gain.shape, slots.cap_w, slots.waiting.sum(1), *whose)
 
     def checked(self, power_w: Any) -> np.ndarray:
-        try:
-            power_w = as_floats(power_w)
-        except (TypeError, ValueError, RuntimeError):
-            raise InputError(
-                f"the watts for {self._whose()} must be one array of numbers, shaped "
-                f"(batch, rows, channels), not {type(power_w).__name__}"
-            ) from None
+        power_w = self._as_array(power_w, "(batch, rows, channels)")
         if power_w.shape != self.shape:
             raise InputError(
                 f"the watts for {self._whose()} have shape {power_w.shape}, but must have "
@@ -51,6 +45,29 @@ class Asked(NamedTuple):
             fault = "must get watts that are finite and not negative"
         whose = self._whose(slice(place, place + 1))
         raise InputError(f"row {row} of {whose} {fault}. It got {power_w[place, row].tolist()}")
+
+    def checked_tries(self, power_w: Any) -> np.ndarray:
+        power_w = self._as_array(power_w, "(tries, batch, rows, channels)")
+        if power_w.shape[1:] != self.shape:
+            raise InputError(
+                f"the tries for {self._whose()} have shape {power_w.shape}, but must have "
+                f"{self.shape} after a first axis for the tries"
+            )
+        for number, each in enumerate(power_w):
+            try:
+                self.checked(each)
+            except InputError as error:
+                raise InputError(f"try {number}: {error}") from None
+        return power_w
+
+    def _as_array(self, power_w: Any, axes: str) -> np.ndarray:
+        try:
+            return as_floats(power_w)
+        except (TypeError, ValueError, RuntimeError):
+            raise InputError(
+                f"the watts for {self._whose()} must be one array of numbers, shaped {axes}, "
+                f"not {type(power_w).__name__}"
+            ) from None
 
     def _whose(self, part: slice = slice(None)) -> str:
         slots = _span("slot", self.number[part])
@@ -75,9 +92,11 @@ def _find_fault(power_w: np.ndarray, rows: np.ndarray, rounding_w: float) -> tup
     """The first one's place and row. NaN is none where nobody waits, as a softmax gives it."""
     for k in range(len(rows)):
         for row in range(power_w.shape[1]):
-            most_w = math.inf if row < rows[k] else 0.0
-            for edge_w in power_w[k, row]:
-                is_sound = -rounding_w <= edge_w <= most_w and edge_w < math.inf
-                if not (is_sound or (rows[k] == 0 and math.isnan(edge_w))):
-                    return k, row
+            most_w, faults = _LARGEST if row < rows[k] else 0.0, 0
+            for m in range(power_w.shape[2]):
+                edge_w = power_w[k, row, m]
+                faults += (edge_w < -rounding_w) | (edge_w > most_w)
+                faults += (rows[k] > 0) & math.isnan(edge_w)
+            if faults:
+                return k, row
     return _NO_FAULT, 0

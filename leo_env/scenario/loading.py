@@ -67,6 +67,7 @@ def load_scenario(
     except pydantic.ValidationError as error:
         raise InputError(f"{origin}: {describe_error(error, Scenario)}") from None
     if isinstance(scenario, Scenario):
+        world._own_link = scenario._own_link
         return mark_as_set(world, set_by_user(scenario) | changes.keys())
     if inherited is unchanged:
         return mark_as_set(world, changes)

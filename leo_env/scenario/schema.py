@@ -258,6 +258,22 @@ class Atmosphere(Section):
     shadowing_db: ByElevation = 0  # σ of a normal loss, which each terminal draws once
 
 
+class Fading(Section):
+    """Fast fading of each terminal's gain from its own satellite."""
+
+    model: Literal["none", "rician", "shadowed_rician"] = "none"
+    k_db: Number = Field(10, ge=-100, le=100)  # of rician: the direct power ÷ the scattered
+    shadowing: Literal["light", "average", "heavy"] = "average"  # of shadowed_rician
+    time_constant_ms: Positive = 20
+
+
+class Reports(Section):
+    """How the terminals' reports of their gain differ from the truth."""
+
+    delay_ms: Number = Field(0, ge=0, le=1e5)
+    error_db: Number = Field(0, ge=0, le=30)  # σ of a normal error
+
+
 class Cells(Section):
     """Hexagonal cells in place of terminals, if there are any."""
 
@@ -330,6 +346,13 @@ class _SetByUser:
     keys: frozenset[str] | None = field(default=None, compare=False)
 
 
+@dataclass(frozen=True)
+class OwnLink:
+    """A user's link, which is an option of an environment and no key of a scenario."""
+
+    link: Any = field(default=None, compare=False)
+
+
 class Scenario(Section):
     """Everything about a world that a scheduler cannot choose."""
 
@@ -337,6 +360,7 @@ class Scenario(Section):
     name: Annotated[str, BeforeValidator(str)] = "custom"
     slots: Whole = Field(500, ge=1, le=limits.MAX_SLOTS)
     warm_up_slots: Whole = Field(0, ge=0)  # the first of `slots`, whose bursts are not counted
+    cool_down_slots: Whole = Field(0, ge=0)  # the last of `slots`, likewise
     slot_s: Number = Field(0.002, ge=1e-5, le=10)
     time_to_live_slots: Whole = Field(100, ge=1, le=1_000_000)
     buffer_gbit: Positive = 16
@@ -353,6 +377,10 @@ class Scenario(Section):
     extra_loss_db: Number = Field(0, ge=0, le=200)
     rate_model: Literal["shannon", "dvb_s2x"] = "shannon"
     roll_off: Number = Field(0.05, ge=0, le=1)  # of DVB-S2X
+    margin_db: Number = Field(0, ge=0, le=60)  # taken off the known SINR to size a block
+    precoding: Literal["none", "zf", "mmse"] = "none"
+    fading: Fading = Fading()
+    reports: Reports = Reports()
     constellation: Constellation = Constellation()
     region: Region = Region()
     terminals: Terminals = Terminals()
@@ -365,6 +393,21 @@ class Scenario(Section):
     telescopes: Telescopes = Telescopes()
     dishes: Dishes = Dishes()
     _set_by_user: _SetByUser = PrivateAttr(default_factory=_SetByUser)
+    _own_link: OwnLink = PrivateAttr(default_factory=OwnLink)
+
+    @property
+    def can_lose_blocks(self) -> bool:
+        """Whether beams send blocks, sized by what is known, and not at their true rate."""
+        return bool(self.reports.delay_ms or self.reports.error_db or self.margin_db)
+
+    @property
+    def report_delay_slots(self) -> int:
+        return math.ceil(self.reports.delay_ms / 1e3 / self.slot_s * (1 - 1e-9))
+
+    @property
+    def counted_slots(self) -> range:
+        """Those whose bursts are counted."""
+        return range(self.warm_up_slots, self.slots - self.cool_down_slots)
 
     @property
     def channels_per_beam(self) -> int:
@@ -459,6 +502,12 @@ class Scenario(Section):
             raise ValueError(
                 f"warm_up_slots ({self.warm_up_slots}) must be fewer than slots ({self.slots})"
             )
+        if not self.counted_slots:
+            raise ValueError(
+                f"warm_up_slots and cool_down_slots leave none of the {self.slots} slots to count"
+            )
+        if self.precoding != "none":
+            self._check_precoding()
         for section, prefix in ("traffic", ""), ("antennas", "transmit_"), ("antennas", "receive_"):
             if all(getattr(getattr(self, section), prefix + key) for key in ("file", "function")):
                 raise ValueError(f"give {section}.{prefix}file or .{prefix}function, not both")
@@ -476,3 +525,16 @@ class Scenario(Section):
             if listed != "all" and any(not 0 <= m < self.channels for m in listed):
                 raise ValueError(f"{kind}.channels must lie from 0 to {self.channels - 1}")
         return self
+
+    def _check_precoding(self) -> None:
+        antennas = self.antennas
+        is_own = antennas.transmit_file or antennas.transmit_function
+        if is_own or antennas.transmit_pattern != "bessel":
+            raise ValueError(
+                "precoding needs each beam's field with its sign, which only the Bessel pattern "
+                "gives: set antennas.transmit_pattern to bessel, with no pattern of your own"
+            )
+        if self.terminals_per_beam > 1:
+            raise ValueError(
+                "precoding steers each beam to one terminal, so terminals_per_beam must be 1"
+            )

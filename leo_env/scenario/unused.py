@@ -43,6 +43,8 @@ def warn_of_unused(scenario: Scenario, whole_constellation: bool) -> None:
         return
     sections = {
         "": _radio(scenario),
+        "fading.": _fading(scenario),
+        "reports.": _reports(scenario, whole_constellation),
         "constellation.": _constellation(scenario, whole_constellation),
         "terminals.": _terminals(scenario),
         "traffic.": _traffic(scenario),
@@ -74,6 +76,8 @@ def _stepped_times(scenario: Scenario, whole: bool) -> Iterator[tuple[str, float
 
     held = f"the rain is held for each {block}, so it changes more slowly than that"
     yield "rain.time_constant_s", scenario.rain.time_constant_s, block_s, held
+    late = f"a report is late by at least one {slot}"
+    yield "reports.delay_ms", scenario.reports.delay_ms / 1e3, slot_s, late
     rounds = f"there is at most one round in each {block}"
     yield "constellation.reassign_s", sky.reassign_s or 0, block_s, rounds
     pause = f"a handover pauses for at least one {slot}"
@@ -98,6 +102,23 @@ def _radio(scenario: Scenario) -> Unused:
         yield "rain.mu rain.sigma rain.by_elevation", "rain.enabled is false"
     if not (scenario.rain.enabled and scenario.rain.sigma):
         yield "rain.time_constant_s rain.correlated", "the rain does not vary"
+
+
+def _fading(scenario: Scenario) -> Unused:
+    model = scenario.fading.model
+    reason = f"fading.model is {model}"
+    if model != "rician":
+        yield "k_db", reason
+    if model != "shadowed_rician":
+        yield "shadowing", reason
+    if model == "none":
+        yield "time_constant_ms", reason
+
+
+def _reports(scenario: Scenario, whole: bool) -> Unused:
+    # In flight, a delay alone makes beams send blocks, which other satellites can spoil.
+    if scenario.fading.model == "none" and not whole:
+        yield "delay_ms", "fading.model is none, so an old report is still true"
 
 
 def _constellation(scenario: Scenario, whole: bool) -> Unused:

@@ -13,9 +13,11 @@ from leo_env.free_memory import require_memory
 from leo_env.orbits import earth
 from leo_env.radio.antennas import gains
 from leo_env.radio.epfd import EpfdLog
+from leo_env.radio.fading import TrueFading
 from leo_env.satellite import stages
 from leo_env.satellite.edge_reward import EdgeReward
 from leo_env.satellite.observation import Observation
+from leo_env.satellite.own_link import LinkCaller
 from leo_env.satellite.rules import Rules
 from leo_env.satellite.state import make_satellite, set_members, set_receivers
 from leo_env.satellite.totals import make_totals
@@ -62,6 +64,7 @@ class Episode:
         self.observation: Observation = self.satellite.observation
         self.world = loop.World(
             satellite=self.satellite,
+            fading=TrueFading(),
             epfd=EpfdLog(),
             snapshot=Snapshot(),
             edge_reward=EdgeReward(),
@@ -70,6 +73,8 @@ class Episode:
         )
         self.running = self.keeps_terminal_bits = self.keeps_terminal_costs = False
         self.charges_miss_rate = False
+        if self.satellite.has_own_link:
+            self._link = LinkCaller(scenario, [(self.satellite, 0, 0)])
         self.metrics: dict[str, Any] | None = None
         self.trace: Trace | None = None
 
@@ -104,6 +109,7 @@ class Episode:
             Accounts(self.scenario, self.scene.receivers),
         )
         self.world.epfd, self.world.stop_slot = self._accounts.epfd, 0
+        self.world.fading = self.scene.fading.truth
         self.world.backlog = np.zeros(
             (terminals, PROFILE_COLUMNS + CLASS_COLUMNS * self.rules.shape.classes)
         )
@@ -112,6 +118,7 @@ class Episode:
             self.world.by_terminal = np.zeros((loop.TERMINAL_ROWS, terminals))
         if self.keeps_terminal_costs:
             self.world.terminal_cost = np.zeros((loop.COST_ROWS, terminals))
+            self.world.row_bits = np.zeros(terminals)
         if self.charges_miss_rate:
             satellite.queues.ledger.miss_cost = miss_rate_costs(self.scenario, terminals)
         if self._drawn:
@@ -133,7 +140,12 @@ class Episode:
             raise NotFiniteError.in_slot(self.satellite.queues.slot) from None
 
     def serve_loop(self) -> None:
-        """Do what the compiled loop stopped for: a user's rule, or the step to the next slot."""
+        """Do what the compiled loop stopped for: a user's rule or link, or the next slot."""
+        if self.satellite.stage == stages.OWN_LINK:
+            self.running = False  # a fault stops the episode
+            self._link.answer([self.world.fading])
+            self.running = True
+            return
         if self.satellite.stage != stages.SENT:
             role = "power" if self.satellite.stage == stages.USER_POWER else "association"
             with noticing_shared_memory(getattr(self.rules, role), role, self):

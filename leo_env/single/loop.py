@@ -1,7 +1,7 @@
 """The compiled loop of a single-satellite episode.
 
 `resume` runs as far as it can and returns the satellite's stage. Python takes over for an action,
-at a user's rule, and at SENT, which it sees only when a block of slots ends or a trace is kept.
+at a user's rule or link, and at SENT, which it sees only when a block of slots ends or a trace is kept.
 """
 
 import math
@@ -13,11 +13,13 @@ from leo_env.compiled.clock import clock_ns
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.struct import Floats, Floats2, Struct
 from leo_env.radio.epfd import EpfdLog, log_loads
+from leo_env.radio.fading import TrueFading
 from leo_env.satellite import stages
 from leo_env.satellite.decision import act, decide, light_cells, open_slot, set_power_matrix
 from leo_env.satellite.edge_reward import EdgeReward, reward_of, reward_of_weights
+from leo_env.satellite.enforcement import settle_allocation
 from leo_env.satellite.state import Satellite
-from leo_env.satellite.transmit import deliver, enforce_limits, measure_rates
+from leo_env.satellite.transmit import deliver, measure_rates, note_arriving_bits
 from leo_env.single.snapshot import Snapshot, take_snapshot
 from leo_env.traffic.ledger import DELIVERED, EXPIRED, REFUSED, Ledger, missed_weight
 from leo_env.traffic.queues import (
@@ -38,6 +40,7 @@ LATENCY_COST, MISS_COST, COST_ROWS = range(3)  # of `World.terminal_cost`
 
 class World(Struct):
     satellite: Satellite
+    fading: TrueFading
     pause_slot: int  # Python is needed before this slot opens
     stop_slot: int  # a compiled agent plays up to here
     epfd: EpfdLog
@@ -48,6 +51,7 @@ class World(Struct):
     backlog: Floats2  # each terminal's queue profile after service, for learners
     by_terminal: Floats2  # as the last slot ended, for a reward function; empty without one
     terminal_cost: Floats2  # of the last slot; empty unless it is asked for
+    row_bits: Floats  # that arrived for each of its rows; likewise
 
 
 @kernel
@@ -56,16 +60,19 @@ def resume(world: World) -> int:
     satellite, queues = world.satellite, world.satellite.queues
     while True:
         decide(satellite)
-        if satellite.stage != stages.READY:
+        if satellite.stage == stages.READY:
+            if len(world.edge_reward.weight):
+                world.outcome[EDGE_REWARD] += reward_of_weights(world.edge_reward, satellite)
+            settle_allocation(satellite)
+        if satellite.stage != stages.ENFORCED:
             return satellite.stage
-        if len(world.edge_reward.weight):
-            world.outcome[EDGE_REWARD] += reward_of_weights(world.edge_reward, satellite)
-        enforce_limits(satellite)
-        measure_rates(satellite)
+        measure_rates(satellite, world.fading)
+        if len(world.row_bits):
+            note_arriving_bits(satellite, world.row_bits)
         if queues.slot + 1 == world.stop_slot:
             _note_backlog(world)
             satellite.policy_address = 0
-        deliver(satellite)
+        deliver(satellite, world.fading)
         close_slot(queues)
         log_loads(world.epfd, satellite.receiver_load)
         if len(world.snapshot.power_w):
@@ -167,11 +174,17 @@ def take_cells(world: World, cells: np.ndarray) -> bool:
 
 @kernel
 def rehearse(world: World) -> int:
-    """Let the agent decide this slot, note the queues that would remain, and open it again."""
+    """Let the agent decide this slot, note the queues that would remain, and open it again.
+
+    If it stops for a user's link, it is called again once that has answered.
+    """
     satellite = world.satellite
     decide(satellite)
-    enforce_limits(satellite)
-    measure_rates(satellite)
+    if satellite.stage == stages.READY:
+        settle_allocation(satellite)
+    if satellite.stage == stages.OWN_LINK:
+        return satellite.stage
+    measure_rates(satellite, world.fading)
     _note_backlog(world)
     satellite.policy_address, satellite.stage = 0, stages.OPEN
     return satellite.stage

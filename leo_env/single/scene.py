@@ -1,14 +1,15 @@
-"""All of a single-satellite episode that no action changes: geometry, rain and arrivals."""
+"""All of a single-satellite episode that no action changes: geometry, rain, fading, arrivals."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from leo_env.compiled.arrays import WritesToItsArrays
-from leo_env.episode.setup import Setup, random_streams
+from leo_env.episode.setup import FADING_STREAM, Setup, random_streams
 from leo_env.errors import InputError
 from leo_env.orbits import earth
 from leo_env.orbits.sky import MAX_DRIFT_RAD_S
+from leo_env.radio.fading import FadingField
 from leo_env.radio.links import aim, set_floors, set_mean_interference
 from leo_env.traffic.arrivals import Bursts
 from leo_env.traffic.ground import draw_in_footprint
@@ -43,6 +44,7 @@ class Scene(WritesToItsArrays):
             lambda rng, n: draw_in_footprint(rng, self.satellite_km, self._elevation_deg, n),
             *streams,
         )
+        self.fading = FadingField(scenario, len(position_km), [seed, FADING_STREAM])
         self.present = np.arange(len(position_km))  # a site that leaves may have no successor
         self._vacant = np.zeros(len(position_km), bool)
         self._blocks = self.neighbours = 0
@@ -65,6 +67,7 @@ class Scene(WritesToItsArrays):
         set_floors(links, self._payload, self.present)
 
         first_slot = self._blocks * scenario.block_slots
+        self.fading.advance(links, first_slot)
         bursts = self._source.draw(first_slot, scenario.block_slots, self._demand)
         self._blocks += 1
         # The whole block is drawn, so that a shorter episode is the start of a longer one.

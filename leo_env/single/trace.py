@@ -5,11 +5,10 @@ from collections import defaultdict
 import numpy as np
 
 from leo_env.compiled.arrays import WritesToItsArrays
+from leo_env.episode.traces import link_arrays, needs_version_2, trace_header
 from leo_env.satellite.state import Satellite
 from leo_env.single.scene import Block, Scene
 from leo_env.traffic.ledger import make_room_for_outcomes
-
-FORMAT_VERSION = 1
 
 
 class Trace(WritesToItsArrays):
@@ -35,7 +34,7 @@ class Trace(WritesToItsArrays):
         terminals = np.where(satellite.served >= 0, self._identity[satellite.served], -1)
         aimed = satellite.served[:, 0]
         used = (aimed >= 0)[:, None]
-        for name, value in {
+        arrays = {
             "satellite_km": satellite.position_km,
             "served": terminals[:, 0],
             "sharing": terminals[:, 1:],
@@ -44,15 +43,17 @@ class Trace(WritesToItsArrays):
             "neighbour_w": links.neighbour_w[aimed] * used,
             "rate_bps": satellite.rate_bps,
             "epfd_dbw_m2": self._scene.receivers.epfd_dbw_m2(satellite.receiver_load),
-        }.items():
+        }
+        if needs_version_2(self._scene.scenario):
+            arrays |= link_arrays(satellite, self._scene.fading.truth, satellite.queues.slot - 1)
+        for name, value in arrays.items():
             self._slots[name].append(value.copy())
 
     def arrays(self) -> dict[str, np.ndarray]:
         receivers, slots = self._scene.receivers, len(self._slots["served"])
         slot, terminal, bits, kind = map(np.concatenate, zip(*self._bursts, strict=True))
         return {name: np.stack(rows) for name, rows in self._slots.items()} | {
-            "format_version": np.array(FORMAT_VERSION),
-            "scenario": np.array(self._scene.scenario.model_dump_json()),
+            **trace_header(self._scene.scenario),
             "satellite": np.array(self._scene.satellite),
             "start_s": np.array(self._scene.start_s),
             "terminal_km": self._terminal_km,

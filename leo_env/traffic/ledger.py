@@ -116,7 +116,7 @@ def miss_costs(scenario: Scenario, terminals: int) -> np.ndarray:
 def miss_rate_costs(scenario: Scenario, terminals: int) -> np.ndarray:
     """What one miss in each class adds to `weighted_miss_rate`, at the class's mean traffic."""
     weight, per_s = _weights_and_bursts_per_s(scenario, terminals)
-    bursts = per_s * scenario.slot_s * (scenario.slots - scenario.warm_up_slots)
+    bursts = per_s * scenario.slot_s * len(scenario.counted_slots)
     weight[bursts == 0] = 0
     return weight / max(weight.sum(), 1e-300) / np.maximum(bursts, 1)
 

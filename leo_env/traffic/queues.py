@@ -36,13 +36,14 @@ class Queues(Struct):
     slot: int
     slots: int
     warm_up_slots: int
+    cool_down_start: int  # the first slot whose bursts are no longer counted
     classes: int  # 0 if the scenario has none, though all bursts are then of class 0
     deadline_slots: Ints  # for each class
     # For each terminal.
     head: Ints
     tail: Ints
     length: Ints
-    uncounted: Ints  # its bursts that arrived in the warm-up
+    uncounted: Ints  # its bursts that arrived in the warm-up or the cool-down
     backlog_bits: Floats
     average_bits: Floats  # delivered in a slot, lately
     served_slot: Ints  # when it last had a beam
@@ -76,6 +77,7 @@ def make_queues(scenario: Scenario, terminals: int, holders: int = 1) -> Queues:
         ledger=make_ledger(terminals, max(scenario.deadline_slots), weights or [1.0]),
         slots=scenario.slots,
         warm_up_slots=scenario.warm_up_slots,
+        cool_down_start=scenario.counted_slots.stop,
         uncounted=np.zeros(terminals, int),
         classes=len(weights),
         deadline_slots=scenario.deadline_slots,
@@ -107,7 +109,7 @@ def schedule(queues: Queues, bursts: Bursts) -> None:
 @kernel
 def admit(queues: Queues) -> None:
     """Begin a slot: take in its arrivals, and refuse those that would overfill their buffer."""
-    counts = int(queues.slot >= queues.warm_up_slots)
+    counts = int(queues.warm_up_slots <= queues.slot < queues.cool_down_start)
     while queues.next_due < len(queues.due_slot):
         if queues.due_slot[queues.next_due] > queues.slot:
             break
@@ -169,7 +171,8 @@ def _add_bits(queues: Queues, u: int, bits: float) -> None:
 @kernel
 def _charge(queues: Queues, place: int, slot: int) -> int:
     arrival_slot = queues.arrival_slot[place]
-    return slot - arrival_slot + 1 if arrival_slot >= queues.warm_up_slots else 0
+    is_counted = queues.warm_up_slots <= arrival_slot < queues.cool_down_start
+    return slot - arrival_slot + 1 if is_counted else 0
 
 
 @kernel

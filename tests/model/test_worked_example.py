@@ -6,9 +6,11 @@ import pytest
 import leo_env
 from leo_env.allocation.allocation import receiver_load
 from leo_env.episode.setup import Setup
+from leo_env.radio.fading import TrueFading
 from leo_env.radio.links import aim, make_links, set_floors
 from leo_env.radio.protected import ProtectedReceivers
 from leo_env.satellite import decision, transmit
+from leo_env.satellite.enforcement import enforce_limits
 from leo_env.satellite.observation import SLOT
 from leo_env.satellite.rules import make_rules
 from leo_env.satellite.state import make_satellite, set_members, set_receivers
@@ -54,7 +56,7 @@ def satellite_with(power_w):
 @examples
 def test_kernels(channels, rate_mbps, epfd_dbw_m2):
     satellite = satellite_with(half_watts(channels))
-    transmit.measure_rates(satellite)
+    transmit.measure_rates(satellite, TrueFading())
     assert satellite.rate_bps / 1e6 == pytest.approx(rate_mbps, abs=1e-4)
     load = receiver_load(satellite.allocation, 0)
     assert 10 * np.log10(load) - 160 == pytest.approx(epfd_dbw_m2, abs=1e-4)
@@ -72,7 +74,7 @@ def test_reference(channels, rate_mbps, epfd_dbw_m2):
 
 def test_enforcement_scales_only_the_protected_channel():
     satellite = satellite_with(half_watts([0, 1]))
-    transmit.enforce_limits(satellite)
+    enforce_limits(satellite)
     kept_w = 0.5 * reference.ratio(-160 + 145.9301)
     assert satellite.allocation.power_w.diagonal() == pytest.approx([kept_w, 0.5], rel=1e-4)
     assert satellite.cut_w == pytest.approx(0.5 - kept_w, rel=1e-4)

@@ -172,13 +172,12 @@ class SlotLearner(Learner):
         neighbours = worlds.neighbour_coupling()
         bits = _bits(slots, power_w, chance, neighbours)
         with torch.no_grad():
-            played_w, served = _with_noise(slots, power_w, chance)
-            played_bits = _bits(slots, played_w, served, neighbours)
+            played_w = _with_noise(slots, power_w, chance)
         twins.slots, _, _, ended, info = worlds.step(played_w)
         tally.add_slots(slots, info)
 
         bursts = Bursts(slots, self._like)
-        sent = bursts.in_slots(played_bits)
+        sent = bursts.in_slots(self._like.new_tensor(info["sent_bits"]))
         values, slope = critic.linearise(bursts, sent)
         cost = self._like.new_tensor(info["terminal_cost"] * twins.cost_scale)
         twins.returns.add(bursts, sent, values, cost)
@@ -228,14 +227,14 @@ def _chance_by_power(slots: Slots, power_w: Tensor) -> Tensor:
     return strongest(total_w, slots.beams) + (soft - soft.detach())
 
 
-def _with_noise(slots: Slots, power_w: Tensor, chance: Tensor) -> tuple[Tensor, Tensor]:
-    """The watts to play, and which rows they serve."""
+def _with_noise(slots: Slots, power_w: Tensor, chance: Tensor) -> Tensor:
+    """The watts to play."""
     waiting = torch.as_tensor(slots.waiting).to(chance)
     lead = (chance + 1e-6).log() + _CHOICE_NOISE * torch.randn_like(chance)
     served = strongest(lead - 1e3 * (1 - waiting), slots.beams) * waiting
     is_shaken = torch.rand_like(chance) < _SHAKEN_SHARE
     factor = (_POWER_NOISE * torch.randn_like(chance) * is_shaken).exp()
-    return power_w * (served * factor)[..., None], served
+    return power_w * (served * factor)[..., None]
 
 
 def _bits(slots: Slots, power_w: Tensor, chance: Tensor, neighbours: np.ndarray | None) -> Tensor:

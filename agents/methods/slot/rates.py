@@ -12,14 +12,16 @@ from leo_env import InputError, Slots
 from leo_env.fast import require_watts
 
 _ROUNDING = 1e-5  # of a hard choice that carries a soft one's gradient
+_ZERO_FORCING_LOADING, _MOST_LOADING = 1e-6, 1e12  # the second leaves a beam out of the precoder
 
 
 def rates_bps(slots: Slots, power_w: Any, chance: Tensor | None = None) -> Tensor:
     """What each row's beam would carry: enforcement, (2) and (3), with gradients.
 
-    The values are the simulator's. In a flight, other satellites' interference is taken as it was
-    last reported. Under DVB-S2X a rate rises in steps, so its gradient is that of a smooth curve
-    along them. With `terminals_per_beam` over 1, it leaves out the terminals that share a beam.
+    The values are those of `Slot.rates_bps`: on the known link, with the scenario's precoder and
+    less its margin. In a flight, other satellites' interference is taken as it was last reported.
+    Under DVB-S2X a rate rises in steps, so its gradient is that of a smooth curve along them. It
+    leaves out the terminals that share a beam, and knows nothing of a link of your own.
 
     Args:
         slots: The batch. Its `noise_w` may be replaced by a tensor, to learn through that too.
@@ -37,15 +39,52 @@ def rates_bps(slots: Slots, power_w: Any, chance: Tensor | None = None) -> Tenso
         chance = strongest(power_w.sum(2), slots.beams)
         power_w = power_w * chance[..., None]
     chance = checked_chance(torch.as_tensor(chance).to(power_w), slots.waiting.shape)
-    power_w = radio.enforce(power_w, chance)
-    sinr = power_w / radio.disturbance_w(power_w, chance)
+    power_w = radio.within_power_limits(power_w, chance)
+    if slots.field is None:
+        power_w = radio.protect(power_w, chance)
+        sinr = power_w / radio.disturbance_w(power_w, chance)
+    else:
+        sinr = _precoded_sinr(slots, radio, power_w, chance)
     return slots.channel_hz * radio.efficiency(sinr).sum(2)
+
+
+def _precoded_sinr(slots: Slots, radio: "Radio", power_w: Tensor, chance: Tensor) -> Tensor:
+    """In double precision, which zero-forcing needs and not every device has."""
+    own_w, sent_w, floor_w = (
+        each.cpu().double().mT  # (batch, M, rows)
+        for each in (power_w, chance[..., None] * power_w, radio.floor_w / radio.margin)
+    )
+    padding = torch.diag_embed(own_w.new_tensor(~slots.waiting))
+    field = (own_w.new_tensor(slots.field) + padding)[:, None]
+    loading = floor_w / sent_w.maximum(floor_w / _MOST_LOADING)
+    if slots.scenario.precoding == "zf":
+        loading = torch.where(sent_w > 0, _ZERO_FORCING_LOADING, loading)
+    weights = torch.linalg.inv(field + torch.diag_embed(loading))
+    heard = field @ weights
+    radiated = (weights * heard).sum(2, keepdim=True).maximum(heard.square().amax(2, keepdim=True))
+    gains = heard.square() / radiated
+    exposure = (own_w.new_tensor(slots.exposure_field)[:, None] @ weights).square() / radiated
+    protected = own_w.new_tensor(slots.protected)
+    kept = _kept_shares((exposure @ sent_w[..., None])[..., 0].mT * protected, protected)[..., None]
+    own_gain = gains.diagonal(dim1=2, dim2=3)
+    others_w = ((gains - torch.diag_embed(own_gain)) @ (kept * sent_w)[..., None])[..., 0]
+    return (own_gain * kept * own_w / (radio.margin * (floor_w + others_w))).mT.to(power_w)
+
+
+def _kept_shares(loads: Tensor, protected: Tensor) -> Tensor:
+    """Of each channel's power, once each limit in turn is met. `loads` is (batch, limits, M)."""
+    kept = loads.new_ones(len(loads), loads.shape[2])
+    for load, channels in zip(loads.unbind(1), protected.unbind(1), strict=True):
+        excess = (load * kept).sum(1, keepdim=True).clamp(min=1)
+        kept = torch.where(channels > 0, kept / excess, kept)
+    return kept
 
 
 class Radio:
     """A batch's links and limits as tensors, with the type and device of `like`.
 
     Noise and interference are divided by the row's own gain, so they are in transmitted watts.
+    Both are raised by the margin.
     """
 
     def __init__(self, slots: Slots, like: Tensor) -> None:
@@ -53,11 +92,12 @@ class Radio:
             return torch.as_tensor(values, dtype=like.dtype, device=like.device)
 
         self._slots = slots
-        self.waiting, self.coupling = tensor(slots.waiting), tensor(slots.coupling)
+        self.margin = 10 ** (slots.scenario.margin_db / 10)
+        self.waiting, self.coupling = tensor(slots.waiting), self.margin * tensor(slots.coupling)
         # A gain alone can be too small for single precision, and some devices have no other.
         noise_w = torch.as_tensor(slots.noise_w, device="cpu").double()
         gain = noise_w.new_tensor(np.where(slots.waiting[..., None], slots.gain, 1.0))
-        self.floor_w = tensor((noise_w / gain).clamp(max=1e12).to(like.dtype))
+        self.floor_w = tensor((self.margin * noise_w / gain).clamp(max=1e12).to(like.dtype))
         may_bind = slots.exposure.max((0, 2), initial=0) * slots.budget_w > 1
         self.exposure = tensor(slots.exposure[:, may_bind])
         self.protected = tensor(slots.protected[:, may_bind])
@@ -65,15 +105,14 @@ class Radio:
         self.mode_sinr = tensor(slots.mode_sinr)
         self._mode_efficiency = tensor(np.append(0.0, slots.mode_efficiency))
 
-    def enforce(self, power_w: Tensor, chance: Tensor) -> Tensor:
-        """(8b) to (8e), in the simulator's order."""
+    def within_power_limits(self, power_w: Tensor, chance: Tensor) -> Tensor:
+        """The channels, the cap and the budget, in the simulator's order."""
         slots = self._slots
         if slots.max_channels < slots.channels:
             power_w = power_w * strongest(power_w, slots.max_channels)
         power_w = power_w.clamp(max=slots.cap_w)
         total_w = (chance[..., None] * power_w).sum((1, 2), keepdim=True)
-        power_w = power_w * (slots.budget_w / total_w.clamp(min=slots.budget_w))
-        return self.protect(power_w, chance)
+        return power_w * (slots.budget_w / total_w.clamp(min=slots.budget_w))
 
     def protect(self, power_w: Tensor, chance: Tensor) -> Tensor:
         """Scale down the channels of each EPFD limit that would be passed."""
@@ -82,11 +121,7 @@ class Radio:
         loads = (self.exposure @ (chance[..., None] * power_w)) * self.protected
         if self._limits_are_apart:  # each has one channel, so the worst one decides
             return power_w / loads.amax(1, keepdim=True).clamp(min=1)
-        kept = torch.ones_like(loads[:, 0])
-        for load, protected in zip(loads.unbind(1), self.protected.unbind(1), strict=True):
-            excess = (load * kept).sum(1, keepdim=True).clamp(min=1)
-            kept = torch.where(protected > 0, kept / excess, kept)
-        return power_w * kept[:, None]
+        return power_w * _kept_shares(loads, self.protected)[:, None]
 
     def disturbance_w(self, power_w: Tensor, chance: Tensor) -> Tensor:
         """The denominator of (2)."""
