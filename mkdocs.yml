@@ -24,6 +24,7 @@ nav:
       - tutorial-pytorch.md
   - Concepts:
       - model.md
+      - link.md
       - benchmark.md
       - attachment.md
       - beam-hopping.md
