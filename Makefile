@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV := .venv/bin
 RUN := outputs/demo/$(shell date +%Y-%m-%d_%H-%M-%S)
-QUICK_TESTS := tests/model tests/inputs tests/envs tests/agents/test_scripted.py tests/agents/test_rates.py
+QUICK_TESTS := tests/model tests/inputs tests/envs tests/link tests/agents/test_scripted.py tests/agents/test_rates.py
 
 .PHONY: run test quick lint manual wheel results benchmarks
 

@@ -12,6 +12,11 @@ from leo_env import ScheduleVectorEnv, Slots
 
 _WORLDS, _TRIES, _SLOTS = 32, 32, 200
 _FADED = {"fading.model": "rician", "reports.delay_ms": 6, "margin_db": 2}
+_LINKS: list[tuple[str, str, dict[str, Any]]] = [
+    ("fading, late reports and a margin", "cells_19", _FADED),
+    ("fading alone", "hotspots", {"fading.model": "rician"}),
+    ("MMSE precoding", "cells_37", {"precoding": "mmse"}),
+]
 
 
 def _shortest_first_w(slots: Slots) -> np.ndarray:
@@ -55,11 +60,7 @@ def _episodes(scenario: str, overrides: dict[str, Any]) -> Callable[[], int]:
 
 def link() -> None:
     rows = []
-    for what, scenario, overrides in [
-        ("fading, late reports and a margin", "cells_19", _FADED),
-        ("fading alone", "hotspots", {"fading.model": "rician"}),
-        ("MMSE precoding", "cells_37", {"precoding": "mmse"}),
-    ]:
+    for what, scenario, overrides in _LINKS:
         light = {"traffic.load_gbps": 3} if scenario == "cells_19" else {}  # so both queues settle
         for how, task in (f"a step of {_WORLDS} worlds", _steps), ("a slot of `greedy`", _episodes):
             times_s = seconds_each(

@@ -108,8 +108,8 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
             self._ended[row] = True
         for row in np.flatnonzero(~stepped).tolist():
             self._restart(row, None)
-        by_terminal = {"terminal_cost": terminal_cost, "sent_bits": sent_bits}
-        for key, values in (step_info(outcomes.T) | by_terminal).items():
+        info["sent_bits"], info["_sent_bits"] = sent_bits, ~has_ended
+        for key, values in (step_info(outcomes.T) | {"terminal_cost": terminal_cost}).items():
             info[key], info[f"_{key}"] = values, stepped.copy()
         slots, self._started = self._worlds.gather(), True
         return slots, rewards, np.zeros(self.num_envs, bool), self._ended.copy(), info

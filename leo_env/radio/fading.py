@@ -67,8 +67,10 @@ class FadingField(WritesToItsArrays):
             return
         slots = min(scenario.block_slots, scenario.slots - first_slot)
         self.truth.factor = self._draw(slots, self._scattered, self._shadow, self._rngs)
-        in_order = np.concatenate([self._unreported, self.truth.factor])
-        reported, self._unreported = in_order[:slots], in_order[slots:]
+        reported = self.truth.factor
+        if len(self._unreported):
+            in_order = np.concatenate([self._unreported, reported])
+            reported, self._unreported = in_order[:slots], in_order[slots:].copy()
         if error_db := scenario.reports.error_db:
             errors = self._error_rng.standard_normal(reported.shape)
             reported = reported * np.exp(error_db * math.log(10) / 10 * errors)
@@ -79,18 +81,21 @@ class FadingField(WritesToItsArrays):
     ) -> np.ndarray:
         """|h|² in so many slots from this state, which is moved on past them."""
         settings, slot_s = self._scenario.fading, self._scenario.slot_s
-        factor = np.ones((slots, *self._shape))
         if settings.model == "none":
-            return factor
+            return np.ones((slots, *self._shape))
+        factor = np.empty((slots, *self._shape))
         if settings.model == "rician":
             k = 10 ** (settings.k_db / 10)
             direct, spread = np.full(factor.shape[:2], math.sqrt(k / (k + 1))), 1 / (2 * (k + 1))
         else:
-            normal = _drifted(shadow, slots, slot_s / _SHADOW_TIME_CONSTANT_S, rngs[1])
+            normal = rngs[1].standard_normal(factor.shape[:2])
+            _drift(shadow, math.exp(-slot_s / _SHADOW_TIME_CONSTANT_S), normal)
             direct = np.interp(normal, _NORMAL_GRID, _direct_amplitudes(settings.shadowing))
             spread = SHADOWING[settings.shadowing][0]
-        parts = _drifted(scattered, slots, 1e3 * slot_s / settings.time_constant_ms, rngs[0])
-        _fill_power(direct, math.sqrt(spread), parts, factor)
+        memory = math.exp(-1e3 * slot_s / settings.time_constant_ms)
+        picks = np.frombuffer(rngs[0].bytes(4 * factor.size), "<u2").reshape(slots, 2, -1)
+        parts = scattered.reshape(2, -1)
+        _scatter(parts, memory, picks, _normal_quantiles(), direct, math.sqrt(spread), factor)
         return factor
 
 
@@ -103,11 +108,13 @@ def _direct_amplitudes(shadowing: str) -> np.ndarray:
     return np.sqrt(gammainccinv(shape, ndtr(-_NORMAL_GRID)) * mean / shape)
 
 
-def _drifted(state: np.ndarray, slots: int, decay: float, rng: np.random.Generator) -> np.ndarray:
-    """Unit normals in each slot, from `state`. `decay` is the slot ÷ the time constant."""
-    values = rng.standard_normal((slots, *state.shape))
-    _drift(state.reshape(-1), math.exp(-decay), values.reshape(slots, -1))
-    return values
+@functools.cache
+def _normal_quantiles() -> np.ndarray:
+    """Equally likely values of a unit normal. Picking one is ten times as fast as drawing one."""
+    from scipy.special import ndtri  # slow to import
+
+    values = ndtri((np.arange(2**16) + 0.5) / 2**16)
+    return (values / values.std()).astype(np.float32)
 
 
 @kernel
@@ -120,10 +127,23 @@ def _drift(state: np.ndarray, memory: float, values: np.ndarray) -> None:
 
 
 @kernel
-def _fill_power(direct: np.ndarray, sigma: float, parts: np.ndarray, out: np.ndarray) -> None:
+def _scatter(
+    parts: np.ndarray,
+    memory: float,
+    picks: np.ndarray,
+    normals: np.ndarray,
+    direct: np.ndarray,
+    sigma: float,
+    out: np.ndarray,
+) -> None:
+    """Write each slot's |h|², and move the real and imaginary `parts` on by the picked normals."""
+    fresh, channels = math.sqrt(1.0 - memory**2), out.shape[2]
     for slot in range(len(out)):
         for u in range(out.shape[1]):
-            for m in range(out.shape[2]):
-                real = direct[slot, u] + sigma * parts[slot, 0, u, m]
-                imaginary = sigma * parts[slot, 1, u, m]
-                out[slot, u, m] = max(real**2 + imaginary**2, _DEEPEST_FADE)
+            for m in range(channels):
+                real, imaginary = parts[0, u * channels + m], parts[1, u * channels + m]
+                power = (direct[slot, u] + sigma * real) ** 2 + (sigma * imaginary) ** 2
+                out[slot, u, m] = max(power, _DEEPEST_FADE)
+        for part in range(2):
+            for k in range(parts.shape[1]):
+                parts[part, k] = memory * parts[part, k] + fresh * normals[picks[slot, part, k]]

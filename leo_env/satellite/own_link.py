@@ -50,11 +50,18 @@ class LinkCaller:
             _fill_truth(satellite, fading, true.gain[k], true.noise_w[k], power_w[k])
         rates_bps = {"rate_bps": self._rates_bps(true, power_w)}
         if self._scenario.can_lose_blocks:
-            rates_bps["planned_bps"] = self._rates_bps(_with_margin(known), power_w)
+            rates_bps["planned_bps"] = self._planned_bps(known, power_w)
         for k, (satellite, _, _) in enumerate(asking):
             rows = satellite.beam_row[: satellite.allocation.used]
             for name, each in rates_bps.items():
                 getattr(satellite, name)[: len(rows)] = each[k, rows]
+
+    def _planned_bps(self, known: Slots, power_w: np.ndarray) -> np.ndarray:
+        """A link that cancels strong beams could gain by the margin, which must only cost."""
+        planned_bps = self._rates_bps(known[:], power_w)
+        if self._scenario.margin_db:
+            return np.minimum(planned_bps, self._rates_bps(_with_margin(known), power_w))
+        return planned_bps
 
     def _rates_bps(self, slots: Slots, power_w: np.ndarray) -> np.ndarray:
         name, waiting = f"{type(self._link).__name__}.rates_bps", slots.waiting.copy()

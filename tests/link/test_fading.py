@@ -9,6 +9,7 @@ import agents
 import leo_env
 from agents.evaluation.play import play
 from agents.policies import POLICY_NAMES
+from leo_env.inputs.modcods import bundled_modcods
 from leo_env.radio.fading import SHADOWING, FadingField
 from leo_env.radio.links import make_links
 from tests import reference
@@ -114,6 +115,14 @@ def test_so_does_one_whose_reports_are_only_noisy():
     assert row["block_loss_rate"] == pytest.approx(stats.norm.sf(1), abs=0.012)
 
 
+def rate_of(scenario, sinr):
+    if scenario.rate_model == "shannon":
+        return reference.rate_bps(scenario, sinr)
+    bits, threshold_db = bundled_modcods()
+    reached = (sinr[..., None] >= reference.ratio(threshold_db)) * bits
+    return 1e6 * scenario.channel_mhz * reached.max(-1).sum(-1) / (1 + scenario.roll_off)
+
+
 @pytest.mark.parametrize("rate_model", ["shannon", "dvb_s2x"])
 @pytest.mark.parametrize("env_id", episodes.ENV_IDS)
 def test_a_trace_gives_every_slot_s_rates_losses_and_bits(env_id, rate_model):
@@ -136,9 +145,7 @@ def test_a_trace_gives_every_slot_s_rates_losses_and_bits(env_id, rate_model):
             )
             places = trace["satellite_km"][slot], trace["terminal_km"][served[used]]
             rest = trace["power_w"][slot, used], faded_db, trace["neighbour_w"][slot, used]
-            rate_bps = reference.rate_bps(
-                scenario, reference.sinr(scenario, *places, *rest) / margin
-            )
+            rate_bps = rate_of(scenario, reference.sinr(scenario, *places, *rest) / margin)
             assert_allclose(trace[key][slot, used], rate_bps, rtol=1e-6)
             sent_bits[key] = rate_bps * scenario.slot_s
         block_bits = np.minimum(backlog_bits[served[used]], sent_bits["planned_bps"])
@@ -253,7 +260,7 @@ def test_the_cool_down_s_bursts_are_played_but_not_counted():
     counted = (trace["burst_slot"] >= 5) & (trace["burst_slot"] < 30)
     end_slot = np.where(trace["burst_outcome"] == 0, 50, trace["burst_end_slot"])
     total_s = 0.002 * (end_slot - trace["burst_slot"] + 1)[counted].sum()
-    assert (info["bursts"], trace["burst_slot"].max()) == (counted.sum(), 49)
+    assert info["bursts"] == counted.sum() < (trace["burst_slot"] >= 5).sum()
     assert info["total_latency_s"] == pytest.approx(total_s) == -sum(played.rewards)
     with pytest.raises(leo_env.InputError, match="leave none"):
         leo_env.load_scenario("tiny", {"warm_up_slots": 30, "cool_down_slots": 20})

@@ -79,6 +79,14 @@ def test_a_faulty_link_is_refused_with_the_cause(link, cause):
         episodes.play(episodes.SLOT, link=link)
 
 
+def test_a_margin_loses_no_block_of_a_link_that_cancels_strong_beams():
+    settings = {"margin_db": 3, "slots": 20, "traffic.load_gbps": 10}
+    (row,) = agents.evaluate(
+        "full_reuse", "tiny", 1, overrides=settings, link="examples.my_link.Noma"
+    )
+    assert row["block_loss_rate"] == 0 < row["throughput_gbps"]
+
+
 def test_a_rate_without_power_is_warned_of_and_not_sent():
     with pytest.warns(UserWarning, match="a row with no power"):
         played = episodes.play(

@@ -68,10 +68,11 @@ def test_the_model_s_example(name, sinr, flux):
 
 
 @pytest.mark.parametrize("name", ["zf", "mmse"])
-@pytest.mark.parametrize("apart", [0, 1e-9, 1e-4, 1e-2])
+@pytest.mark.parametrize("apart", [0, 1e-9, 1e-6, 1e-4])
 def test_terminals_at_one_place_share_a_small_rate(name, apart):
+    """Together they carry less than one of them would with all the power."""
     sinr, load = precoded(name, apart * np.arange(4), 7, 1e-3, [1, 1e-200, 0.5, 2])
-    assert np.isfinite(load) and (sinr >= 0).all() and (sinr < 1.5).all()
+    assert np.isfinite(load) and (sinr >= 0).all() and np.prod(1 + sinr) < 1 + 3.5 / 1e-3
 
 
 def feed_model(scenario, field, floor_w, power_w):

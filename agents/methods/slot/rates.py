@@ -45,7 +45,7 @@ def rates_bps(slots: Slots, power_w: Any, chance: Tensor | None = None) -> Tenso
         power_w = radio.protect(power_w, chance)
         sinr = power_w / radio.disturbance_w(power_w, chance)
     else:
-        sinr = _precoded_sinr(slots, radio, power_w, chance)
+        sinr = _precoded_sinr(slots, radio, power_w, chance).contiguous()
     return slots.channel_hz * radio.efficiency(sinr).sum(2)
 
 
