@@ -1,6 +1,7 @@
 """Files as each version wrote them. They must keep opening, so never regenerate them."""
 
 import csv
+import json
 import shutil
 import sys
 from pathlib import Path
@@ -12,7 +13,8 @@ from agents.checkpoints import load_checkpoint, policy_file
 from agents.evaluation.play import play
 from agents.policies import load_agent
 from agents.runs.tensor_file import read_tensors
-from leo_env import load_scenario
+from leo_env import fly, load_scenario
+from leo_env.fast import with_link
 
 STORED = Path(__file__).parents[1] / "stored/v1"
 
@@ -163,3 +165,21 @@ def test_a_module_s_plain_tensor_comes_back_from_its_checkpoint(command, tmp_pat
     np.testing.assert_array_equal(load_agent("./own_module").network.turn, tensors["tensor:turn"])
     command("train", "resume=own_module", "iterations=2")
     assert read_tensors(tmp_path / "own_module/state.safetensors", "run")[1]["iteration"] == 2
+
+
+def test_results_and_traces_of_a_faded_link_are_as_they_were_stored(command, tmp_path, monkeypatch):
+    monkeypatch.delitem(sys.modules, "links", raising=False)
+    shutil.copytree(STORED.parent / "v6", tmp_path, dirs_exist_ok=True)
+    command("evaluate", "resume=own_link", "episodes=3")
+    assert (tmp_path / "own_link/episodes.csv").read_text().count("links.Half") == 3
+    agent = load_agent("full_reuse_even")
+    alone, flown = np.load("trace.npz"), np.load("constellation_trace.npz")
+    scenario = with_link(load_scenario(json.loads(str(alone["scenario"]))), "links.Half")
+    flight = load_scenario(json.loads(str(flown["scenario"])))
+    for stored, trace in (
+        (alone, next(play(agent, scenario, [0], trace=True)).trace),
+        (flown, fly(lambda _: load_agent("full_reuse_even"), flight, trace=True)["trace"]),
+    ):
+        assert stored["format_version"] == 2
+        for key in stored.keys() - {"scenario", "link", "format"}:
+            np.testing.assert_allclose(trace[key], stored[key], rtol=1e-6, err_msg=key)
