@@ -11,9 +11,9 @@ from agents.baselines.chance import Random
 from agents.baselines.genetic import Genetic
 from agents.baselines.greedy import Greedy
 from agents.baselines.hopping import PeriodicHopping, RandomHopping
-from agents.baselines.local_search import LocalSearch
 from agents.baselines.longest_queue import LongestQueue
 from agents.baselines.plans import Planned
+from agents.baselines.search.agent import LocalSearch
 from agents.baselines.wmmse import Wmmse
 from agents.checkpoints import load_checkpoint, policy_file, untrained
 from agents.methods import METHODS
@@ -64,6 +64,7 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
         congestion=0.5,
         crowding=1,
         patience=1,
+        spare=0,
     ),
     "longest_queue": LongestQueue,
     "wmmse": Wmmse,

@@ -11,6 +11,13 @@ from leo_env.allocation.allocation import (
     spread_interference,
 )
 from leo_env.allocation.dual import refine_power, solve_power
+from leo_env.allocation.precoding import (  # noqa: F401
+    Precoder,
+    enforce_precoded,
+    make_precoder,
+    resize_limits,
+    spread_precoded,
+)
 from leo_env.compiled.kernel import kernel
 from leo_env.compiled.simd import add_product
 from leo_env.compiled.struct import (

@@ -6,7 +6,7 @@ from typing import Any
 from rich.progress import Progress
 
 import leo_env
-from agents.evaluation.play import Played, env_spec
+from agents.evaluation.play import Played, env_spec, player_for
 from agents.runs.console import progress_bar
 from leo_env.fast import fresh_copy
 
@@ -15,7 +15,7 @@ def fly(
     agent: Any, scenario: leo_env.Scenario, seed: int, bar: Progress | None = None, **options: Any
 ) -> Played:
     """`options` are those of `leo_env.fly`."""
-    shown = bar or progress_bar(visible=False)
+    agent, shown = player_for(agent, scenario), bar or progress_bar(visible=False)
     task = shown.add_task(f"  slots of seed {seed}", total=scenario.slots)
 
     def agent_for(row: int) -> Any:

@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 import leo_env
+from agents.baselines.search.agent import LocalSearch
 from leo_env import InputError, Scenario
 from leo_env.fast import (
     ATTACH_ENV_ID,
@@ -37,6 +38,11 @@ class Played(NamedTuple):
     metrics: dict[str, Any]
     trace: dict[str, np.ndarray] | None
     row: int = 0  # of its batch
+
+
+def player_for(agent: Any, scenario: Scenario) -> Any:
+    """A built-in policy that has two ways to play takes the one that suits the link."""
+    return agent.player_for(scenario) if type(agent) is LocalSearch else agent
 
 
 def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
@@ -88,6 +94,7 @@ def play(
     agent: Any, scenario: Scenario, seeds: Sequence[int], trace: bool = False
 ) -> Iterator[Played]:
     """Play one episode for each seed."""
+    agent = player_for(agent, scenario)
     if not _plays_together(agent):
         env = make_world(agent, scenario, trace)
         yield from (_play_in_python(agent, env, seed, trace) for seed in seeds)
@@ -119,7 +126,7 @@ def flights_at_once(agent: Any, rule: Any, scenario: Scenario, trace: bool) -> i
 
 
 def worlds_at_once(agent: Any, scenario: Scenario, trace: bool) -> int:
-    if not _plays_together(agent):
+    if not _plays_together(player_for(agent, scenario)):
         return 1
     world_bytes = make_world(agent, scenario, trace).memory_bytes
     if is_batch_scheduler(agent):  # if all terminals wait
