@@ -1,14 +1,25 @@
 """Putting a measured table in its place in the README and the docs."""
 
+import csv
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from agents.runs.console import escape_unprintable
 
 ROOT = Path(__file__).resolve().parent.parent
 FIGURES, TABLES = ROOT / "docs/figures", ROOT / "docs/tables"
 PAGE_IN = 7.16  # IEEE's width, for a figure over both columns
+
+
+def table_file(*parts: str) -> Path:
+    return TABLES / f"{'_'.join(parts)}.csv"
+
+
+def read_csv(path: Path) -> list[dict[str, Any]]:
+    """No rows if there is no such file yet."""
+    return list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.exists() else []
 
 
 def publish(name: str, cells: Sequence[Sequence[object]]) -> None:

@@ -10,7 +10,7 @@ import sys
 
 from agents.suite.scores import OVERALL, scores_of, suite_episodes
 from agents.suite.tasks import ATTACHMENT, SCHEDULING, tasks_of
-from experiments.leaderboard import SUITE, played
+from experiments.leaderboard import played
 from experiments.publish import ROOT, publish
 
 _ENTRIES = {
@@ -29,7 +29,7 @@ def main() -> None:
         )
     rows = []
     for entry, kind in _ENTRIES.items():
-        tasks = tasks_of(SUITE, kind)
+        tasks = tasks_of("v1", kind)
         other = played(entry, tasks, _FOLDER)
         if sys.argv[1:] != ["play"]:
             pairs = zip(

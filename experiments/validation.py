@@ -24,7 +24,7 @@ def main() -> None:
         stored = shipped(SUITE, VALIDATION)
     for kind in KINDS:
         for task in tasks_of(SUITE, kind, split=VALIDATION):
-            if task.name in stored.setdefault(kind, {}):
+            if task.home != SUITE or task.name in stored.setdefault(kind, {}):
                 continue
             parts = parts_of({"reference": "reference"}, [task])
             (rows,) = run(parts, keep_going=False, show_progress=True).results.groups().values()

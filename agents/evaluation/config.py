@@ -34,7 +34,7 @@ class EvaluateConfig(RunSettings):
     constellation: bool = False  # fly every satellite, not one
     attachments: Policies = Field(("longest",), min_length=1)
     workers: int | None = Field(None, ge=1, le=4096)  # processes; unset, as many as repay it
-    suite: Text | None = None  # v1: play its tasks, and score each policy or each attachment
+    suite: Text | None = None  # v1 or v2: play its tasks, and score each policy or each attachment
     tasks: Annotated[tuple[Text, ...], BeforeValidator(_listed)] | None = None  # unset, all of them
     split: Literal["test", "validation"] = "test"  # validation is for choosing, not for quoting
     against: Annotated[tuple[Text, ...], BeforeValidator(_listed)] = ()  # of the leaderboard

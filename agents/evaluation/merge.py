@@ -15,6 +15,12 @@ def merge(folder: Path) -> Results:
     """All results below a folder. Scenarios of one name are labelled by how they differ."""
     parts = map(Results.load, _stores(folder))
     groups = [(part, label, rows) for part in parts for (label, _), rows in part.groups().items()]
+    suites = sorted({row[SUITE] for _, _, rows in groups for row in rows if SUITE in row})
+    if len(suites) > 1:
+        raise InputError(
+            f"the results below {folder} are of the suites {' and '.join(suites)}, whose scores "
+            "cannot be compared: merge each by itself"
+        )
     every = [_settings(part.scenarios[label], rows) for part, label, rows in groups]
     merged = Results()
     latencies_ms: dict[tuple[str, str, int], float] = {}

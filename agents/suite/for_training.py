@@ -12,6 +12,7 @@ from leo_env.fast import ENV_KINDS, kind_of, mark_as_set
 
 FIRST_TRAINING_SEED = 2_000_000  # lower ones are for evaluation, validation and tuning
 _BUSY_SATELLITE_SHARE = 0.2  # of a flown task's terminals and load
+_ALL_COUNTED = {"warm_up_slots": 0, "cool_down_slots": 0}
 
 
 def make_task(
@@ -19,7 +20,7 @@ def make_task(
 ) -> Any:
     """An environment in which to train for one of the benchmark's scheduling tasks.
 
-    It has no warm-up, so every slot has a reward. That reward is the task's own measure:
+    It has no warm-up or cool-down, so every slot has a reward. That is the task's own measure:
     `"latency"`, or `"miss_rate"` where the task scores missed deadlines. It adds 2,000,000 to
     every seed, so no seed reaches a world of the test or of validation.
 
@@ -38,7 +39,7 @@ def make_task(
     reward = reward_of(found.scenario)
     options: dict[str, Any] = {"reward": reward, "first_seed": FIRST_TRAINING_SEED}
     if env_id is None and num_envs is not None:
-        scenario = _changed(found.scenario, {"warm_up_slots": 0})
+        scenario = _changed(found.scenario, _ALL_COUNTED)
         return leo_env.ScheduleVectorEnv(scenario, num_envs, attachment=found.partner, **options)
     scenario = on_one_satellite(found)
     if found.partner:
@@ -66,7 +67,7 @@ def reward_of(scenario: Scenario) -> str:
 def on_one_satellite(task: Task) -> Scenario:
     """Without a warm-up. Of a flown task, it is one busy satellite."""
     scenario = task.scenario
-    settings: dict[str, Any] = {"warm_up_slots": 0}
+    settings: dict[str, Any] = dict(_ALL_COUNTED)
     if task.partner:
         settings["terminals.count"] = round(_BUSY_SATELLITE_SHARE * (scenario.terminals.count or 0))
         settings["traffic.load_gbps"] = _BUSY_SATELLITE_SHARE * scenario.traffic.load_gbps

@@ -19,13 +19,14 @@ def leaderboard_values(names: Sequence[str], like: Task) -> dict[str, Values]:
             "against compares seed by seed, and the leaderboard played only the test's seeds: "
             "leave out against or split=validation. To compare on validation, play both entries"
         )
-    listed = shipped(like.suite, LEADERBOARD)[like.kind]
+    tasks = tasks_of(like.suite, like.kind)
+    homes = {task.home for task in tasks}  # tasks that are all an earlier suite's share its board
+    listed = shipped(homes.pop() if len(homes) == 1 else like.suite, LEADERBOARD)[like.kind]
     if unknown := [name for name in names if name not in listed]:
         raise InputError(
             f"against: {unknown[0]!r} is not on the {like.kind} leaderboard of {like.suite}, "
             f"which has {', '.join(listed)}"
         )
-    tasks = tasks_of(like.suite, like.kind)
     return {name: {task: listed[name][task.name] for task in tasks} for name in names}
 
 

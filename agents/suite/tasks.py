@@ -13,7 +13,7 @@ import yaml
 from leo_env import InputError, Scenario, load_scenario
 from leo_env.fast import mark_as_set
 
-SUITES = ("v1",)
+SUITES = "v1", "v2"
 SCHEDULING, ATTACHMENT = KINDS = "scheduling", "attachment"
 TEST, VALIDATION = SPLITS = "test", "validation"
 # Added to a task's test seeds. Those are under 1,000,000, and tuning starts at 1,500,000.
@@ -31,15 +31,20 @@ class Task:
     partner: dict[str, Any] | None = field(hash=False)
     split: str = TEST
 
+    @property
+    def home(self) -> str:
+        """The suite that holds its files: an earlier one, if it is the same task as there."""
+        return _read(self.suite, "tasks.yaml")[self.kind][self.name].get("same_as", self.suite)
+
     @functools.cached_property
     def scenario(self) -> Scenario:
-        path = folder_of(self.suite) / self.kind / f"{self.name}.yaml"
+        path = folder_of(self.home) / self.kind / f"{self.name}.yaml"
         return mark_as_set(load_scenario(path), ())  # its keys are not the user's to be warned of
 
     @property
     def tuned(self) -> dict[str, dict[str, Any]]:
         """The settings of each scripted policy that was tuned for this task, the best first."""
-        return _read(self.suite, "tuned.yaml")[self.kind][self.name]
+        return _read(self.home, "tuned.yaml")[self.kind][self.name]
 
     @property
     def reference(self) -> str:
@@ -49,9 +54,9 @@ class Task:
     def reference_values(self) -> list[float]:
         """The reference's measure on each seed."""
         if self.split == VALIDATION:
-            stored = shipped(self.suite, VALIDATION)[self.kind][self.name]
+            stored = shipped(self.home, VALIDATION)[self.kind][self.name]
             return [stored["values"][seed - stored["first_seed"]] for seed in self.seeds]
-        with (folder_of(self.suite) / "references.csv").open(encoding="utf-8") as file:
+        with (folder_of(self.home) / "references.csv").open(encoding="utf-8") as file:
             rows = csv.DictReader(file)
             own = (row for row in rows if (row["kind"], row["task"]) == (self.kind, self.name))
             by_seed = {int(row["seed"]): float(row["value"]) for row in own}
@@ -86,7 +91,10 @@ def tasks_of(
         raise InputError(f"kind is {kind!r}, but must be {' or '.join(KINDS)}")
     if split not in SPLITS:
         raise InputError(f"split is {split!r}, but must be {' or '.join(SPLITS)}")
-    listed = _read(suite, "tasks.yaml")[kind]
+    listed = {
+        name: _read(each.get("same_as", suite), "tasks.yaml")[kind][name]
+        for name, each in _read(suite, "tasks.yaml")[kind].items()
+    }
     if unknown := [name for name in names or () if name not in listed]:
         raise InputError(
             f"unknown {kind} task {unknown[0]!r}: suite {suite} has {', '.join(listed)}"

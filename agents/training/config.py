@@ -36,8 +36,8 @@ class TrainConfig(RunSettings):
         {"name": DEFAULT_AGENT}
     )
     init: Text | None = None  # a checkpoint to start from
-    # Train on random worlds, not on the scenario. "suite" has every kind of task.
-    mix: bool | Literal["suite"] = False
+    # Train on random worlds, not on the scenario. "suite" has the tasks of v1.
+    mix: bool | Literal["suite", "suite_v2"] = False
     cell_share: float = Field(0, ge=0, le=1)  # of the mix's iterations, which hop over cells
     iterations: int = Field(40, ge=0)
     validation: Validation = Validation()
@@ -50,18 +50,28 @@ class TrainConfig(RunSettings):
             raise ValueError(
                 f"agent={name} learns one size of satellite, so it cannot use mix=true"
             )
-        if self.mix == "suite" and self.link:
+        if self.suite and self.link:
             raise ValueError("the suite fixes its tasks' links: leave out link, or mix=suite")
-        if self.mix == "suite" and self.agent.attaches:
+        if self.suite and self.agent.attaches:
             raise ValueError("mix=suite has the scheduling tasks, so it needs a scheduler")
+        if self.suite == "v2" and not self.on_tasks:
+            raise ValueError(
+                f"agent={self.agent.name} trains on worlds like those of v1, and has none like "
+                "v2's: use mix=suite"
+            )
         if self.cell_share and (self.mix is not True or self.agent.attaches):
             raise ValueError("cell_share needs mix=true, and an agent that schedules one satellite")
         return self
 
     @property
+    def suite(self) -> str:
+        """The one that its mix stands for, if any."""
+        return {"suite": "v1", "suite_v2": "v2"}.get(str(self.mix), "")
+
+    @property
     def on_tasks(self) -> bool:
         """Whether its worlds are the suite's own."""
-        return self.mix == "suite" and self.agent.trains_on_tasks
+        return bool(self.suite) and self.agent.trains_on_tasks
 
     @classmethod
     def fitted(cls, settings: dict[str, Any], given: Collection[str]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from agents.policies import load_agent, load_attachment, policy_name
 from agents.suite.for_training import on_one_satellite
 from agents.suite.tasks import SCHEDULING, tasks_of
 from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, outlasting, shortened
-from agents.training.worlds import SUITE, under_another_sky
+from agents.training.worlds import under_another_sky
 from leo_env import Scenario, load_scenario
 from leo_env.fast import link_of, with_link
 
@@ -35,7 +35,7 @@ class Validator:
         self._agent: Any = config.agent
         self._link = config.link
         self._episodes, self._slots = config.validation.episodes, config.validation.slots
-        self._worlds = self._tasks() if config.on_tasks else self._scenarios(config)
+        self._worlds = self._tasks(config.suite) if config.on_tasks else self._scenarios(config)
         self.shown = self._worlds[1 if config.mix else 0]
 
     def _scenarios(self, config: TrainConfig) -> list[Worlds]:
@@ -52,10 +52,10 @@ class Validator:
             worlds.append(Worlds(shortened(scenario, self._slots), seeds, rule))
         return worlds
 
-    def _tasks(self) -> list[Worlds]:
+    def _tasks(self, suite: str) -> list[Worlds]:
         """The first seeds of the validation split. Only a network of whole slots is flown."""
         worlds = []
-        for task in tasks_of(SUITE, SCHEDULING, split="validation"):
+        for task in tasks_of(suite, SCHEDULING, split="validation"):
             scenario = task.scenario if self._agent.flies else on_one_satellite(task)
             slots = self._slots
             if scenario.traffic.classes:

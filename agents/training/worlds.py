@@ -11,7 +11,6 @@ from agents.suite.tasks import SCHEDULING, tasks_of
 from agents.training.config import TrainConfig, outlasting, shortened
 from leo_env import Scenario, load_scenario, read_elements
 
-SUITE = "v1"  # that mix=suite means
 # Beams and channels.
 SIZES = 5 * ((16, 8),) + ((12, 6), (20, 10), (10, 14), (22, 5), (26, 12))
 
@@ -21,7 +20,7 @@ def draw_worlds(config: TrainConfig, rng: np.random.Generator, iteration: int) -
     count, slots = config.agent.worlds, config.agent.slots
     worlds = [config.scenario] * count
     if config.on_tasks:  # a vector environment has one size, so the tasks take turns
-        tasks = tasks_of(SUITE, SCHEDULING)
+        tasks = tasks_of(config.suite, SCHEDULING)
         worlds = [on_one_satellite(tasks[iteration % len(tasks)])] * count
         if worlds[0].traffic.classes:
             slots = outlasting(slots, max(worlds[0].deadline_slots))

@@ -1,5 +1,6 @@
 """The leaderboard's episodes: how they are gathered, and comparisons with them."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytest
 import agents
 from agents.suite.leaderboard import comparison_rows, leaderboard_values
 from agents.suite.scores import score_rows
-from agents.suite.tasks import KINDS, shipped, tasks_of
+from agents.suite.tasks import shipped, tasks_of
 from experiments import leaderboard
+from experiments.entries import ENTRIES, Listed
 from leo_env import InputError
 from tests.commands.test_several_runs import MINE, RUNS
 from tests.commands.test_suite import CELLS, ROOT, rows_of
@@ -17,16 +19,16 @@ from tests.commands.test_suite import CELLS, ROOT, rows_of
 RATIO = "ratio", "ratio_low", "ratio_high"
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_shipped_episodes_give_the_published_scores(kind):
-    names = list(shipped("v1", "leaderboard")[kind])
-    assert names == list(leaderboard.ENTRIES[kind])
+@pytest.mark.parametrize(("suite", "kind"), [(s, kind) for s in ENTRIES for kind in ENTRIES[s]])
+def test_the_shipped_episodes_give_the_published_scores(suite, kind):
+    names = list(shipped(suite, "leaderboard")[kind])
+    assert names == list(ENTRIES[suite][kind])
     scores = {
         (name, row["task"]): row["score_low"]
-        for name, values in leaderboard_values(names, tasks_of("v1", kind)[0]).items()
+        for name, values in leaderboard_values(names, tasks_of(suite, kind)[0]).items()
         for row in score_rows(name, values)
     }
-    published = rows_of(ROOT / f"docs/tables/{kind}_scores.csv")
+    published = rows_of(ROOT / f"docs/tables/{suite}_{kind}_scores.csv")
     assert scores == pytest.approx(
         {(row["entry"], row["task"]): float(row["score_low"]) for row in published}, abs=1e-5
     )
@@ -87,19 +89,15 @@ def test_what_cannot_be_compared_is_refused(command):
             command("evaluate", f"merge={ROOT / 'tests/stored' / stored}", "against=graph")
 
 
-def test_naming_an_entry_leaves_the_others_episodes_as_they_are(tmp_path, monkeypatch):
-    listed = {"all_edges": leaderboard.Listed("nothing"), "mine": leaderboard.Listed("luck", RUNS)}
-    monkeypatch.setitem(leaderboard.ENTRIES, "scheduling", listed)
-    tasks = tasks_of("v1", "scheduling", ["cells_19"])
-    first = leaderboard.gathered(tasks, ["all_edges"], tmp_path)
-    with pytest.raises(SystemExit, match="lack episodes: mine"):
-        leaderboard.whole_episodes(first, tasks)
-    monkeypatch.setattr("agents.evaluation.entries.simulator_hash", lambda: "edited")
-    second = leaderboard.gathered(tasks, ["mine"], tmp_path)
-    episodes = leaderboard.whole_episodes(second, tasks)
-    times_us = (
-        [row["decision_us"] for row in each["all_edges"].groups().popitem()[1]]
-        for each in (first, second)
-    )
-    assert next(times_us) == next(times_us)
-    assert len(episodes["mine"][tasks[0]]) == 3 * len(tasks[0].seeds)
+def test_playing_an_entry_leaves_the_others_results_as_they_are(tmp_path, monkeypatch):
+    listed = {"all_edges": Listed("nothing"), "mine": Listed("luck", RUNS)}
+    monkeypatch.setitem(ENTRIES["v1"], "scheduling", listed)
+    monkeypatch.setattr(leaderboard, "shipped_file", lambda *_: tmp_path / "board.json")
+    monkeypatch.setattr(leaderboard, "table_file", lambda *_: tmp_path / "summary.csv")
+    tasks, boards = tasks_of("v1", "scheduling", ["cells_19"]), []
+    for entry in "all_edges", "mine", "mine":
+        leaderboard.play_entry(entry, tasks, tmp_path)
+        boards.append(json.loads((tmp_path / "board.json").read_bytes())["scheduling"])
+    assert boards[0]["all_edges"] == boards[2]["all_edges"]
+    assert np.shape(boards[2]["mine"]["cells_19"]) == (3, len(tasks[0].seeds))
+    assert len(rows_of(tmp_path / "summary.csv")) == 4

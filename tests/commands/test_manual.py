@@ -71,7 +71,7 @@ def assert_scores_as_published(text, folder, entry):
     """The page's scheduler is the leaderboard's example, and the page quotes that row."""
     own, published = (
         list(csv.DictReader(path.read_text("utf-8").splitlines()))
-        for path in (folder / "scores.csv", ROOT / "docs/tables/scheduling_scores.csv")
+        for path in (folder / "scores.csv", ROOT / "docs/tables/v1_scheduling_scores.csv")
     )
     rows = {row["task"]: row for row in published if row["entry"] == "my_scheduler.ShortestApart"}
     (played,) = (row for row in own if (row["entry"], row["task"]) == (entry, "cells_19"))
@@ -134,17 +134,19 @@ def test_an_environment_s_page_keeps_the_template_and_its_example_runs(page, com
 
 @pytest.mark.parametrize("page", ENVIRONMENT_PAGES)
 def test_an_environment_s_best_scores_are_the_published_ones(page):
-    published = {
-        row["entry"]: [float(row[key]) for key in ("score", "score_low", "score_high")]
+    published = [
+        (
+            row["entry"],
+            with_interval(*(float(row[f"score{end}"]) for end in ("", "_low", "_high")), 1),
+        )
         for path in (ROOT / "docs/tables").glob("*_scores.csv")
         for row in csv.DictReader(path.read_text("utf-8").splitlines())
         if row["task"] == "overall"
-    }
+    ]
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     quotes = re.findall(r"`(\w+)` scores (\d.*?\])", text)
     assert len(quotes) == len(re.findall(r"\d \[\d", text.partition("## Best score known")[2]))
-    for entry, quoted in quotes:
-        assert quoted == with_interval(*published[entry], 1)
+    assert set(quotes) <= set(published)
 
 
 def test_every_scenario_key_is_listed_with_its_default():

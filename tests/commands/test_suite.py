@@ -124,7 +124,7 @@ def test_the_command_and_python_give_the_published_score(command, capsys, tmp_pa
     assert {key: str(value) for key, value in own.items()} == row
     (published,) = (
         each
-        for each in rows_of(ROOT / "docs/tables/scheduling_scores.csv")
+        for each in rows_of(ROOT / "docs/tables/v1_scheduling_scores.csv")
         if (each["entry"], each["task"]) == ("max_weight_tuned", "cells_19")
     )
     assert own["score"] == pytest.approx(float(published["score"]), abs=1)
@@ -223,7 +223,7 @@ def test_a_job_warns_once_of_a_task_that_is_not_finished(command, tmp_path):
         ("suite=v1 scenario=paper", "fixes scenario"),
         ("suite=v1 scenario.slots=10", "fixes scenario"),
         ("suite=v1 policies=greedy attachments=highest", "either policies or attachments"),
-        ("suite=v2", "unknown suite 'v2'"),
+        ("suite=v0", "unknown suite 'v0'"),
         ("suite=v1 tasks=[pepper]", "unknown scheduling task 'pepper'"),
         ("suite=v1 attachments=highest tasks=[paper]", "unknown attachment task 'paper'"),
         ("suite=v1 policies=[{pepper:greedy}]", "unknown scheduling task 'pepper'"),

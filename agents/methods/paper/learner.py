@@ -26,7 +26,6 @@ from agents.training.filling import fill_slots, filler_for
 from agents.training.learner import Learner
 from agents.training.points import Point, Tally
 from agents.training.ranks import Ranks
-from agents.training.worlds import SUITE
 from leo_env import InputError, Scenario
 from leo_env.fast import ATTACH_ENV_ID
 
@@ -86,7 +85,7 @@ class PaperLearner(Learner):
         classes = 0 if self.config.mix else len(self.config.scenario.traffic.classes or ())
         self.optimise(critic=QueueCritic(classes).to(self.device, torch.float32))
         if self.config.on_tasks:  # the one with classes has other costs, and wider queues
-            tasks = tasks_of(SUITE, SCHEDULING)
+            tasks = tasks_of(self.config.suite, SCHEDULING)
             classes = max(len(task.scenario.traffic.classes or ()) for task in tasks)
             self.optimise(class_critic=QueueCritic(classes).to(self.device, torch.float32))
 

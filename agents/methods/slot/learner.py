@@ -34,7 +34,7 @@ from agents.training.learner import Learner
 from agents.training.points import Point, Tally
 from agents.training.ranks import Ranks
 from agents.training.world_constants import MISS_SLOTS
-from agents.training.worlds import SUITE, draw_mix, under_another_sky
+from agents.training.worlds import draw_mix, under_another_sky
 from leo_env import Scenario, ScheduleVectorEnv, Slots
 
 _SLOTS_A_POINT, _WARM_UP_UPDATES = 25, 50
@@ -116,7 +116,7 @@ class SlotLearner(Learner):
         """One for each batch."""
         config, worlds = self.config, [self.config.scenario]
         if config.on_tasks:
-            return [task.scenario for task in tasks_of(SUITE, SCHEDULING)]
+            return [task.scenario for task in tasks_of(config.suite, SCHEDULING)]
         if config.mix:
             worlds = [draw_mix(rng, 1, config.cell_share)[0] for _ in range(_MIXED_BATCHES)]
         elif config.scenario.constellation.reassign_s:
@@ -201,7 +201,9 @@ class SlotLearner(Learner):
     def _worlds(self, scenario: Scenario) -> ScheduleVectorEnv:
         count, attachment = self._world_count(scenario), self.settings.attachment_in(scenario)
         if self.config.on_tasks:
-            return agents.make_task(scenario.name.rpartition("/")[2], num_envs=count)
+            return agents.make_task(
+                scenario.name.rpartition("/")[2], None, count, self.config.suite
+            )
         return ScheduleVectorEnv(scenario, count, reward=reward_of(scenario), attachment=attachment)
 
     def _try_network(self, twins: Twins) -> None:

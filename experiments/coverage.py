@@ -1,0 +1,58 @@
+"""How often the scores' 95% intervals hold: `python -m experiments.coverage [SUITE]`.
+
+Each leaderboard entry's episodes are resampled with their references. An interval holds if it
+contains the score of all the episodes. Entries that are overloaded on a task are left out there.
+"""
+
+import sys
+
+import numpy as np
+
+from agents.evaluation.statistics import geometric_interval, ratio_interval
+from agents.suite.leaderboard import LEADERBOARD
+from agents.suite.tasks import SCHEDULING, SUITES, shipped, tasks_of
+from experiments.publish import publish, read_csv, table_file
+
+_RESAMPLES = 1000
+Pair = tuple[np.ndarray, np.ndarray]  # the reference's measures, and an entry's
+
+
+def coverage(pairs: list[Pair], rng: np.random.Generator) -> float:
+    """Of one task's interval, or of the overall one."""
+    truth, held = geometric_interval(pairs).value, 0
+    for _ in range(_RESAMPLES):
+        picks = (rng.integers(len(own), size=len(own)) for _, own in pairs)
+        drawn = [(a[pick], b[pick]) for (a, b), pick in zip(pairs, picks, strict=True)]
+        interval = ratio_interval(*drawn[0]) if len(drawn) == 1 else geometric_interval(drawn)
+        held += interval.low <= truth <= interval.high
+    return held / _RESAMPLES
+
+
+def main(suite: str) -> None:
+    rng, tasks, rows = np.random.default_rng(0), tasks_of(suite, SCHEDULING), []
+    summary = read_csv(table_file(suite, SCHEDULING, "summary"))
+    overloaded = {
+        (row["policy"], row["scenario"])
+        for row in summary
+        if "True" in (row.get("overloaded"), row["queues_growing"])
+    }
+    for entry, values in shipped(suite, LEADERBOARD)[SCHEDULING].items():
+        pairs = [
+            (np.array(task.reference_values), np.array(values[task.name][0])) for task in tasks
+        ]
+        is_reference = [np.allclose(*pair) for pair in pairs]
+        if len(values[tasks[0].name]) > 1 or all(is_reference):  # runs have a spread of their own
+            continue
+        cells = [
+            "–"
+            if skips or (entry, task.scenario.name) in overloaded
+            else f"{100 * coverage([pair], rng):.0f}"
+            for task, pair, skips in zip(tasks, pairs, is_reference, strict=True)
+        ]
+        rows.append([f"`{entry}`", *cells, f"{100 * coverage(pairs, rng):.0f}"])
+    names = [task.name.replace("_", " ") for task in tasks]
+    publish(f"{suite} coverage", [["intervals that hold, %", *names, "overall"], *rows])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1] if sys.argv[1:] else SUITES[-1])
