@@ -75,7 +75,8 @@ SCRIPTED: dict[str, Callable[[], Any]] = {
 _SHIPPED = {
     name: method.settings_class() for name, method in METHODS.items() if policy_file(name).is_file()
 }
-POLICY_NAMES = (*(name for name in _SHIPPED if not _SHIPPED[name].attaches), *SCRIPTED, BOUND)
+_NETWORKS = [name for name in _SHIPPED if not _SHIPPED[name].attaches]
+POLICY_NAMES = (*_NETWORKS, "graph_slot_gradient", *SCRIPTED, BOUND)
 # The scripted ones are leo_env's, which is slow to import whole.
 _SCRIPTED_ATTACHMENTS = "longest highest random least_loaded balanced hysteresis clustered"
 ATTACHMENT_NAMES = (*_SCRIPTED_ATTACHMENTS.split(), *(n for n in _SHIPPED if _SHIPPED[n].attaches))

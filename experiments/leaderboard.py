@@ -12,7 +12,6 @@ import shutil
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
 
 from agents.evaluation.entries import Part
 from agents.evaluation.results import STORE, Results, Row
@@ -22,7 +21,7 @@ from agents.runs.files import write_atomically, write_csv
 from agents.suite.entries import parts_of
 from agents.suite.leaderboard import LEADERBOARD
 from agents.suite.scores import suite_episodes, values_of
-from agents.suite.tasks import ATTACHMENT, SUITES, Task, folder_of, shipped, shipped_file, tasks_of
+from agents.suite.tasks import ATTACHMENT, SUITES, Task, folder_of, shipped_file, tasks_of
 from experiments.entries import ENTRIES
 from experiments.publish import ROOT, read_csv, table_file
 from experiments.score_tables import publish_tables
@@ -90,29 +89,13 @@ def _is_of(entry: str, row: Row, kind: str) -> bool:
 
 
 def play_entry(entry: str, tasks: list[Task], below: Path = KEPT) -> None:
-    """On a task of an earlier suite, it has the results of that leaderboard, if it is there."""
-    suite, kind = tasks[0].suite, tasks[0].kind
-    measures: dict[str, Any] = {}
-    summary: list[Row] = []
-    for task in tasks:
-        if task.home != suite and entry in (earlier := shipped(task.home, LEADERBOARD)[kind]):
-            measures[task.name] = earlier[entry][task.name]
-            rows = read_csv(table_file(task.home, kind, "summary"))
-            summary += [
-                row
-                for row in rows
-                if row["scenario"] == task.scenario.name and _is_of(entry, row, kind)
-            ]
-    results = played(entry, [task for task in tasks if task.name not in measures], below)
+    suite, kind, results = tasks[0].suite, tasks[0].kind, played(entry, tasks, below)
     own = values_of(suite_episodes(results)[entry])
-    measures |= {task.name: runs.tolist() for task, runs in own.items()}
-    if lacking := [task.name for task in tasks if task.name not in measures]:
-        raise SystemExit(f"{entry} has no score on {', '.join(lacking)}, so it gets no row")
-    summary += map(_rounded, summarise(results))
-
+    measures = {task.name: own[task].tolist() for task in tasks}
+    summary = [_rounded(row) for row in summarise(results)]
     path = shipped_file(suite, LEADERBOARD)
     stored = json.loads(path.read_bytes()) if path.exists() else {"format_version": FORMAT_VERSION}
-    known = stored.get(kind, {}) | {entry: {task.name: measures[task.name] for task in tasks}}
+    known = stored.get(kind, {}) | {entry: measures}
     stored[kind] = {name: known[name] for name in ENTRIES[suite][kind] if name in known}
     write_atomically(path, json.dumps(stored) + "\n")
     table = table_file(suite, kind, "summary")

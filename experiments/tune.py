@@ -2,7 +2,7 @@
 
 It fills in what the suite's tuned.yaml lacks, so it changes nothing of a suite that is complete.
 A task whose world an earlier suite has takes the settings found there. The reference's effort is
-then doubled, without a limit, until that gains under 1%.
+then doubled until that gains under 1%, or it is 320: the reference must stay quick enough to replay.
 """
 
 import math
@@ -17,8 +17,8 @@ from agents.runs.files import write_csv
 from agents.suite.tasks import ATTACHMENT, KINDS, SUITES, Task, folder_of, tasks_of
 from experiments.publish import publish, read_csv, table_file
 
-_SEEDS = {"handhelds": 4, "deadlines": 4, "faded": 24, "weak_links": 12}
-_USUAL_SEEDS, _SETTLED_GAIN = 8, 0.01
+_SEEDS = {"handhelds": 6, "deadlines": 4, "faded": 24, "weak_links": 12}
+_USUAL_SEEDS, _SETTLED_GAIN, _MOST_REFERENCE_EFFORT = 8, 0.01, 320
 _SCHEDULERS = (
     "local_search wmmse shortest_first max_weight m_lwdf proportional_fair greedy longest_queue "
     "genetic"
@@ -62,7 +62,7 @@ def tune(task: Task) -> dict[str, Settings]:
     return {policy: tuned[policy] for policy in best_first}
 
 
-def double_effort(task: Task, policy: str, settings: Settings, may_change: bool) -> dict[str, Any]:
+def double_effort(task: Task, policy: str, settings: Settings) -> dict[str, Any]:
     """Change the reference's settings in place. Returns its row of the table of efforts."""
     seeds, gain = _seeds(_SEEDS.get(task.name, _USUAL_SEEDS)), math.nan
     key = next((key for key in settings if key in MOST_EFFORT), "")
@@ -73,7 +73,7 @@ def double_effort(task: Task, policy: str, settings: Settings, may_change: bool)
         doubled = _measured(task, policy, settings | {key: 2 * settings[key]}, seeds)
         gain = 1 - doubled / value
         print(f"{task.name}: {key}={2 * settings[key]} gains {gain:.2%}", flush=True)
-        if gain < _SETTLED_GAIN or not may_change:
+        if gain < _SETTLED_GAIN or settings[key] >= _MOST_REFERENCE_EFFORT:
             effort = f"{key}={settings[key]}"
             return {
                 "task": task.name,
@@ -98,18 +98,14 @@ def main(suite: str) -> None:
     known = yaml.safe_load(path.read_bytes()) if path.exists() else {"format_version": 1}
     efforts = read_csv(table)
     for task in (task for kind in KINDS for task in tasks_of(suite, kind)):
-        is_own = task.home == suite
-        is_checked = task.kind == ATTACHMENT or any(row["task"] == task.name for row in efforts)
-        if task.name in known.get(task.kind, {}) or (is_checked and not is_own):
+        if task.home != suite or task.name in known.setdefault(task.kind, {}):
             continue
-        tuned = _settings_of_earlier(task) or tune(task)
-        efforts.append(double_effort(task, *next(iter(tuned.items())), may_change=is_own))
+        tuned = known[task.kind][task.name] = _settings_of_earlier(task) or tune(task)
+        efforts.append(double_effort(task, *next(iter(tuned.items()))))
         write_csv(table, efforts)
-        if is_own:
-            known.setdefault(task.kind, {})[task.name] = tuned
-            text = yaml.safe_dump(known, sort_keys=False, default_flow_style=None, width=200)
-            note = "# Written by `python -m experiments.tune`. Each task's reference comes first.\n"
-            path.write_text(note + text, encoding="utf-8", newline="\n")
+        text = yaml.safe_dump(known, sort_keys=False, default_flow_style=None, width=200)
+        note = "# Written by `python -m experiments.tune`. Each task's reference comes first.\n"
+        path.write_text(note + text, encoding="utf-8", newline="\n")
     cells = [
         [
             f"`{row['task']}`",

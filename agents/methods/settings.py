@@ -11,6 +11,7 @@ from leo_env import Scenario
 Worlds = Annotated[int, Field(ge=1, le=4096)]
 SlotCount = Annotated[int, Field(ge=1, le=2_000_000)]  # twice the longest deadline there can be
 LearningRate = Annotated[float, Field(gt=0, le=1)]
+_BASELINES = "full_reuse", "single_channel", "all_edges", "greedy", "local_search"
 
 
 class AgentSettings(Settings):
@@ -21,7 +22,7 @@ class AgentSettings(Settings):
     has_one_size: ClassVar[bool] = False  # of satellite, so it cannot train on a mix
     mixes_by_default: ClassVar[bool] = False  # where no scenario is given
     trains_on_tasks: ClassVar[bool] = True  # under mix=suite; or else on worlds like them
-    baselines: ClassVar[tuple[str, ...]] = ("full_reuse", "single_channel", "all_edges", "greedy")
+    baselines: ClassVar[tuple[str, ...]] = _BASELINES
     mix_validation: ClassVar[tuple[str, ...]] = ("paper", "hotspots", "metro")
     name: str
 

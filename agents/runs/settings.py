@@ -36,6 +36,11 @@ class RunSettings(Settings):
         return settings
 
     @classmethod
+    def upgraded(cls, stored: Any) -> Any:
+        """A stored config.yaml, with the keys whose absence meant something else than today."""
+        return stored
+
+    @classmethod
     def resolve(cls, given: Mapping[str, Any], scenario: Any = None, overrides: Any = None) -> Self:
         """From the dotted keys that the user set, and the scenario's source and overrides."""
         keys = {*given, *(["scenario"] if scenario is not None or overrides else [])}
@@ -94,7 +99,7 @@ class RunSettings(Settings):
         if isinstance(stored, dict) and ("policies" in stored) != ("policies" in cls.model_fields):
             kind = "an evaluation" if "policies" in stored else "a training run"
             raise InputError(f"resume: {path.parent} is {kind}, which this command cannot carry on")
-        return cls.checked(stored, f"{path}: ")
+        return cls.checked(cls.upgraded(stored), f"{path}: ")
 
     def as_yaml(self) -> str:
         """What config.yaml holds."""

@@ -14,7 +14,8 @@ from leo_env import InputError
 
 # Version 2 added the tensors that graph and graph_joint have for deadlines. Version 3 added
 # networks that learn from latency, which are shown no priorities, and their critic. Version 4
-# added the tensors that a user's module keeps outside its state_dict, and its code's hashes.
+# added the tensors that a user's module keeps outside its state_dict, its code's hashes, and the
+# network that graph_slot has under REINFORCE, with the range that it trained on.
 FORMAT_VERSIONS = {"policy": 4, "run": 4}
 STATE_FILE = "state.safetensors"  # of the kind "run", in a training run's folder
 Tensors = dict[str, np.ndarray]

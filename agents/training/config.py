@@ -37,7 +37,7 @@ class TrainConfig(RunSettings):
     )
     init: Text | None = None  # a checkpoint to start from
     # Train on random worlds, not on the scenario. "suite" has the tasks of v1.
-    mix: bool | Literal["suite", "suite_v2"] = False
+    mix: bool | Literal["suite", "suite_v2", "drawn"] = False
     cell_share: float = Field(0, ge=0, le=1)  # of the mix's iterations, which hop over cells
     iterations: int = Field(40, ge=0)
     validation: Validation = Validation()
@@ -52,8 +52,8 @@ class TrainConfig(RunSettings):
             )
         if self.suite and self.link:
             raise ValueError("the suite fixes its tasks' links: leave out link, or mix=suite")
-        if self.suite and self.agent.attaches:
-            raise ValueError("mix=suite has the scheduling tasks, so it needs a scheduler")
+        if isinstance(self.mix, str) and self.agent.attaches:
+            raise ValueError(f"mix={self.mix} has worlds to schedule, so it needs a scheduler")
         if self.suite == "v2" and not self.on_tasks:
             raise ValueError(
                 f"agent={self.agent.name} trains on worlds like those of v1, and has none like "
@@ -72,6 +72,14 @@ class TrainConfig(RunSettings):
     def on_tasks(self) -> bool:
         """Whether its worlds are the suite's own."""
         return bool(self.suite) and self.agent.trains_on_tasks
+
+    @classmethod
+    def upgraded(cls, stored: Any) -> Any:
+        """A learner of whole slots had one estimator, which its runs did not name."""
+        agent = stored.get("agent") if isinstance(stored, dict) else None
+        if isinstance(agent, dict) and "takes" in agent:
+            agent.setdefault("estimator", "gradient")
+        return stored
 
     @classmethod
     def fitted(cls, settings: dict[str, Any], given: Collection[str]) -> dict[str, Any]:

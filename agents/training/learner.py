@@ -31,6 +31,7 @@ class Learner:
         self.device, self._ranks = ranks.device, ranks
         self.modules: dict[str, nn.Module] = {}
         self.optimisers: dict[str, torch.optim.Optimizer] = {}
+        self.notes: dict[str, Any] = {}  # as JSON. They go into the policy's header and the state.
 
     def agent(self) -> Any:
         """The policy as it stands, played without sampling."""
@@ -91,7 +92,7 @@ class Learner:
     def save_policy(self, path: Path, provenance: dict[str, Any]) -> None:
         header = {"agent": self.settings.name, "env_id": getattr(self.agent(), "env_id", None)}
         code = {module: digest for module, (_, digest) in code_hashes(self.settings.name).items()}
-        header |= provenance | {"code": code}
+        header |= provenance | self.notes | {"code": code}
         write_tensors(path, "policy", weights_of(self.modules["policy"]), header)
 
 

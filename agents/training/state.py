@@ -19,7 +19,8 @@ def save_state(folder: Path, learner: Any, progress: Progress) -> None:
         arrays |= {f"{name}/{key}": value for key, value in weights_of(module).items()}
         for index, moments in learner.optimisers[name].state_dict()["state"].items():
             arrays |= {f"{name}_adam/{index}/{key}": as_array(moments[key]) for key in moments}
-    write_tensors(folder / STATE_FILE, "run", arrays, dataclasses.asdict(progress))
+    header = dataclasses.asdict(progress) | {"notes": learner.notes}
+    write_tensors(folder / STATE_FILE, "run", arrays, header)
 
 
 def load_state(folder: Path, learner: Any) -> Progress | None:
@@ -39,4 +40,5 @@ def load_state(folder: Path, learner: Any) -> Progress | None:
         optimiser, stored = learner.optimisers[name], tree.get(f"{name}_adam", {})
         moments = {int(k): {key: torch.tensor(stored[k][key]) for key in stored[k]} for k in stored}
         optimiser.load_state_dict(optimiser.state_dict() | {"state": moments})
+    learner.notes = header.pop("notes", {})
     return Progress.of(header)

@@ -15,11 +15,13 @@ from agents.policies import load_agent, load_attachment, policy_name
 from agents.suite.for_training import on_one_satellite
 from agents.suite.tasks import SCHEDULING, tasks_of
 from agents.training.config import FIRST_VALIDATION_SEED, TrainConfig, outlasting, shortened
+from agents.training.drawn import draw_satellite
 from agents.training.worlds import under_another_sky
 from leo_env import Scenario, load_scenario
 from leo_env.fast import link_of, with_link
 
 _SUITE_VALIDATION = "starlink", "oneweb", "cells_19", "cells_37", "deadlines"
+_DRAWN_VALIDATION = 6  # satellites
 
 
 class Worlds(NamedTuple):
@@ -46,7 +48,12 @@ class Validator:
             mix += _SUITE_VALIDATION
         seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + self._episodes)
         worlds = []
-        for scenario in map(load_scenario, mix) if config.mix else [config.scenario]:
+        scenarios = list(map(load_scenario, mix)) if config.mix else [config.scenario]
+        if config.mix == "drawn":
+            scenarios = [
+                draw_satellite(FIRST_VALIDATION_SEED + k) for k in range(_DRAWN_VALIDATION)
+            ]
+        for scenario in scenarios:
             scenario = with_link(scenario, link_of(config.scenario))
             rule = self._agent.attachment_in(scenario)
             worlds.append(Worlds(shortened(scenario, self._slots), seeds, rule))

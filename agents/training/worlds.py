@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.suite.for_training import on_one_satellite
+from agents.suite.for_training import FIRST_TRAINING_SEED, on_one_satellite
 from agents.suite.tasks import SCHEDULING, tasks_of
 from agents.training.config import TrainConfig, outlasting, shortened
+from agents.training.drawn import draw_satellite
 from leo_env import Scenario, load_scenario, read_elements
 
 # Beams and channels.
@@ -24,6 +25,8 @@ def draw_worlds(config: TrainConfig, rng: np.random.Generator, iteration: int) -
         worlds = [on_one_satellite(tasks[iteration % len(tasks)])] * count
         if worlds[0].traffic.classes:
             slots = outlasting(slots, max(worlds[0].deadline_slots))
+    elif config.mix == "drawn":
+        worlds = [draw_satellite(int(rng.integers(FIRST_TRAINING_SEED, 2**61)))] * count
     elif config.mix:
         worlds = draw_mix(rng, count, config.cell_share)
     return [shortened(scenario, slots) for scenario in worlds]

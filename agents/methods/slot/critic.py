@@ -16,7 +16,9 @@ from agents.methods.slot.queues import PARTS, Packing, queues_of, soft_root
 from agents.methods.tensors import layers
 from leo_env import Slots
 
-_SUMMARY, _BURST_INPUTS, _TERMINAL_INPUTS = 12, 11, 2
+_SUMMARY, _BURST_INPUTS, _TERMINAL_INPUTS, _SATELLITE_INPUTS = 12, 11, 2, 4
+_KNOTS = 4  # straight pieces that stand for a burst's cost, between no bits and the most tried
+_ROUNDING = 1e-5  # of single precision, by which a burst that was finished could seem not to be
 _LONGEST_SLOTS = 60.0  # of a burst that is told apart
 _END_MARGIN = 1.03  # the ramp up to a burst's end goes on this far, so that no crumb is left
 # The parts of that ramp that are felt from afar. Where misses count, half a burst is worth less.
@@ -29,8 +31,8 @@ class Bursts:
     Bits are counted in the slots that they would take at their terminal's nominal rate.
     """
 
-    def __init__(self, slots: Slots, like: Tensor) -> None:
-        queues, (slot, row) = queues_of(slots), np.nonzero(slots.waiting)
+    def __init__(self, slots: Slots, like: Tensor, any_satellite: bool = False) -> None:
+        queues, (slot, row) = queues_of(slots, any_satellite), np.nonzero(slots.waiting)
         owner, part = each = np.nonzero(queues.bursts)
         self.packing, self.beams = Packing(slots, like), slots.beams
         self.overlap = like.new_tensor(queues.overlap)
@@ -40,7 +42,17 @@ class Bursts:
         self.terminal = torch.as_tensor(slots.terminal[slot, row], device=like.device)
         burst_slots = 1e6 * slots.scenario.traffic.mean_burst_mbit / queues.slot_bits
         of_terminal = [np.log1p(queues.snr) / 3, np.log1p(burst_slots).clip(max=5)]
-        self.of_terminal = like.new_tensor(np.column_stack(of_terminal))
+        of_terminal = [np.log1p(queues.snr) / 3, np.log1p(burst_slots).clip(max=5)]
+        if any_satellite:
+            self.beams = max(queues.servers.mean(), 1)
+            load = slots.scenario.traffic.load_gbps * 1e9 * slots.slot_s / queues.slot_bits
+            of_terminal += [
+                np.log(queues.servers) / 2,
+                np.log(load / queues.servers + 0.01).clip(max=2) / 2,
+                np.full(len(slot), np.log(slots.beams) / 2),
+                np.full(len(slot), slots.max_channels / slots.channels),
+            ]
+        self.of_terminal, self.snr = like.new_tensor(np.column_stack(of_terminal)), queues.snr
         # For each burst.
         self.owner = torch.as_tensor(owner, device=like.device)
         slot_bits, slack = queues.slot_bits[owner], queues.slack_slots[each]
@@ -68,6 +80,12 @@ class Bursts:
     def in_slots(self, bits: Tensor) -> Tensor:
         return self.of_rows(bits) / self.slot_bits
 
+    def arrived(self, bits: np.ndarray) -> Tensor:
+        """As `in_slots`, for the simulator's bits, (…, batch, rows)."""
+        places = self.packing.places[self.owner]
+        flat = self.slot_bits.new_tensor(bits.reshape(*bits.shape[:-2], -1))
+        return flat.index_select(-1, places) * ((1 + _ROUNDING) / self.slot_bits)
+
 
 class Values(NamedTuple):
     """For each waiting terminal, what the queue that it is left with will cost."""
@@ -77,10 +95,12 @@ class Values(NamedTuple):
 
 
 class BurstCritic(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, any_satellite: bool = False) -> None:
+        """With `any_satellite`, it is told of the satellite, so that one critic can serve many."""
         super().__init__()
+        inputs = _TERMINAL_INPUTS + _SATELLITE_INPUTS * any_satellite
         self.burst = layers(_BURST_INPUTS, 32, _SUMMARY - 2)
-        self.prices = layers(2 * _SUMMARY + _TERMINAL_INPUTS, 48, 2 * _SUMMARY)
+        self.prices = layers(2 * _SUMMARY + inputs, 48, 2 * _SUMMARY)
         for parameter in self.prices[-1].parameters():
             nn.init.zeros_(parameter)
 
@@ -111,6 +131,23 @@ class BurstCritic(nn.Module):
         straight = _STRAIGHT_SHARE_WITH_CLASSES if bursts.have_classes else _STRAIGHT_SHARE
         return whole - left + step * _ramp(sent / bursts.need, blur, straight), whole
 
+    @torch.no_grad()
+    def saving_of_tries(
+        self, bursts: Bursts, slope: Tensor, sent: Tensor, blur: float
+    ) -> tuple[Tensor, Tensor]:
+        """As `saving`, for (tries, bursts). A burst that is finished saves all that it could."""
+        most = sent.amax(0).minimum(bursts.end).clamp(min=1e-9)
+        knots = torch.linspace(0, 1, _KNOTS + 1, device=sent.device)[:, None] * most
+        costs = (self._describe(bursts, torch.cat([knots, bursts.end[None]])) * slope).sum(2)
+        whole = costs[0].clamp(min=0)
+        step = costs[-1].clamp(min=0).minimum(whole)
+        costs, place = costs.clamp(step, whole), (sent * (_KNOTS / most)).clamp(max=_KNOTS)
+        below = place.long().clamp(max=_KNOTS - 1)
+        left = costs.gather(0, below).lerp(costs.gather(0, below + 1), place - below)
+        straight = _STRAIGHT_SHARE_WITH_CLASSES if bursts.have_classes else _STRAIGHT_SHARE
+        saved = whole - left + step * _ramp(sent / bursts.end, blur, straight)
+        return torch.where(sent >= bursts.end, whole, saved), whole
+
     def _describe(self, bursts: Bursts, sent: Tensor) -> Tensor:
         """Each burst's summary, if it is not finished."""
         # What expires with the slot is in nobody's way afterwards.
@@ -125,9 +162,10 @@ class BurstCritic(nn.Module):
             (to_end - each + 1).log(),
             (4 * to_end / bursts.slack + 1).log(),
         ]
-        count = bursts.count[:, None]
-        learned = self.burst(torch.cat([torch.stack(inputs, 1), bursts.constant], 1))
-        return torch.cat([count, own.clamp(max=_LONGEST_SLOTS)[:, None] / 2, count * learned], 1)
+        count = bursts.count[:, None].expand(*sent.shape, 1)
+        constant = bursts.constant.expand(*sent.shape, -1)
+        learned = self.burst(torch.cat([torch.stack(inputs, -1), constant], -1))
+        return torch.cat([count, own.clamp(max=_LONGEST_SLOTS)[..., None] / 2, count * learned], -1)
 
     def _summarise(self, bursts: Bursts, sent: Tensor) -> Tensor:
         """Each terminal's summary, which is zero if its queue is emptied."""

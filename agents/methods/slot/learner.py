@@ -1,84 +1,59 @@
 """The learner of `graph_slot`, and of any PyTorch module from `Slots` to watts.
 
 For each slot of a batch of worlds:
-1. The network decides, and the worlds play that decision with a little noise.
-2. The critic says what each burst that is left will still cost.
-3. The network descends that cost, by its gradient through the rate equations.
-4. The critic learns from the cost that the simulator measures: latency or, with classes, misses.
+1. The network decides, and the simulator says what several tries of that decision would deliver.
+2. The worlds play the decision with a little noise.
+3. The critic says what each burst that is left will still cost, and so what each try saves.
+4. The network moves towards the tries that save more than their mean. That is REINFORCE. With
+   `agent.estimator=gradient` there are no tries, and it descends through the rate equations.
+5. The critic learns from the cost that the simulator measures: latency or, with classes, misses.
 
 Of the simulator and the suite, it uses only public names.
 """
 
-import dataclasses
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 import agents
+from agents.checkpoints import read_checkpoint
 from agents.methods.own_modules import require_trainable
-from agents.methods.slot.agent import SlotAgent, make_network, watts_and_chance
+from agents.methods.slot.agent import SlotAgent, agent_for, make_network, watts_and_chance
 from agents.methods.slot.critic import BurstCritic, Bursts
+from agents.methods.slot.gradient.bits import bits_of, chance_by_power
 from agents.methods.slot.muon import Muon
+from agents.methods.slot.network import Decision, SlotNetwork
 from agents.methods.slot.rates import strongest
-from agents.methods.slot.twin_returns import TwinReturns
+from agents.methods.slot.training_range import widened
+from agents.methods.slot.tries import credit_afar, decision_from, draw_tries, loss_of
+from agents.methods.slot.worlds import Twins
 from agents.runs.console import console
 from agents.runs.generators import seed_generators
 from agents.suite.for_training import FIRST_TRAINING_SEED, reward_of
 from agents.suite.tasks import SCHEDULING, tasks_of
 from agents.training.config import TrainConfig, shortened
+from agents.training.drawn import draw_satellite
 from agents.training.learner import Learner
 from agents.training.points import Point, Tally
 from agents.training.ranks import Ranks
-from agents.training.world_constants import MISS_SLOTS
 from agents.training.worlds import draw_mix, under_another_sky
 from leo_env import Scenario, ScheduleVectorEnv, Slots
+from leo_env.fast import link_of, require_watts, with_link
 
 _SLOTS_A_POINT, _WARM_UP_UPDATES = 25, 50
 _FIRST_BLUR, _LAST_BLUR = 0.3, 0.03
 # Twins differ because a share of the rows get other power, and a soft choice of beams is drawn.
 _SHAKEN_SHARE, _POWER_NOISE, _CHOICE_NOISE = 0.05, 0.7, 0.3
-_TRACE_DECAY, _LATENCY_DISCOUNT = 0.88, 0.97
 _GAIN = 10.0  # makes most gradients long enough to be clipped, so that all worlds have equal say
-_MOST_ROWS, _MOST_ROWS_A_BEAM = 250, 16  # an episode with more than both starts again
 # Far more terminals wait where there are classes, or many satellites, so there are fewer worlds.
 _FEWER_WITH_CLASSES, _FEWER_IN_FLIGHT = 4, 16
-_MIXED_BATCHES = 8  # that are played in turn under mix=true
-
-
-class Twins:
-    """A batch of twin worlds of one scenario, which start again when they end."""
-
-    def __init__(self, worlds: ScheduleVectorEnv, settings: Any, rng: np.random.Generator) -> None:
-        self.worlds, self._rng, scenario = worlds, rng, worlds.scenario
-        self._discount = _LATENCY_DISCOUNT
-        if settings.critic_discount is not None:
-            self._discount = settings.critic_discount
-        elif scenario.traffic.classes:  # a miss is charged only at its deadline
-            self._discount = max(1 - 1 / max(scenario.deadline_slots), _LATENCY_DISCOUNT)
-        # Costs are in slots of latency. A mean miss counts as a few of them.
-        self.cost_scale = {
-            "latency": 1 / scenario.slot_s,
-            "missed": MISS_SLOTS,
-            "miss_rate": MISS_SLOTS * scenario.bursts_per_slot * scenario.slots,
-        }[reward_of(scenario)]
-        self._most_rows = max(_MOST_ROWS, _MOST_ROWS_A_BEAM * scenario.beams)
-        self.start()
-
-    def start(self) -> None:
-        seeds = self._rng.integers(FIRST_TRAINING_SEED, 2**61, self.worlds.num_envs // 2)
-        self.slots = self.worlds.reset(seed=seeds.repeat(2).tolist())[0]
-        self.returns = TwinReturns(self._discount, _TRACE_DECAY)
-
-    def is_overloaded(self) -> bool:
-        """Such slots are slow, and teach little. A scenario that is crowded at once is let be."""
-        rows = self.slots.waiting.shape[1]
-        if rows > self._most_rows and not self.returns.has_lessons:
-            self._most_rows = 2 * rows
-        return rows > self._most_rows
+_MIXED_BATCHES = 8  # that are played in turn under mix=true or mix=drawn
+_DRAWN_SLOTS = 125  # after which a random satellite gives way to the next
 
 
 class SlotLearner(Learner):
@@ -88,6 +63,8 @@ class SlotLearner(Learner):
         super().__init__(config, ranks)
         self._like = torch.zeros((), device=self.device)
         self.policy = make_network(self.settings.name, self.settings.model_dump()).to(self.device)
+        self._tries = self.settings.estimator == "reinforce"
+        self._drawn = self.settings.drawn or _MIXED_BATCHES * (config.mix == "drawn")
         rng = np.random.default_rng(config.seed)
         scenarios = self.draw_worlds(rng, 0)
         if config.scenario.terminals_per_beam > 1:
@@ -96,7 +73,13 @@ class SlotLearner(Learner):
                 "if terminals_per_beam were 1",
                 stacklevel=1,
             )
-        self._try_network(Twins(self._worlds(scenarios[0]), self.settings, rng))
+        if link_of(config.scenario) is not None and not self._tries:
+            warnings.warn(
+                "agent.estimator=gradient follows the built-in rates, not those of your link: use "
+                "agent.estimator=reinforce",
+                stacklevel=1,
+            )
+        self._try_network(self._twins(scenarios[0] if scenarios else None, rng))
         for scenario in scenarios:
             count = self._world_count(scenario)
             if count != self.settings.worlds and ranks.rank == 0:
@@ -106,17 +89,25 @@ class SlotLearner(Learner):
                 console.print(f"{fewer}, because far more terminals wait in it.")
         self.modules["policy"] = self.policy
         self.optimisers["policy"] = Muon(self.policy.parameters())
-        for k in range(len(scenarios)):  # each kind of world has its own costs
-            self.optimise(**{f"critic_{k}": BurstCritic().to(self.device)})
+        # Each kind of world has its own costs. The random satellites share the last critic.
+        for k in range(len(scenarios) + bool(self._drawn)):
+            self.optimise(**{f"critic_{k}": BurstCritic(self._tries).to(self.device)})
 
     def agent(self) -> SlotAgent:
-        return SlotAgent(self.policy)
+        return agent_for(self.policy)
+
+    def start_from(self, start: Path | nn.Module) -> None:
+        super().start_from(start)
+        if isinstance(start, Path):
+            self.notes["trained_on"] = read_checkpoint(start)[2].get("trained_on", {})
 
     def draw_worlds(self, rng: np.random.Generator, iteration: int) -> list[Scenario]:
-        """One for each batch."""
+        """One for each batch, but for those of random satellites."""
         config, worlds = self.config, [self.config.scenario]
         if config.on_tasks:
             return [task.scenario for task in tasks_of(config.suite, SCHEDULING)]
+        if config.mix == "drawn":
+            return []
         if config.mix:
             worlds = [draw_mix(rng, 1, config.cell_share)[0] for _ in range(_MIXED_BATCHES)]
         elif config.scenario.constellation.reassign_s:
@@ -130,7 +121,7 @@ class SlotLearner(Learner):
         seed_generators(int(rng.integers(2**62)), self.device)
         self.policy.train()
         has_taught = False
-        batches = [Twins(self._worlds(scenario), settings, rng) for scenario in scenarios]
+        batches = [self._twins(each, rng) for each in scenarios + [None] * self._drawn]
         steps = self.config.iterations * settings.slots
         for slot in range(settings.slots):
             done = progress * steps + slot
@@ -138,17 +129,26 @@ class SlotLearner(Learner):
             warmth = min((done + 1) * len(batches) / _WARM_UP_UPDATES, 1)
             self.set_learning_rate(settings.critic_learning_rate * (left + 0.1))
             self.set_learning_rate(settings.learning_rate * (left + 0.01) * warmth, "policy")
-            blur = _LAST_BLUR * (_FIRST_BLUR / _LAST_BLUR) ** (left**2)  # it falls fast at first
+            if slot % _DRAWN_SLOTS == 0:
+                met = (twins.worlds.scenario for twins in batches)
+                self.notes["trained_on"] = widened(self.notes.get("trained_on", {}), met)
             for k, twins in enumerate(batches):
-                critic: Any = self.modules[f"critic_{k}"]
-                loss = self._play(twins, critic, blur, tally)
+                name = f"critic_{min(k, len(scenarios))}"
+                critic: Any = self.modules[name]
+                loss = self._play(twins, critic, left, tally)
                 tally.add(loss=loss.item(), gradient_norm=self.descend([loss], "policy"))
                 # Under torchrun all processes step together, even one with nothing to learn yet.
                 error = twins.returns.loss(critic, rng)
-                self.descend([] if error is None else [error], f"critic_{k}")
+                self.descend([] if error is None else [error], name)
                 if error is not None:
                     tally.add(critic_loss=error.item())
                     has_taught = True
+                if (
+                    k >= len(scenarios)
+                    and (slot + 1) % _DRAWN_SLOTS == 0
+                    and slot + 1 < settings.slots
+                ):
+                    batches[k] = self._twins(None, rng)
             if (slot + 1) % _SLOTS_A_POINT == 0 or slot + 1 == settings.slots:
                 yield tally.take()
         if not has_taught:
@@ -158,7 +158,7 @@ class SlotLearner(Learner):
                 stacklevel=1,
             )
 
-    def _play(self, twins: Twins, critic: BurstCritic, blur: float, tally: Tally) -> Tensor:
+    def _play(self, twins: Twins, critic: BurstCritic, left: float, tally: Tally) -> Tensor:
         """Play one slot of every world. Returns the network's loss on it."""
         slots, worlds = twins.slots, twins.worlds
         if not slots.waiting.any():
@@ -166,29 +166,66 @@ class SlotLearner(Learner):
             if ended.any():
                 twins.start()
             return self._like
+        blur = _LAST_BLUR * (_FIRST_BLUR / _LAST_BLUR) ** (left**2)  # it falls fast at first
+        if self._tries:
+            return self._loss_by_tries(twins, critic, blur, left, tally)
+        return self._loss_by_gradient(twins, critic, blur, tally)
+
+    def _loss_by_tries(
+        self, twins: Twins, critic: BurstCritic, blur: float, left: float, tally: Tally
+    ) -> Tensor:
+        slots, worlds = twins.slots, twins.worlds
+        decision, bursts = self._decision(slots), Bursts(slots, self._like, any_satellite=True)
+        kinds = draw_tries(slots, bursts, decision, self.settings.tries, left)
+        tried = bursts.arrived(worlds.try_power(torch.cat([kind.power_w for kind in kinds])))
+        afar = credit_afar(slots, bursts, worlds.neighbour_coupling())
+        played_w = decision.power_w.detach() * decision.held
+        slope = self._step(twins, critic, bursts, played_w, decision.served, tally)
+        saved, most = critic.saving_of_tries(bursts, slope, tried, blur)
+        return loss_of(kinds, bursts, saved * _weights(bursts, most, worlds.num_envs), afar)
+
+    def _decision(self, slots: Slots) -> Decision:
+        if type(self.policy) is SlotNetwork:
+            return self.policy.decision(slots)
+        power_w, chance = watts_and_chance(self.policy, slots)
+        require_watts(slots, power_w)
+        return decision_from(
+            slots, power_w.to(self._like), chance if chance is None else chance.to(self._like)
+        )
+
+    def _loss_by_gradient(
+        self, twins: Twins, critic: BurstCritic, blur: float, tally: Tally
+    ) -> Tensor:
+        slots, worlds = twins.slots, twins.worlds
         power_w, chance = watts_and_chance(self.policy, slots)
         power_w = power_w.to(self._like)
-        chance = _chance_by_power(slots, power_w) if chance is None else chance.to(self._like)
-        neighbours = worlds.neighbour_coupling()
-        bits = _bits(slots, power_w, chance, neighbours)
-        with torch.no_grad():
-            played_w = _with_noise(slots, power_w, chance)
-        twins.slots, _, _, ended, info = worlds.step(played_w)
-        tally.add_slots(slots, info)
-
+        chance = chance_by_power(slots, power_w) if chance is None else chance.to(self._like)
+        bits = bits_of(slots, power_w, chance, worlds.neighbour_coupling())
         bursts = Bursts(slots, self._like)
-        sent = bursts.in_slots(self._like.new_tensor(info["sent_bits"]))
+        slope = self._step(twins, critic, bursts, power_w.detach(), chance.detach(), tally)
+        saved, most = critic.saving(bursts, slope, bursts.in_slots(bits), blur)
+        return -(saved * bursts.of_rows(chance) * _weights(bursts, most, worlds.num_envs)).sum()
+
+    def _step(
+        self,
+        twins: Twins,
+        critic: BurstCritic,
+        bursts: Bursts,
+        power_w: Tensor,
+        chance: Tensor,
+        tally: Tally,
+    ) -> Tensor:
+        """Send the decision, and note its cost. Returns the critic's slope at what it left."""
+        slots = twins.slots
+        twins.slots, _, _, ended, info = twins.worlds.step(_with_noise(slots, power_w, chance))
+        tally.add_slots(slots, info)
+        sent = bursts.arrived(info["sent_bits"])
         values, slope = critic.linearise(bursts, sent)
         cost = self._like.new_tensor(info["terminal_cost"] * twins.cost_scale)
         twins.returns.add(bursts, sent, values, cost)
         if ended.any() or twins.is_overloaded():
             twins.start()
-
-        saved, most = critic.saving(bursts, slope, bursts.in_slots(bits), blur)
-        world = bursts.world[bursts.owner]
-        at_stake = most.new_zeros(worlds.num_envs).index_add(0, world, most)
-        weight = _GAIN / (at_stake + at_stake.mean() + 1e-6)  # or one overloaded world would rule
-        return -(saved * bursts.of_rows(chance) * weight[world]).sum()
+        return slope
 
     def _world_count(self, scenario: Scenario) -> int:
         count = self.settings.worlds
@@ -198,16 +235,25 @@ class SlotLearner(Learner):
             count //= _FEWER_WITH_CLASSES
         return max(count - count % 2, 2)
 
-    def _worlds(self, scenario: Scenario) -> ScheduleVectorEnv:
+    def _twins(self, scenario: Scenario | None, rng: np.random.Generator) -> Twins:
+        """With no scenario, of a new random satellite."""
+        config, is_task = self.config, self.config.on_tasks and scenario is not None
+        if scenario is None:
+            drawn = draw_satellite(int(rng.integers(FIRST_TRAINING_SEED, 2**61)))
+            scenario = with_link(drawn, link_of(config.scenario))
         count, attachment = self._world_count(scenario), self.settings.attachment_in(scenario)
-        if self.config.on_tasks:
-            return agents.make_task(
-                scenario.name.rpartition("/")[2], None, count, self.config.suite
+        if is_task:
+            worlds = agents.make_task(scenario.name.rpartition("/")[2], None, count, config.suite)
+        else:
+            worlds = ScheduleVectorEnv(
+                scenario, count, reward=reward_of(scenario), attachment=attachment
             )
-        return ScheduleVectorEnv(scenario, count, reward=reward_of(scenario), attachment=attachment)
+        return Twins(worlds, self.settings, rng)
 
     def _try_network(self, twins: Twins) -> None:
         """This reports a bad network at once, and sizes any lazy layer."""
+        if type(self.policy) is SlotNetwork:
+            return None
         slots = twins.slots
         for _ in range(twins.worlds.scenario.slots):
             if slots.waiting.any():
@@ -219,14 +265,11 @@ class SlotLearner(Learner):
             slots = twins.worlds.step(np.zeros(slots.gain.shape))[0]
 
 
-def _chance_by_power(slots: Slots, power_w: Tensor) -> Tensor:
-    """The rows with most power get the beams. The gradient takes a close call as a soft one."""
-    total_w = power_w.sum(2)
-    if total_w.shape[1] <= slots.beams:
-        return torch.ones_like(total_w)
-    level = (total_w / slots.cap_w + 1e-9).log()
-    soft = (level - level.topk(slots.beams + 1, 1).values[:, -2:].mean(1, keepdim=True)).sigmoid()
-    return strongest(total_w, slots.beams) + (soft - soft.detach())
+def _weights(bursts: Bursts, most: Tensor, worlds: int) -> Tensor:
+    """Of each burst's saving, so that one overloaded world cannot rule the others."""
+    world = bursts.world[bursts.owner]
+    at_stake = most.new_zeros(worlds).index_add(0, world, most)
+    return (_GAIN / (at_stake + at_stake.mean() + 1e-6))[world]
 
 
 def _with_noise(slots: Slots, power_w: Tensor, chance: Tensor) -> Tensor:
@@ -237,21 +280,3 @@ def _with_noise(slots: Slots, power_w: Tensor, chance: Tensor) -> Tensor:
     is_shaken = torch.rand_like(chance) < _SHAKEN_SHARE
     factor = (_POWER_NOISE * torch.randn_like(chance) * is_shaken).exp()
     return power_w * (served * factor)[..., None]
-
-
-def _bits(slots: Slots, power_w: Tensor, chance: Tensor, neighbours: np.ndarray | None) -> Tensor:
-    """What each row would be sent. In a flight it meets the others' beams, not a report of them.
-
-    So the gradient also tells a satellite what its power costs the other satellites' terminals.
-    """
-    if neighbours is not None:
-        slot, row = np.nonzero(slots.waiting)
-        world = slots.world[slot]
-        place = np.arange(len(world)) - np.searchsorted(world, world)
-        radiated_w = power_w.new_zeros(*neighbours.shape[:2], slots.channels)
-        radiated_w[world, place] = (power_w * chance[..., None])[slot, row]
-        heard_w = torch.zeros_like(power_w)
-        heard_w[slot, row] = (torch.as_tensor(neighbours).to(power_w) @ radiated_w)[world, place]
-        noise_w = slots.thermal_w + heard_w.cpu().double() * torch.from_numpy(slots.gain)
-        slots = dataclasses.replace(slots, noise_w=noise_w)
-    return agents.rates_bps(slots, power_w, chance) * slots.slot_s

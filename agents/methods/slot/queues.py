@@ -1,6 +1,6 @@
 """What waits in a batch of slots, in units that hold for any satellite."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -16,7 +16,8 @@ _CRUMB_SLOTS = 0.003  # aiming lower would save nothing, and make gradients huge
 class Queues(NamedTuple):
     """A row for each waiting terminal, in the order of `np.nonzero(slots.waiting)`."""
 
-    snr: np.ndarray  # (terminals,): with the budget spread evenly over all beams and channels
+    servers: np.ndarray  # (terminals,): how many beams the budget is taken to be split among
+    snr: np.ndarray  # (terminals,): with such a share spread evenly over a beam's channels
     slot_bits: np.ndarray  # (terminals,): what that would carry in a slot, with no beam near
     bursts: np.ndarray  # (terminals, PARTS)
     bits: np.ndarray
@@ -32,14 +33,14 @@ class Packing:
 
     def __init__(self, slots: Slots, like: Tensor) -> None:
         self._shape = slots.waiting.shape
-        self._places = torch.as_tensor(np.flatnonzero(slots.waiting), device=like.device)
+        self.places = torch.as_tensor(np.flatnonzero(slots.waiting), device=like.device)
 
     def pack(self, padded: Tensor) -> Tensor:
-        return padded.flatten(0, 1).index_select(0, self._places)
+        return padded.flatten(0, 1).index_select(0, self.places)
 
     def pad(self, packed: Tensor) -> Tensor:
         padded = packed.new_zeros(self._shape[0] * self._shape[1], packed.shape[1])
-        return padded.index_copy_(0, self._places, packed).unflatten(0, self._shape)
+        return padded.index_copy_(0, self.places, packed).unflatten(0, self._shape)
 
 
 def soft_root(sums: Tensor) -> Tensor:
@@ -47,9 +48,22 @@ def soft_root(sums: Tensor) -> Tensor:
     return sums * (1 + sums * sums).rsqrt().sqrt()
 
 
-def queues_of(slots: Slots) -> Queues:
-    waiting, even_w = slots.waiting, slots.budget_w / (slots.beams * slots.max_channels)
-    snr = (slots.gain / slots.noise_w).mean(2) * min(even_w, slots.cap_w) + 1e-9
+def servers_of(slots: Slots, snr_at_cap: Any, log1p: Any = np.log1p) -> Any:
+    """What all beams on such links carry together, in lone beams. On weak links it is about 1."""
+    lone_share = slots.budget_w / (slots.max_channels * slots.cap_w)
+    beside = log1p(snr_at_cap * min(lone_share / slots.beams, 1))
+    return slots.beams * beside / log1p(snr_at_cap * min(lone_share, 1))
+
+
+def queues_of(slots: Slots, by_servers: bool = False) -> Queues:
+    """With `by_servers`, the budget is split among `servers_of` and not among all the beams."""
+    waiting, snr_a_watt = slots.waiting, (slots.gain / slots.noise_w).mean(2)
+    servers = np.full(waiting.shape, slots.beams)
+    if by_servers:
+        servers = servers_of(slots, slots.cap_w * snr_a_watt + 1e-9)
+    snr = (
+        snr_a_watt * np.minimum(slots.budget_w / (servers * slots.max_channels), slots.cap_w) + 1e-9
+    )
     heard = slots.coupling.astype(np.float32) * snr.astype(np.float32)[..., None]
     snr, bits, kind = snr[waiting], slots.queue_bits[waiting], slots.queue_class[waiting]
     other_bursts = np.maximum(slots.bursts[waiting] - bits.shape[1], 0)
@@ -65,6 +79,7 @@ def queues_of(slots: Slots) -> Queues:
     if len(slots.mode_efficiency):  # nothing is carried below the first mode
         least_bits = np.maximum(least_bits, symbols * slots.mode_efficiency[0])
     return Queues(
+        servers=servers[waiting],
         snr=snr,
         slot_bits=slot_bits,
         bursts=np.column_stack([kind >= 0, other_bursts]),

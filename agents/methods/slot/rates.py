@@ -142,12 +142,17 @@ class Radio:
         """Shannon's, or a curve along DVB-S2X's steps that levels off at the last."""
         if not len(self.mode_sinr):
             return sinr.log1p() / math.log(2)
-        first, last = self.mode_sinr[0], self.mode_sinr[-1]
-        levelled = sinr * (1 + (sinr / (1.3 * last)) ** 2).rsqrt()
-        # It fades below the first mode, but not to nothing: a beam there must feel the way up.
-        cubed = (sinr / (0.8 * first)) ** 3
-        usable = (cubed + 0.1) / (cubed + 1)
-        return usable * levelled.log1p() * (self._mode_efficiency[-1] / (0.8 * last).log1p())
+        return along_modes(sinr, self.mode_sinr, self._mode_efficiency[-1])
+
+
+def along_modes(sinr: Tensor, mode_sinr: Tensor, top: Tensor) -> Tensor:
+    """A smooth curve along DVB-S2X's steps, whose last one carries `top`."""
+    first, last = mode_sinr[0], mode_sinr[-1]
+    levelled = sinr * (1 + (sinr / (1.3 * last)) ** 2).rsqrt()
+    # It fades below the first mode, but not to nothing: a beam there must feel the way up.
+    cubed = (sinr / (0.8 * first)) ** 3
+    usable = (cubed + 0.1) / (cubed + 1)
+    return usable * levelled.log1p() * (top / (0.8 * last).log1p())
 
 
 def strongest(values: Tensor, count: int) -> Tensor:

@@ -10,9 +10,12 @@ from leo_env import Scenario
 
 class SlotSettings(AgentSettings):
     flies = True
-    baselines = "full_reuse", "greedy", "shortest_first"
+    baselines = "full_reuse", "greedy", "shortest_first", "local_search"
     name: str = "graph_slot"  # or module.Class
     takes: Literal["slots"] = "slots"  # tells a stored run of a user's module from one on edges
+    estimator: Literal["reinforce", "gradient"] = "reinforce"
+    tries: int = Field(16, ge=2, le=1024, multiple_of=2)  # of each kind of choice, in a slot
+    drawn: int = Field(0, ge=0, le=64)  # batches of random satellites, beside the other worlds
     hidden: int = Field(64, ge=2, le=1024)  # the width of graph_slot
     rounds: int = Field(8, ge=3, le=64)  # of graph_slot
     learning_rate: LearningRate = 5e-3
@@ -34,3 +37,5 @@ class SlotSettings(AgentSettings):
         if self.name != "graph_slot":
             for key in changed.keys() & {"hidden", "rounds"}:
                 warnings.warn(f"agent.{key} has no effect on a network of your own", stacklevel=1)
+        if self.estimator == "gradient" and "tries" in changed:
+            warnings.warn("agent.tries has no effect with agent.estimator=gradient", stacklevel=1)

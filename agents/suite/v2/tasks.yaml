@@ -5,8 +5,12 @@ format_version: 2
 scheduling:
   hotspots: {measure: mean_latency_ms, first_seed: 21000, episodes: 96}
   starlink: {measure: mean_latency_ms, first_seed: 22000, episodes: 96}
-  handhelds: {same_as: v1}
-  deadlines: {measure: weighted_miss_rate, first_seed: 24000, episodes: 24}
+  handhelds:
+    measure: mean_latency_ms
+    first_seed: 23000
+    episodes: 24
+    partner: {_target_: clustered, bonus_deg: 15}
+  deadlines: {measure: weighted_miss_rate, first_seed: 24000, episodes: 20}
   few_channels: {measure: mean_latency_ms, first_seed: 25000, episodes: 64}
   weak_links: {measure: mean_latency_ms, first_seed: 26000, episodes: 48}
   faded: {measure: mean_latency_ms, first_seed: 27000, episodes: 64}

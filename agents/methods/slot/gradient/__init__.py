@@ -1,0 +1,1 @@
+"""`agent.estimator=gradient`: learning by a gradient through the rate equations."""
