@@ -24,7 +24,7 @@ from agents.runs.failures import describe_failure
 from agents.runs.keys import flatten
 from agents.suite.entries import name_of, parts_of, policies_by_task
 from agents.suite.leaderboard import comparison_rows, leaderboard_values
-from agents.suite.scores import score_rows, suite_episodes, values_of
+from agents.suite.scores import score_rows, suite_episodes, values_of, warn_of_ruled_scores
 from agents.suite.tasks import ATTACHMENT, SCHEDULING, tasks_of
 from agents.training.config import FIRST_RUN, TrainConfig
 from leo_env import InputError
@@ -180,6 +180,8 @@ def score(
     for task, error in errors.items():
         warnings.warn(f"{name} has no score on {task}: {describe_failure(error)}", stacklevel=2)
     values = values_of(suite_episodes(done.results.only(whole))[name])
+    if output is None:  # or else the report has warned
+        warn_of_ruled_scores(name, values)
     rows = {row["task"]: row for row in score_rows(name, values)}
     for each in comparison_rows(name, values, others):
         for key in ("ratio", "ratio_low", "ratio_high"):

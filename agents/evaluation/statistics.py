@@ -2,15 +2,17 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.evaluation.measures import MEASURES, measure_of
+from agents.evaluation.overload import is_overloaded
 from agents.evaluation.results import LINK, RUN_COLUMNS, SPLIT, SUITE, VERSION, Results, Row
 from leo_env import InputError
 
-_FEW = 4  # episodes, under which no interval is given
+FEW_SEEDS = 4  # under which no interval is given
+MOST_GROWTH = 1.1  # of queues that settle
 _NAMES = "scenario", "policy", "attachment", LINK
 _NOT_AVERAGED = (*_NAMES, "seed", SUITE, SPLIT, *RUN_COLUMNS, VERSION)
 
@@ -32,7 +34,8 @@ def mean_interval(values: np.ndarray) -> Interval:
 def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
     """The ratio of two paired means, with Fieller's interval, which is exact for normal data.
 
-    It holds each r for which the mean of numerator − r × denominator could be zero.
+    It holds each r for which the mean of numerator − r × denominator could be zero. Where no
+    value is negative, neither is the interval.
     """
     from scipy.special import stdtrit  # slow to import
 
@@ -43,15 +46,16 @@ def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
     count, scale = len(numerator), np.mean(denominator)
     with np.errstate(invalid="ignore", divide="ignore"):
         ratio = float(np.mean(numerator) / scale)
-    if count < _FEW or not np.isfinite(ratio):
+    if count < FEW_SEEDS or not np.isfinite(ratio):
         return Interval(ratio, np.nan, np.nan)
     spread = np.cov(numerator - ratio * denominator, denominator) / (count * scale**2)
     (residual, shared), (_, doubt) = stdtrit(count - 1, 0.975) ** 2 * spread
+    least = 0.0 if min(numerator.min(), denominator.min()) >= 0 else -np.inf
     if doubt >= 1:  # the denominator's mean could be zero
-        return Interval(ratio, -np.inf, np.inf)
+        return Interval(ratio, least, np.inf)
     half = np.sqrt(shared**2 + (1 - doubt) * residual)
     low, high = (ratio + (-shared + side * half) / (1 - doubt) for side in (-1, 1))
-    return Interval(ratio, float(low), float(high))
+    return Interval(ratio, max(float(low), least), float(high))
 
 
 def geometric_interval(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> Interval:
@@ -67,10 +71,16 @@ def geometric_interval(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> Interv
         # A run is the same run on every task, so its luck does not average out over them.
         top = np.mean([np.log(each.mean(axis=1)) for each in tops], axis=0)
         bottom = np.mean([np.log(each.mean(axis=1)) for each in bottoms], axis=0)
-        differences = [_relative(a) - _relative(b) for a, b in zip(tops, bottoms, strict=True)]
+        differences = [residuals_of(a, b) for a, b in zip(tops, bottoms, strict=True)]
         margins = _margin([top]), _margin([bottom]), _margin(differences)
         ratio, factor = np.exp([top.mean() - bottom.mean(), np.linalg.norm(margins)])
         return Interval(float(ratio), float(ratio / factor), float(ratio * factor))
+
+
+def residuals_of(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """What each seed does to a ratio, as a share of it. Both sides are (runs, seeds)."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _relative(top) - _relative(bottom)
 
 
 def _relative(runs: np.ndarray) -> np.ndarray:
@@ -114,9 +124,10 @@ def summarise(results: Results, reference: str | None = None) -> list[Row]:
             if name and name in (entry, rows[0]["policy"], rows[0].get("attachment"))
         )
         shared = {"scenario": scenario} | swept[scenario]
-        rows = [shared | _summarise(rows, against) for rows in played.values()]
+        settings = results.scenarios[scenario]
+        rows = [shared | _summarise(rows, against, settings) for rows in played.values()]
         for row in (row for row in rows if "attachment" in row):
-            spread_s = results.scenarios[scenario]["constellation"]["start_spread_s"]
+            spread_s = settings["constellation"]["start_spread_s"]
             row["skies"] = row["episodes"] if spread_s else 1
         keys = measure_of(rows).key, "mean_latency_ms"
         summary += sorted(rows, key=lambda row: [np.nan_to_num(row[k], nan=np.inf) for k in keys])
@@ -159,10 +170,16 @@ def _on_common_seeds(scenario: str, played: dict[str, list[Row]]) -> dict[str, l
     return {name: [row for row in rows if row["seed"] in common] for name, rows in played.items()}
 
 
-def _are_growing(late: np.ndarray, early: np.ndarray) -> bool:
+def queue_growth(late: np.ndarray, early: np.ndarray) -> Interval:
+    return ratio_interval(late + 1, early + 1)  # the 1 keeps nearly empty queues from counting
+
+
+def are_growing(late: np.ndarray, early: np.ndarray) -> bool:
     """Whether a tenth more bursts wait in the last quarter than in the second, beyond chance."""
-    growth = ratio_interval(late + 1, early + 1)  # the 1 keeps nearly empty queues from counting
-    return growth.value > 1.1 and growth.low > 1 if len(late) >= _FEW else growth.value > 1.5
+    growth = queue_growth(late, early)
+    if len(late) < FEW_SEEDS:
+        return growth.value > 1.5
+    return growth.value > MOST_GROWTH and growth.low > 1
 
 
 def _mean(values: np.ndarray) -> float:
@@ -171,7 +188,7 @@ def _mean(values: np.ndarray) -> float:
     return float(known.mean()) if len(known) else np.nan
 
 
-def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
+def _summarise(episodes: list[Row], reference: list[Row], scenario: dict[str, Any]) -> Row:
     first = episodes[0]
     columns = {
         name: np.array([episode[name] for episode in episodes], float)
@@ -191,7 +208,9 @@ def _summarise(episodes: list[Row], reference: list[Row]) -> Row:
     if "attachment" in first:
         row["reference_attachment"] = reference[0]["attachment"]
     if "queued_late" in columns:
-        row["queues_growing"] = _are_growing(columns["queued_late"], columns["queued_early"])
+        row["queues_growing"] = are_growing(columns["queued_late"], columns["queued_early"])
     for name, values in columns.items():
         row[name] = float(values.min()) if name == "epfd_margin_db" else _mean(values)
+    if "queues_growing" in row:
+        row["overloaded"] = is_overloaded(row, scenario)
     return row

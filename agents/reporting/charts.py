@@ -47,7 +47,7 @@ def _rows_of(names: Sequence[str], label: str, height: float = 1) -> Any:
 
 
 def _dot(axes: Any, point: Interval, row: float, style: dict[str, Any]) -> Any:
-    ends = np.nan_to_num(point[1:], nan=point.value, posinf=point.value, neginf=point.value)
+    ends = point[1:] if np.isfinite(point[1:]).all() else (point.value, point.value)
     axes.hlines(row, *ends, style["color"], lw=1)
     return axes.plot(point.value, row, **style | {"linestyle": "none", "markersize": 4.5})[0]
 

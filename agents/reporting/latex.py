@@ -70,6 +70,6 @@ def booktabs(tables: Mapping[str, Cells], columns: int, note: str = "") -> str:
             lines.append(rf"\multicolumn{{{columns}}}{{l}}{{\textbf{{{_as_latex(title)}}}}} \\")
         lines += [_line(headings[:columns]), r"\midrule", *(_line(row[:columns]) for row in rows)]
     lines.append(r"\bottomrule")
-    if note:
-        lines.append(rf"\multicolumn{{{columns}}}{{l}}{{{_as_latex(note)}}} \\")
+    for line in filter(None, note.splitlines()):
+        lines.append(rf"\multicolumn{{{columns}}}{{l}}{{{_as_latex(line)}}} \\")
     return "\n".join([*lines, r"\end{tabular}", ""])

@@ -8,15 +8,17 @@ from rich.cells import cell_len
 from rich.table import Table
 
 from agents.evaluation.results import Results
+from agents.evaluation.ruling_seed import warn_of_ruled_measures
 from agents.evaluation.statistics import summarise, warn_of_cuts
 from agents.reporting.latex import booktabs
 from agents.reporting.scores import write_scores
-from agents.reporting.table import Cells, Scores, by_scenario, table_notes, tables_of
+from agents.reporting.table import OVERLOAD_KEY, Cells, Scores, by_scenario, table_notes, tables_of
 from agents.runs.console import console
 from agents.runs.files import write_atomically, write_csv
 
 _WIDTH, _GAP = 80, 2
 _RANKING_COLUMNS = 3  # the name, the measure and the ratio
+_LATEX_COLUMNS = 5  # those, the 99th percentile and the drops
 _LEAST_NAME_WIDTH = 16
 
 
@@ -38,13 +40,16 @@ def publish(
         write_scores(scores, folder)
     warn_of_cuts(results)
     summary = summarise(results, reference)
+    if not scores:
+        warn_of_ruled_measures(results)
     sections = by_scenario(summary)
     tables = {label: tables_of(rows) for label, rows in sections.items()}
     write_csv(
         folder / "summary.csv", [row | {"note": caveat} if caveat else row for row in summary]
     )
     rankings = {label: each[0] for label, each in tables.items()}
-    write_atomically(folder / "summary.tex", booktabs(rankings, _RANKING_COLUMNS + 1, caveat))
+    key = OVERLOAD_KEY if any(row.get("overloaded") for row in summary) else ""
+    write_atomically(folder / "summary.tex", booktabs(rankings, _LATEX_COLUMNS, f"{key}\n{caveat}"))
     sweeps = write_report(folder, results, summary, command, failures, scores, swept)
     if quiet:
         return

@@ -20,6 +20,7 @@ from agents.suite.scores import (
     scores_of,
     suite_records,
     values_of,
+    warn_of_ruled_scores,
 )
 from agents.suite.tasks import VALIDATION, Task, tasks_of
 
@@ -35,6 +36,7 @@ def tabulate(results: Results, episodes: Episodes, against: Sequence[str] = ()) 
     tables, notes, entries, comparisons = {}, [], {}, []
     for entry in dict.fromkeys(row["entry"] for row in rows):
         own, values = [row for row in rows if row["entry"] == entry], values_of(episodes[entry])
+        warn_of_ruled_scores(entry, values)
         compared = comparison_rows(entry, values, others)
         comparisons += compared
         tables[entry] = _table(own, values, compared)

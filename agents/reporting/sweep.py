@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from matplotlib.path import Path
 
 from agents.evaluation.measures import measure_of
 from agents.evaluation.results import Results, Row, entry_of
@@ -17,6 +18,11 @@ from leo_env import load_scenario
 _SYMBOLS = "Mbit", "Gbit", "MHz", "GHz", "dB", "dBi", "W", "km", "s", "m", "K"
 _UNITS = {symbol.lower(): symbol for symbol in _SYMBOLS} | {"gbps": "Gbit/s", "deg": "degrees"}
 _AXES = {"traffic.load_gbps": "offered load, Gbit/s", "eirp_dbw_mhz": "EIRP density, dBW/MHz"}
+# An ↑ that stands above its point, so that it hides no policy's own marker.
+_ARROW = Path(
+    [(0, 0.35), (0, 1), (-0.2, 0.75), (0, 1), (0.2, 0.75)],
+    [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO],
+)
 
 
 def _axis_label(key: str) -> str:
@@ -77,23 +83,24 @@ def _draw(
         unit, x_factor = rate_unit(swept[-1])
         x_label = x_label.replace("Gbit/s", unit)
     x_of = {value: x_factor * value if to_scale else place for place, value in enumerate(swept)}
-    groups, curves, growing, data = results.groups(), defaultdict(list), [], []
+    groups, curves, overloaded, data = results.groups(), defaultdict(list), [], []
     for row in rows:
         seeds, x = results.common_seeds(row["scenario"]), x_of[_plain(row.get(x_key))]
         played = groups[row["scenario"], entry_of(row)]
         values = np.array([each[metric] for each in played if each["seed"] in seeds])
         point = mean_interval(factor * values)
         curves[entry_of(row)].append((x, point))
-        if row.get("queues_growing"):
-            growing.append((x, point.value))
+        if row.get("overloaded"):
+            overloaded.append((x, point.value))
         place = {"entry": entry_of(row), x_key: row.get(x_key)}
         data.append(place | {label: point.value, "low": point.low, "high": point.high})
     caps_ms = {cap_ms(load_scenario(results.scenarios[row["scenario"]])) for row in rows}
     is_time, axes = metric.endswith("_ms"), new_axes(xlabel=x_label, ylabel=label)
     shared_cap_ms = caps_ms.pop() if is_time and len(caps_ms) == 1 else None
     lines = draw_curves(axes, curves, styles, is_time or "miss" in metric, shared_cap_ms)
-    if growing and is_time:
-        (lines["queues still growing"],) = axes.plot(*np.transpose(growing), "k+", ms=5)
+    if overloaded:
+        mark = {"color": "black", "linestyle": "none", "marker": _ARROW, "markersize": 16}
+        (lines["overloaded"],) = axes.plot(*np.transpose(overloaded), clip_on=False, **mark)
     if not to_scale:
         axes.set_xticks(range(len(swept)), ["null" if x is None else str(x) for x in swept])
     add_legend(axes.figure, lines)

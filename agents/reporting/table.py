@@ -45,13 +45,15 @@ class Scores(NamedTuple):
 
 
 OF_LEADERBOARD = " (leaderboard)"  # after a name, because an entry that is played may have it too
-_GROWING = " ↑"
+_OVERLOADED = " ↑"
+OVERLOAD_KEY = "↑ Overloaded: queues kept growing, or many bursts were lost."
 
 
 def with_interval(value: float, low: float, high: float, digits: int = 3) -> str:
     if math.isnan(value):
         return "–"
-    bounds = "" if not math.isfinite(low) else f" [{low:.{digits}f}, {high:.{digits}f}]"
+    is_bounded = math.isfinite(low) and math.isfinite(high)
+    bounds = f" [{low:.{digits}f}, {high:.{digits}f}]" if is_bounded else ""
     return f"{value:.{digits}f}{bounds}"
 
 
@@ -77,7 +79,7 @@ def tables_of(summary: list[Row]) -> list[Cells]:
     values, ratios = [f"{measure.label} [95%]"], [f"÷ {against} [95%]"]
     for row in summary:
         value = with_interval(*measure.interval_in(row), 2)
-        values.append(value + _GROWING if row.get("queues_growing") else value)
+        values.append(value + _OVERLOADED if row.get("overloaded") else value)
         ratios.append(with_interval(*(row[measure.ratio + end] for end in ("", "_low", "_high"))))
     classes = [key.removeprefix("miss_rate_") for key in first if key.startswith("miss_rate_")]
     by_class = [
@@ -99,10 +101,15 @@ def tables_of(summary: list[Row]) -> list[Cells]:
 def table_notes(summary: list[Row], of_suite: bool = False) -> list[str]:
     """What a reader needs to be told about this table. A suite's settings cannot be changed."""
     notes = {}
-    if any(row.get("queues_growing") for row in summary):
+    marked = [row for row in summary if row.get("overloaded")]
+    if any(row["queues_growing"] for row in marked):
         cause = "↑ Queues were still growing at the end"
         fact = f"{cause}, so this latency depends on the episode's length."
         notes[fact] = "Raise scenario.slots and set scenario.warm_up_slots, or lower the load."
+    if any(not row["queues_growing"] for row in marked):
+        cause = "↑ Many bursts expired or met a full buffer"
+        fact = f"{cause}, so the load was not carried, and latency alone flatters the policy."
+        notes[fact] = "Compare the drops, or lower the load."
     if any(row.get("skies") == 1 < row["episodes"] for row in summary):
         fact = "Every seed flew under the same sky, so the intervals are for that one sky."
         notes[fact] = "Set scenario.constellation.start_spread_s=86400 for a sky each."

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from agents.evaluation.merge import add_record
 from agents.evaluation.results import RUN, RUN_OF, RUNS, SPLIT, SUITE, Results, Row, entry_of
-from agents.evaluation.statistics import Interval, geometric_interval, ratio_interval
+from agents.evaluation.ruling_seed import warn_of_ruling_seed
+from agents.evaluation.statistics import Interval, geometric_interval, ratio_interval, residuals_of
 from agents.runs.record import Record
 from agents.suite.tasks import ATTACHMENT, KINDS, VALIDATION, Task, tasks_of
 from leo_env import InputError
@@ -51,6 +52,12 @@ def score_rows(entry: str, values: Values) -> list[Row]:
         row: Row = {"entry": entry, "task": task, "value": own[task], "reference": theirs[task]}
         rows.append(row | ratio.columns("score", 100) | shared)
     return rows
+
+
+def warn_of_ruled_scores(entry: str, values: Values) -> None:
+    for task, own in values.items():
+        residuals = residuals_of(np.atleast_2d(task.reference_values), np.atleast_2d(own))
+        warn_of_ruling_seed(f"{task.name}: the score of {entry}", task.seeds, residuals)
 
 
 def _means(values: Values) -> dict[str, float]:
