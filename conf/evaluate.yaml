@@ -16,6 +16,8 @@ hydra:
         scenario=hotspots 'policies=[graph,outputs/mine,my_agent.MyAgent]' episodes=32
         scenario=starlink scenario.slots=100 constellation=true output=outputs/flight
         resume=outputs/flight
+        scenario=few_channels 'policies=[greedy,wmmse]' tune=true
+        scenario=hotspots policies=greedy highest_load=true within_ms=10 within_drop_rate=0.01
         "policies=[{_target_: my_agent.MyAgent, margin: 2}, wmmse]"
         --multirun scenario.traffic.load_gbps=20,30,40 output=outputs/sweep
         merge=outputs/sweep

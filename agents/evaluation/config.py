@@ -6,12 +6,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from agents.evaluation.entries import single_name
+from agents.evaluation.tuned import TUNING_SEEDS
 from agents.runs.settings import RunSettings, Text
 from leo_env import InputError
 
 _NETWORKS = "graph_slot", "graph_paper", "graph_joint", "graph"
 _SCRIPTS = "shortest_first", "greedy", "all_edges", "full_reuse", "single_channel"
 _FIXED_BY_SUITE = "scenario", "seed", "episodes", "reference", "link"
+_USUAL_DROP_RATE = 0.01
 
 
 def _listed(value: Any) -> Any:
@@ -26,7 +28,10 @@ Policies = Annotated[tuple[str | dict[str, Any], ...], BeforeValidator(_listed)]
 
 
 class EvaluateConfig(RunSettings):
-    may_change = "episodes", "policies", "attachments", "reference", "workers", "tasks", "against"
+    may_change = (
+        *("episodes", "policies", "attachments", "reference", "workers", "tasks", "against"),
+        *("within_ms", "within_drop_rate"),
+    )
     policies: Policies = Field((*_NETWORKS, "local_search", *_SCRIPTS), min_length=1)
     episodes: int = Field(32, ge=1, le=1_000_000)
     reference: Text | None = None  # of the ratios: full_reuse, or else the first policy
@@ -39,6 +44,10 @@ class EvaluateConfig(RunSettings):
     split: Literal["test", "validation"] = "test"  # validation is for choosing, not for quoting
     against: Annotated[tuple[Text, ...], BeforeValidator(_listed)] = ()  # of the leaderboard
     merge: Text | None = None  # report on all results below this folder, and play nothing
+    tune: bool = False  # first tune the scripted policies on this scenario
+    highest_load: bool = False  # also find each policy's, within the next two
+    within_ms: float | None = Field(None, gt=0)  # of mean latency; unset, any
+    within_drop_rate: float = Field(_USUAL_DROP_RATE, ge=0, lt=1)
 
     @classmethod
     def fitted(cls, settings: dict[str, Any], given: Collection[str]) -> dict[str, Any]:
@@ -75,4 +84,39 @@ class EvaluateConfig(RunSettings):
             raise ValueError(f"reference {self.reference!r} is not among the policies")
         if self.attachments != ("longest",) and not (self.constellation or self.suite):
             raise ValueError("attachments choose among satellites, so they need constellation=true")
+        return self
+
+    @model_validator(mode="after")
+    def _can_tune(self) -> Self:
+        if not self.tune:
+            return self
+        if self.suite:
+            raise ValueError(
+                "tune=true is for a scenario of your own. A suite has tuned its baselines already: "
+                "name them as in wmmse_tuned"
+            )
+        if self.merge:
+            raise ValueError("merge plays nothing, so give tune=true to the runs that it merges")
+        if self.seed < TUNING_SEEDS.stop and self.seed + self.episodes > TUNING_SEEDS.start:
+            raise ValueError(
+                f"tune=true tunes on the seeds {TUNING_SEEDS[0]} to {TUNING_SEEDS[-1]}, so it "
+                "cannot evaluate on them: choose another seed"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _can_vary_load(self) -> Self:
+        traffic = self.scenario.traffic
+        if not self.highest_load:
+            if self.within_ms is not None or self.within_drop_rate != _USUAL_DROP_RATE:
+                raise ValueError("within_ms and within_drop_rate are limits for highest_load=true")
+        elif self.suite:
+            raise ValueError("a suite fixes its loads, so highest_load=true needs a scenario")
+        elif self.merge:
+            raise ValueError("merge plays nothing, so it cannot go with highest_load=true")
+        elif traffic.file or traffic.function:
+            source = "the recording traffic.file" if traffic.file else "traffic.function"
+            raise ValueError(f"highest_load=true varies the load, which {source} fixes")
+        elif not traffic.load_gbps:
+            raise ValueError("highest_load=true starts from the scenario's load, which is zero")
         return self

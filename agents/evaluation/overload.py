@@ -5,7 +5,9 @@ from typing import Any
 from agents.evaluation.measures import MISSED
 from agents.evaluation.results import Row
 
-_MOST_DROPPED = 0.02
+_MOST_DROPPED = 0.05
+# A policy that gives up the largest bursts drops few of them, but many bits.
+_SOME_DROPPED, _LEAST_CARRIED = 0.01, 0.9
 # Tight deadlines make the best policy miss some bursts, and give up more of a light class.
 _MOST_MISSED, _MOST_MISSED_OF_A_CLASS = 0.1, 1 / 3
 
@@ -13,7 +15,9 @@ _MOST_MISSED, _MOST_MISSED_OF_A_CLASS = 0.1, 1 / 3
 def loses_bursts(row: Row) -> bool:
     """Whether a row of the summary has more losses than chance peaks of traffic explain."""
     if MISSED.key not in row:
-        return row.get("drop_rate", 0) > _MOST_DROPPED
+        drop_rate = row.get("drop_rate", 0)
+        falls_short = row.get("throughput_gbps", 0) < _LEAST_CARRIED * row.get("offered_gbps", 0)
+        return drop_rate > (_SOME_DROPPED if falls_short else _MOST_DROPPED)
     by_class = [value for key, value in row.items() if key.startswith("miss_rate_")]
     return row[MISSED.key] > _MOST_MISSED or any(v > _MOST_MISSED_OF_A_CLASS for v in by_class)
 

@@ -11,7 +11,7 @@ from agents.evaluation.statistics import FEW_SEEDS
 
 _LEAST_SHARE = 0.6  # of the variance. Latencies are skewed, so a third is common.
 _CHANCE = 0.001  # that normal data give one seed such a share (Grubbs's test)
-_LEAST_SHIFT = 0.01  # of the figure, without that seed
+_LEAST_SHIFT = 0.005  # of the figure, without that seed
 
 
 def warn_of_ruling_seed(figure: str, seeds: Sequence[int], residuals: np.ndarray) -> None:

@@ -75,7 +75,7 @@ TUNABLE_ATTACHMENTS: Mapping[str, tuple[str, ...]] = {
     "clustered": ("bonus_deg",),
     "hysteresis": ("margin_db",),
 }
-_SLOW = "local_search", "genetic", "balanced"  # these get one pass, and the others two
+SLOW = "local_search", "genetic", "balanced"  # these get one pass, and the others two
 
 
 def default_settings(policy: Policy, scenario: Scenario, is_attachment: bool = False) -> Settings:
@@ -150,6 +150,18 @@ def measured(
     is_attachment: bool = False,
 ) -> float:
     """The mean of a metric over the seeds that counted a burst. Arguments are `tune_policy`'s."""
+    values = measured_by_seed(policy, scenario, measure, seeds, partner, is_attachment)
+    return float(np.nanmean(values))
+
+
+def measured_by_seed(
+    policy: Policy,
+    scenario: Scenario,
+    measure: str,
+    seeds: range,
+    partner: Any = None,
+    is_attachment: bool = False,
+) -> np.ndarray:
     name = target_and_arguments(policy)[0]
     if is_attachment and partner is None:
         raise InputError(f"the attachment {name} needs a scheduler as its partner")
@@ -166,7 +178,7 @@ def measured(
             f"{name} cannot be tuned: no burst was counted on the tuning seeds. Check the load or "
             "the recording, and warm_up_slots"
         )
-    return float(np.nanmean(values))
+    return values
 
 
 def tune_policy(
@@ -223,6 +235,6 @@ def tune_policy(
     if name in ("wmmse", "genetic"):
         ladders["exponent"] = _SIGNED_POWERS
     if passes is None:
-        passes = 1 if name in _SLOW else 2
+        passes = 1 if name in SLOW else 2
     best = descend(value_of, min(defaults, given, key=value_of), ladders, passes, most_effort)
     return arguments | best, value_of(best)

@@ -1,5 +1,6 @@
 """An evaluation or a merge, from its settings to its folder."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,11 @@ import gymnasium as gym
 import leo_env
 from agents.evaluation.config import EvaluateConfig
 from agents.evaluation.entries import Part, by_name, load_entries
+from agents.evaluation.highest_load import HighestLoads, Limits, highest_loads
 from agents.evaluation.merge import merge
-from agents.evaluation.results import RUN_OF, RUNS, SPLIT, entry_of
+from agents.evaluation.results import RUN_OF, RUNS, SPLIT, Row, entry_of
 from agents.evaluation.run import Run, run
+from agents.evaluation.tuned import tune_all
 from agents.reporting.publish import publish
 from agents.reporting.scores import tabulate
 from agents.runs.console import console
@@ -64,8 +67,14 @@ def evaluate(
     """Play into the run's folder, and report there. `swept` names this job's values in a sweep."""
     with run_folder(config, "evaluate") as folder:
         try:
+            tuned, loads = list[Row](), None
+            if config.tune:
+                parts, tuned = _tuned(config, folder, quiet)
             done = run(parts, folder, config.workers, config.trace, show_progress=not quiet)
-            _report(config, done, folder, command, swept, quiet)
+            if config.highest_load:
+                limits = Limits(config.within_ms, config.within_drop_rate)
+                loads = highest_loads(parts[0], done, limits, config.workers, not quiet)
+            _report(config, done, folder, command, swept, quiet, tuned, loads)
         except KeyboardInterrupt:
             console.print(
                 f"Stopped, keeping finished episodes. Carry on with {resume_setting(folder)}"
@@ -76,8 +85,24 @@ def evaluate(
     return done
 
 
+def _tuned(config: EvaluateConfig, folder: Path, quiet: bool) -> tuple[list[Part], list[Row]]:
+    """What to play, and the rows of tuned.csv."""
+    if (config.workers or 1) > 1:
+        warnings.warn("tuning plays in one process: workers is for what follows", stacklevel=1)
+    rules = by_name(config.attachments if config.constellation else ())
+    tuned = tune_all(by_name(config.policies), rules, config.scenario, folder, not quiet)
+    return [plain_part(config, tuned.policies, tuned.attachments)], tuned.rows
+
+
 def _report(
-    config: EvaluateConfig, done: Run, folder: Path, command: str, swept: str, quiet: bool
+    config: EvaluateConfig,
+    done: Run,
+    folder: Path,
+    command: str,
+    swept: str,
+    quiet: bool,
+    tuned: list[Row],
+    loads: HighestLoads | None,
 ) -> None:
     reported, scores = done.finished, None
     if config.suite:  # the scores are of all that the folder holds
@@ -91,7 +116,9 @@ def _report(
         }
     if len(results := done.results.only(reported)):
         failures = [outcome.message for outcome in done.failures]
-        publish(results, folder, command, config.reference, failures, swept, quiet, scores)
+        publish(
+            results, folder, command, config.reference, failures, swept, quiet, scores, tuned, loads
+        )
 
 
 def merge_below(config: EvaluateConfig, command: str) -> None:

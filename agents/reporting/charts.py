@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from agents.evaluation.highest_load import HighestLoads
 from agents.evaluation.measures import LATENCY, MISSED, MIXED, measure_of
 from agents.evaluation.results import Row, entry_of
 from agents.evaluation.statistics import Interval
 from agents.reporting.article22 import ARTICLE_22_MASKS
 from agents.reporting.curves import NEAR_CAP
+from agents.reporting.loads import in_best_unit, load_text
 from agents.reporting.style import (
     Chart,
     Styles,
@@ -76,6 +78,22 @@ def ranking_chart(summary: list[Row], scenario: Scenario, styles: Styles) -> Cha
         for name, p in points.items()
     ]
     return Chart("ranking", f"{measure.label.capitalize()}, with 95% intervals", axes.figure, data)
+
+
+def highest_load_chart(loads: HighestLoads, styles: Styles) -> Chart:
+    label, points = in_best_unit(loads)
+    axes = _rows_of(list(points), label)
+    beside = axes.get_yaxis_transform()
+    for row, (name, point) in enumerate(points.items()):
+        _dot(axes, point, row, styles[name])
+        text = load_text(point._replace(high=np.nan))
+        axes.annotate(text, (1, row), (4, 0), beside, "offset points", va="center", fontsize=8)
+    axes.set_xlim(0, 1.08 * axes.get_xlim()[1])
+    data = [
+        {"entry": name, label: p.value, "low": p.low, "high": p.high} for name, p in points.items()
+    ]
+    caption = f"The highest load with {loads.limits}, with 95% intervals"
+    return Chart("highest_load", caption, axes.figure, data)
 
 
 def score_chart(scores: list[Row], styles: Styles) -> Chart:

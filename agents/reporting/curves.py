@@ -7,19 +7,11 @@ import numpy as np
 
 from agents.evaluation.statistics import Interval
 from agents.reporting.style import Styles, mark_cap, plain_log
+from agents.reporting.table import rate_unit as rate_unit
 
 Curve = Sequence[tuple[float, Interval]]
 _WIDE_RANGE = 8  # latencies that span more get a logarithmic axis
 NEAR_CAP = 0.4  # of the time to live, from which it is marked
-
-
-def rate_unit(most_gbps: float) -> tuple[str, float]:
-    """The unit that suits rates up to this, and the factor from Gbit/s."""
-    if most_gbps >= 1:
-        return "Gbit/s", 1
-    if most_gbps >= 1e-3:
-        return "Mbit/s", 1e3
-    return "kbit/s", 1e6
 
 
 def draw_curves(

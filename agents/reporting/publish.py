@@ -7,10 +7,13 @@ from rich import box
 from rich.cells import cell_len
 from rich.table import Table
 
-from agents.evaluation.results import Results
+from agents.evaluation.highest_load import HighestLoads
+from agents.evaluation.results import Results, Row
 from agents.evaluation.ruling_seed import warn_of_ruled_measures
 from agents.evaluation.statistics import summarise, warn_of_cuts
 from agents.reporting.latex import booktabs
+from agents.reporting.loads import load_note, load_table
+from agents.reporting.replay import replay_settings, tuning_notes
 from agents.reporting.scores import write_scores
 from agents.reporting.table import OVERLOAD_KEY, Cells, Scores, by_scenario, table_notes, tables_of
 from agents.runs.console import console
@@ -31,6 +34,8 @@ def publish(
     swept: str = "",
     quiet: bool = False,
     scores: Scores | None = None,
+    tuned: Sequence[Row] = (),
+    loads: HighestLoads | None = None,
 ) -> None:
     """`swept` names this job's values in a sweep. With `quiet`, it only writes the files."""
     from agents.reporting.report import write_report  # Matplotlib is slow to import
@@ -38,6 +43,8 @@ def publish(
     caveat = scores.caveat if scores else ""
     if scores:
         write_scores(scores, folder)
+    if loads:
+        write_csv(folder / "highest_load.csv", loads.rows)
     warn_of_cuts(results)
     summary = summarise(results, reference)
     if not scores:
@@ -50,7 +57,7 @@ def publish(
     rankings = {label: each[0] for label, each in tables.items()}
     key = OVERLOAD_KEY if any(row.get("overloaded") for row in summary) else ""
     write_atomically(folder / "summary.tex", booktabs(rankings, _LATEX_COLUMNS, f"{key}\n{caveat}"))
-    sweeps = write_report(folder, results, summary, command, failures, scores, swept)
+    sweeps = write_report(folder, results, summary, command, failures, scores, swept, tuned, loads)
     if quiet:
         return
     if scores:
@@ -64,6 +71,13 @@ def publish(
             _print(title, [next(_fitted(ranking, _RANKING_COLUMNS)), *rest])
     for note in scores.notes if scores else table_notes(summary):
         console.print(note, soft_wrap=bool(scores), width=_WIDTH)
+    if loads:
+        _print("Highest load", _fitted(load_table(loads)))
+        console.print(load_note(loads), soft_wrap=False, width=_WIDTH)
+    if tuned:
+        console.print("\nTuning", style="bold")
+        replay = "To replay them without tuning, give:", *replay_settings(tuned)
+        console.print("\n".join([*tuning_notes(tuned), *replay]), end="\n\n")
     for stem in sweeps:
         console.print(f"Chart: {folder / stem}.pdf")
     console.print(f"Report: {folder / 'report.html'}")

@@ -8,10 +8,13 @@ from typing import Any
 
 import jinja2
 
+from agents.evaluation.highest_load import HighestLoads
 from agents.evaluation.results import Results, Row, entry_of
 from agents.reporting import charts
 from agents.reporting.learning import charts_of_policies, charts_of_runs
+from agents.reporting.loads import load_note, load_table
 from agents.reporting.maps import delay_maps
+from agents.reporting.replay import replay_settings, tuning_notes
 from agents.reporting.style import Chart, Styles, journal_style, styles_of
 from agents.reporting.sweep import sweep_charts
 from agents.reporting.table import Scores, by_scenario, table_notes, tables_of
@@ -31,6 +34,8 @@ def write_report(
     failures: Sequence[str] = (),
     scores: Scores | None = None,
     swept: str = "",
+    tuned: Sequence[Row] = (),
+    loads: HighestLoads | None = None,
 ) -> list[str]:
     """Returns the stems of a sweep's charts, which lie beside the report."""
     styles, sections = _styles(summary, scores), []
@@ -55,6 +60,10 @@ def write_report(
             "notes": table_notes(rows, of_suite=bool(scores)),
         }
         sections.append(section)
+    highest = None
+    if loads:
+        picture = _shown(charts.highest_load_chart(loads, styles), folder, caveat)
+        highest = {"table": load_table(loads), "note": load_note(loads), "chart": picture}
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     pages = jinja2.Environment(loader=loader, autoescape=True)
     page = pages.get_template("report.html").render(
@@ -64,6 +73,9 @@ def write_report(
         opening=opening,
         curves=curves,
         scores=scores,
+        highest=highest,
+        tuning_notes=tuning_notes(tuned),
+        replay=replay_settings(tuned),
     )
     write_atomically(folder / "report.html", page)
     return [chart.stem for chart in sweeps]

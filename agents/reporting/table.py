@@ -49,6 +49,15 @@ _OVERLOADED = " ↑"
 OVERLOAD_KEY = "↑ Overloaded: queues kept growing, or many bursts were lost."
 
 
+def rate_unit(most_gbps: float) -> tuple[str, float]:
+    """The unit that suits rates up to this, and the factor from Gbit/s."""
+    if most_gbps >= 1:
+        return "Gbit/s", 1
+    if most_gbps >= 1e-3:
+        return "Mbit/s", 1e3
+    return "kbit/s", 1e6
+
+
 def with_interval(value: float, low: float, high: float, digits: int = 3) -> str:
     if math.isnan(value):
         return "–"

@@ -52,6 +52,21 @@ class ProgressLines(Progress):
             self._printed_s = now_s
 
 
+class OpenTask:
+    """A task whose length is only guessed, so its bar grows until it is finished."""
+
+    def __init__(self, bar: Progress, title: str, guess: int) -> None:
+        self._bar, self._guess, self._done = bar, guess, 0
+        self._id = bar.add_task(title, total=guess)
+
+    def advance(self) -> None:
+        self._done += 1
+        self._bar.update(self._id, completed=self._done, total=max(self._guess, self._done + 1))
+
+    def finish(self) -> None:
+        self._bar.update(self._id, completed=self._done, total=self._done)
+
+
 def progress_bar(visible: bool = True) -> Progress:
     """Bars on standard error if that is a terminal, and plain lines if not."""
     stderr = Console(stderr=True)
