@@ -28,6 +28,7 @@ from leo_env import InputError, Scenario, load_scenario
 
 _RESOLUTION = 1.02  # the most between a load that passes and the next that fails
 _LEAST_SCALE, _MOST_SCALE = 2.0**-14, 2.0**6  # of the scenario's own load
+_WIDE = 1.25  # an interval's upper end ÷ its lower, past which its middle means little
 _LEAST_BURSTS = 100  # over all seeds. With fewer, a load could pass by luck.
 _USUAL_LOADS = 12  # a guess, for the progress bar
 _GROWING = "growing queues"
@@ -144,6 +145,12 @@ def search(
         least = f"{failing * load_gbps:.4g} Gbit/s, the least that could be judged"
         _warn(name, f"it failed on {cause} at every load down to {least}")
         return _UNKNOWN._replace(limited_by=cause)
+    if high_gbps > _WIDE * low_gbps:
+        warnings.warn(
+            f"the seeds place the highest load of {name} only between {low_gbps:.3g} and "
+            f"{high_gbps:.3g} Gbit/s, because their worlds differ so much: play more episodes",
+            stacklevel=1,
+        )
     return Found(Interval(load_gbps * passing, low_gbps, high_gbps), cause)
 
 

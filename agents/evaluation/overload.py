@@ -7,7 +7,7 @@ from agents.evaluation.results import Row
 
 _MOST_DROPPED = 0.05
 # A policy that gives up the largest bursts drops few of them, but many bits.
-_SOME_DROPPED, _LEAST_CARRIED = 0.01, 0.9
+_SOME_DROPPED, _LEAST_CARRIED = 0.01, 0.85
 # Tight deadlines make the best policy miss some bursts, and give up more of a light class.
 _MOST_MISSED, _MOST_MISSED_OF_A_CLASS = 0.1, 1 / 3
 

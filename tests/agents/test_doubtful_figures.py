@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import agents
+from agents.evaluation.overload import loses_bursts
 from agents.evaluation.results import Results
 from agents.evaluation.ruling_seed import warn_of_ruling_seed
 from agents.evaluation.statistics import mean_interval, ratio_interval, summarise
@@ -44,6 +45,11 @@ def test_a_sweep_marks_the_overloaded_points():
     latency, drops = sweep_charts(results, summarise(results), styles_of("a"))
     assert latency.figure.axes[0].lines[-1].get_xydata().tolist() == [[9, 7]]
     assert drops.figure.axes[0].lines[-1].get_xydata().tolist() == [[9, 20]]
+
+
+def test_a_few_drops_are_overload_only_if_they_hold_many_bits():
+    row = {"drop_rate": 0.03, "offered_gbps": 10}
+    assert [loses_bursts(row | {"throughput_gbps": each}) for each in (9.5, 8)] == [False, True]
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ import numpy as np
 
 class Weak:
     def rates_bps(self, slots, power_w):
-        return 0.25 * slots.channel_hz * np.log2(1 + slots.gain * power_w / slots.noise_w).sum(2)
+        return 0.2 * slots.channel_hz * np.log2(1 + slots.gain * power_w / slots.noise_w).sum(2)
 """
 
 
@@ -65,8 +65,13 @@ def test_settings_that_lose_on_other_seeds_are_not_kept(command, monkeypatch):
 
 def test_both_play_on_the_user_s_link(command):
     Path("weak_link.py").write_text(WEAK_LINK, encoding="utf-8")
-    given = "scenario=tiny", "policies={_target_:greedy,headroom:4}", "episodes=4", "tune=true"
-    given += "highest_load=true", "within_ms=8"
+    given = (
+        "scenario=tiny",
+        "policies={_target_:longest_queue,most_coupling:0.1}",
+        "episodes=4",
+        "tune=true",
+    )
+    given += "highest_load=true", "within_ms=8", "scenario.traffic.mean_burst_mbit=0.5"
     command("evaluate", *given, "output=whole")
     command("evaluate", *given, "link=weak_link.Weak", "output=weak")
     whole, weak = (
@@ -131,7 +136,8 @@ def test_the_search_brackets_each_judgement_or_gives_a_bound():
     def verdict_at(scale):
         return tuple(["drops"] * (scale > most) for most in (5, 4, 7))
 
-    (value, low, high), cause = search("a", verdict_at, 10, with_interval=True)
+    with pytest.warns(UserWarning, match="highest load of a only between 40 and 7"):
+        (value, low, high), cause = search("a", verdict_at, 10, with_interval=True)
     assert (49 < value <= 50, 39.2 < low <= 40, 70 < high < 71.4) == (True, True, True)
     assert cause == "drops"
     with pytest.warns(UserWarning, match="still met the limits at 640 Gbit/s"):
