@@ -106,4 +106,6 @@ def network_in(policy: str) -> dict[str, Any]:
     settings = _agent_settings(header)
     hidden = settings.get("hidden") or len(tensors.get("embed.bias", ()))
     sizes = {"hidden": hidden, "rounds": settings.get("rounds")}
+    if kind == "graph_slot":  # each estimator has its own network
+        sizes["estimator"] = settings.get("estimator", "gradient")
     return {"name": kind} | {key: size for key, size in sizes.items() if size}

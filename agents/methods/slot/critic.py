@@ -42,7 +42,6 @@ class Bursts:
         self.terminal = torch.as_tensor(slots.terminal[slot, row], device=like.device)
         burst_slots = 1e6 * slots.scenario.traffic.mean_burst_mbit / queues.slot_bits
         of_terminal = [np.log1p(queues.snr) / 3, np.log1p(burst_slots).clip(max=5)]
-        of_terminal = [np.log1p(queues.snr) / 3, np.log1p(burst_slots).clip(max=5)]
         if any_satellite:
             self.beams = max(queues.servers.mean(), 1)
             load = slots.scenario.traffic.load_gbps * 1e9 * slots.slot_s / queues.slot_bits

@@ -15,7 +15,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from agents.methods.slot.plan import EDGE_FEATURES, TERMINAL_FEATURES, Plan, measure, powers_of
+from agents.methods.slot.plan import (
+    EDGE_FEATURES,
+    TERMINAL_FEATURES,
+    Measured,
+    Plan,
+    measure,
+    powers_of,
+)
 from agents.methods.slot.queues import PARTS, soft_root
 from agents.methods.slot.view import FEATURES, View
 from leo_env import Slots
@@ -24,7 +31,7 @@ from leo_env.fast import require_memory
 _MESSAGE, _EDGE_HIDDEN = 8, 12
 _POWER_ROUNDS = 2  # the last ones, in which the beams and their channels are settled
 _FIRST_LEVEL, _FIRST_HELD_LEVEL, _LEVELS = -1.5, -0.5, (-9.0, 7.0)
-_MOST_CLAIM, _SURE_LEAD = 5.0, 30.0
+_MOST_CLAIM, _SURE_LEAD, _USUAL_LOG_SPARE = 5.0, 30.0, -2.0
 _BYTES_A_PAIR, _BYTES_A_PAIR_AND_ROUND = 64, 8  # of rows; the second is for the gradient
 _OFFSETS = 4099  # a prime, so that terminals seldom start alike
 
@@ -51,12 +58,12 @@ class SlotNetwork(nn.Module):
         self.update = _layers(hidden + TERMINAL_FEATURES + 4 * _MESSAGE, hidden)
         self.norm = nn.LayerNorm(hidden)
         self.speak = nn.Linear(hidden, 5 * _MESSAGE)
-        self.decide = nn.Linear(hidden, 4 + PARTS + _EDGE_HIDDEN)
+        self.decide = nn.Linear(hidden, 5 + PARTS + _EDGE_HIDDEN)
         self.edge_in = nn.Linear(EDGE_FEATURES, _EDGE_HIDDEN, bias=False)
         self.edge_out = nn.Linear(_EDGE_HIDDEN, 2, bias=False)
         with torch.no_grad():  # the first moves are small
             self.edge_out.weight *= 0.3
-            self.decide.weight[: 4 + PARTS] *= 0.3
+            self.decide.weight[: 5 + PARTS] *= 0.3
         self.register_buffer("offsets", torch.randn(_OFFSETS))
 
     def forward(self, slots: Slots) -> Tensor:
@@ -71,11 +78,11 @@ class SlotNetwork(nn.Module):
         state = self.embed(view.features)
         seen = self.norm(state)
         for done in range(self.rounds):
-            terminal, edge, closing = measure(view, plan, done / self.rounds)
+            measured = measure(view, plan, done / self.rounds)
             heard = self._listen(view, plan, seen, bias)
-            state = state + self.update(torch.cat([seen, terminal, heard], 1))
+            state = state + self.update(torch.cat([seen, measured.terminal, heard], 1))
             seen = self.norm(state)
-            plan, score_step, edge_step = self._move(view, plan, seen, edge, closing)
+            plan, score_step, edge_step = self._move(view, plan, seen, measured)
             if (left := self.rounds - _POWER_ROUNDS - done) > 0:
                 score, edge_score = score + score_step, edge_score + edge_step
                 plan = _with_beams(view, plan, score, for_good=left == 1)
@@ -125,24 +132,29 @@ class SlotNetwork(nn.Module):
         return torch.cat([soft_root(near), others], 1)
 
     def _move(
-        self, view: View, plan: Plan, seen: Tensor, edge: Tensor, closing: Tensor
+        self, view: View, plan: Plan, seen: Tensor, measured: Measured
     ) -> tuple[Plan, Tensor, Tensor]:
         """The plan with new levels, worths and claims, and the steps of both kinds of score."""
-        own, shared, gates, context = self.decide(seen).split([3, 1, PARTS, _EDGE_HIDDEN], 1)
+        own, spare, shared, gates, context = self.decide(seen).split(
+            [3, 1, 1, PARTS, _EDGE_HIDDEN], 1
+        )
         channels = view.slots.channels
         # Features come first in `edge`, because a product with so few columns is slow.
-        hidden = (self.edge_in.weight @ edge.flatten(1)).view(_EDGE_HIDDEN, -1, channels)
+        hidden = (self.edge_in.weight @ measured.edge.flatten(1)).view(_EDGE_HIDDEN, -1, channels)
         hidden = functional.silu(hidden + context.T[..., None])
         level_step, edge_step = 2 * (self.edge_out.weight @ hidden.flatten(1)).view(2, -1, channels)
-        level_step = level_step + (shared + (gates * closing).sum(1, keepdim=True))
-        moves = view.packing.pad(torch.cat([own, level_step, edge_step], 1))
-        worth, claim, score_step, level_step, edge_step = moves.split(
-            [1, 1, 1, channels, channels], 2
+        level_step = level_step + (shared + (gates * measured.closing).sum(1, keepdim=True))
+        ceiling = measured.enough * (1 + (_USUAL_LOG_SPARE + 2 * spare).clamp(max=5).exp())
+        moves = view.packing.pad(torch.cat([own, ceiling, level_step, edge_step], 1))
+        worth, claim, score_step, ceiling, level_step, edge_step = moves.split(
+            [1] * 4 + [channels] * 2, 2
         )
         plan = plan._replace(
-            level=(plan.level + level_step).clamp(*_LEVELS),
+            level=(measured.level + level_step).clamp(*_LEVELS),
             worth=(3 * worth.tanh()).exp(),
             claim=_MOST_CLAIM * claim.tanh(),
+            # Where the rate rises in steps, no smooth guess says what is enough.
+            ceiling=None if len(view.slots.mode_sinr) else ceiling,
         )
         return plan, 2 * score_step, 2 * edge_step
 

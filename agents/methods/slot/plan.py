@@ -9,8 +9,9 @@ from agents.methods.slot.queues import PARTS
 from agents.methods.slot.rates import along_modes
 from agents.methods.slot.view import View
 
-TERMINAL_FEATURES, EDGE_FEATURES = 3 * PARTS + 10, 13
+TERMINAL_FEATURES, EDGE_FEATURES = 3 * PARTS + 10, 14
 _FIRST_PRICE, _PRICE_STEP, _PRICES = -9.0, 2.0, 11  # the grid on which the budget's is sought
+_LEAST_SHARE = 2e-4
 
 
 class Plan(NamedTuple):
@@ -23,6 +24,7 @@ class Plan(NamedTuple):
     lead: Tensor  # its score, less the score that just gets a beam
     worth: Tensor  # what the network takes a unit of the terminal's rate to be worth
     claim: Tensor  # how well it keeps its power when the budget is short
+    ceiling: Tensor | None = None  # of its total power: what empties its queue, and some to spare
 
 
 def powers_of(view: View, plan: Plan) -> tuple[Tensor, Tensor]:
@@ -33,12 +35,14 @@ def powers_of(view: View, plan: Plan) -> tuple[Tensor, Tensor]:
     """
     power = plan.level.sigmoid() * view.most_power
     used = plan.chance if plan.hold is None else plan.chance * plan.hold
-    asked = (used * power).sum(2, keepdim=True) / view.budget
+    asked = (power if plan.hold is None else plan.hold * power).sum(2, keepdim=True) + 1e-12
+    most = view.tensor(1.0) if plan.ceiling is None else plan.ceiling / asked
+    asked = plan.chance * asked / view.budget
     prices = view.tensor([_FIRST_PRICE + _PRICE_STEP * k for k in range(_PRICES)])
-    excess = (asked.transpose(1, 2) @ (plan.claim - prices).sigmoid() + 1e-9).log()
+    excess = (asked.transpose(1, 2) @ (plan.claim - prices).sigmoid().minimum(most) + 1e-9).log()
     passed = excess[..., :-1] / (excess[..., :-1] - excess[..., 1:] + 1e-4)
     price = _FIRST_PRICE + _PRICE_STEP * passed.clamp(0, 1).sum(2, keepdim=True)
-    kept = (plan.claim - price).sigmoid()
+    kept = (plan.claim - price).sigmoid().minimum(most)
     power = power * (kept / (asked * kept).sum(1, keepdim=True).clamp(min=1))
     if view.has_limits:  # each channel yields to the worst of its EPFD limits
         loads = ((view.exposure @ (used * power)) * view.protected).sum(2, keepdim=True)
@@ -46,14 +50,25 @@ def powers_of(view: View, plan: Plan) -> tuple[Tensor, Tensor]:
     return power, price
 
 
-def measure(view: View, plan: Plan, progress: float) -> tuple[Tensor, Tensor, Tensor]:
-    """(2) and (3) under the plan, as packed features of the terminals and of their edges.
+class Measured(NamedTuple):
+    """For the waiting terminals alone."""
 
-    The third result says, for each part of a queue, by about how much the terminal's levels lie
-    above those that would just finish it. The network learns how far to follow each.
-    """
+    terminal: Tensor  # (terminals, features)
+    edge: Tensor  # (features, terminals, M)
+    # For each part of a queue, by about how much the terminal's levels lie above those that would
+    # just finish it. The network learns how far to follow each.
+    closing: Tensor
+    enough: Tensor  # (terminals, 1): about the total power that would empty the queue
+    level: Tensor  # (batch, rows, M): of the powers that the limits left
+
+
+def measure(view: View, plan: Plan, progress: float) -> Measured:
+    """(2) and (3) under the plan."""
     channels = view.slots.channels
     power, price = powers_of(view, plan)
+    # The next step starts from these, or a level could rise past the limits to where it is numb.
+    reached = _LEAST_SHARE + (1 - 2 * _LEAST_SHARE) * power / (view.most_power + 1e-9)
+    level = (reached / (1 - reached)).log()
     if plan.hold is not None:
         power = power * plan.hold
     noise, nulled = _disturbance(view, power, plan.chance * power)
@@ -113,6 +128,7 @@ def measure(view: View, plan: Plan, progress: float) -> tuple[Tensor, Tensor, Te
         "worth of a watt": watt_worth,
         "harm of a watt": watt_harm,
         "that worth, less its terminal's mean": watt_worth - watt_worth.mean(1, keepdim=True),
+        "its gain, less its terminal's mean": view.packed_gain_lead,
         "that harm, less its terminal's mean": watt_harm - watt_harm.mean(1, keepdim=True),
         "power": (relative + 1e-3).log() / 3,
         "units carried": view.slots.max_channels * share,
@@ -125,7 +141,25 @@ def measure(view: View, plan: Plan, progress: float) -> tuple[Tensor, Tensor, Te
         "lead": edge_lead,
     }
     closing = (surplus / elasticity.detach().clamp(min=0.05)).tanh() * view.has_part
-    return torch.cat([*terminal.values()], 1), torch.stack([*edge.values()]), closing
+    enough = _enough(view, power, sinr)
+    return Measured(
+        torch.cat([*terminal.values()], 1), torch.stack([*edge.values()]), closing, enough, level
+    )
+
+
+def _enough(view: View, power: Tensor, sinr: Tensor) -> Tensor:
+    """It is exact if the channels in use have equal SINRs, and the others stand still."""
+    nats = sinr.log1p() + 1e-12
+    total = nats.sum(1, keepdim=True)
+    channels = total.square() / nats.square().sum(1, keepdim=True)
+    need = view.log_need[:, -1:].exp() * view.packed_unit_nats
+    wanted, reached = ((each / channels).clamp(1e-12, 20) for each in (need, total))
+    return (power.sum(1, keepdim=True) + 1e-12) * (_expm1(wanted) / _expm1(reached))
+
+
+def _expm1(values: Tensor) -> Tensor:
+    """ONNX has none."""
+    return (values / 2).tanh() * (values.exp() + 1)
 
 
 def _disturbance(view: View, power: Tensor, sent: Tensor) -> tuple[Tensor, Tensor | float]:

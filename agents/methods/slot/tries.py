@@ -18,7 +18,7 @@ from agents.methods.slot.rates import strongest
 from leo_env import Slots
 
 # The spread of a beam's rate. A wide one would make the network waste that much to finish a burst.
-_FIRST_RATE_NOISE, _LAST_RATE_NOISE = 0.09, 0.025
+_FIRST_RATE_NOISE, _LAST_RATE_NOISE = 0.07, 0.012
 _SHARED_NOISE = 0.5  # of all a beam's channels, beside each one's own
 _WAKING_SHARE = 0.05  # of the even power. Noise is about this floor, so an idle edge can wake.
 _SCORE_NOISE = 1.5

@@ -70,6 +70,9 @@ class View:
         pack = self.packing.pack
         self.packed_flux, self.packed_floor = pack((flux + 1e-2).log()), pack(self.floor)
         self.packed_unit_power, self.packed_unit_nats = pack(self.unit_power), pack(self.unit_nats)
+        # Channels differ by a tenth or so, and on a weak link that decides where power should go.
+        log_floor = self.packed_floor.log()
+        self.packed_gain_lead = 2 * (5 * (log_floor.mean(1, keepdim=True) - log_floor)).tanh()
         self.features = torch.cat([self._of_queues(), self._of_links(unit_snr, servers)], 1)
 
     def tensor(self, values: Any) -> Tensor:
