@@ -14,11 +14,14 @@ class Listed(NamedTuple):
 
 
 _NOTHING, _SCRIPT = Listed("nothing"), Listed("a scripted start")
+_REINFORCE = Listed("latency alone, by REINFORCE")
+_GRADIENT = Listed("latency alone, by a gradient through the rates")
 ENTRIES = {
     "v1": {
         SCHEDULING: {
-            "graph_slot": Listed("latency alone"),
-            "graph_slot_short": Listed("latency alone", SHORT_RUNS),
+            "graph_slot": _REINFORCE,
+            "graph_slot_gradient": _GRADIENT,
+            "graph_slot_short": _GRADIENT._replace(runs=SHORT_RUNS),
             "graph_joint": _SCRIPT,
             "graph": _SCRIPT,
             "graph_paper": Listed("latency alone"),
@@ -46,7 +49,8 @@ ENTRIES = {
     "v2": {
         SCHEDULING: {
             "local_search_tuned": _NOTHING,
-            "graph_slot": Listed("latency alone"),
+            "graph_slot": _REINFORCE,
+            "graph_slot_gradient": _GRADIENT,
             "graph_joint": _SCRIPT,
             "shortest_first_tuned": _NOTHING,
             "wmmse_tuned": _NOTHING,

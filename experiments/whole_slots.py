@@ -16,7 +16,8 @@ from experiments.publish import publish, run_sections
 from leo_env import Scenario, load_scenario
 
 SHORT_RUNS = tuple(str(RUNS / f"graph_slot_seed_{seed}") for seed in (1, 2, 3))
-_SHORT = "mix=suite agent.worlds=16 iterations=1 validation.episodes=1 validation.slots=50"
+_SHORT = "mix=suite agent.estimator=gradient agent.worlds=16 iterations=1"
+_SHORT += " validation.episodes=1 validation.slots=50"
 _FIRST_TUNING_SEED, _TUNING_EPISODES = 1_500_000, 8
 _UNTRAINED_EPISODES = 2
 # No task has any of these sizes, or any of these grounds.
