@@ -7,6 +7,7 @@ from typing import Any
 _PUBLIC = {
     "SharedBeamPolicy": "agents.sb3.shared_policy",
     "evaluate": "agents.api",
+    "export": "agents.onnx_file",
     "load_agent": "agents.api",
     "make_env": "agents.api",
     "make_task": "agents.suite.for_training",

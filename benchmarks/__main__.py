@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks.batches import batched_suite, batches, slot_network
+from benchmarks.batches import batched_suite, batches, one_slot
 from benchmarks.constellation import busy_hour, constellation, rounds
 from benchmarks.deciding import deciding
 from benchmarks.evaluating import workers
@@ -24,7 +24,7 @@ run_sections(
         batches,
         link,
         batched_suite,
-        slot_network,
+        one_slot,
     ],
     sys.argv[1:],
 )

@@ -1,5 +1,7 @@
-"""Batches of slots against one slot at a time, and `graph_slot`'s time on the suite."""
+"""Batches of slots against one slot at a time, and the time that `graph_slot` takes."""
 
+import runpy
+import tempfile
 import time
 import tracemalloc
 from typing import Any
@@ -10,7 +12,7 @@ from torch import nn
 
 import agents
 from benchmarks.timing import HEADINGS, dearer, faster, larger, seconds_each
-from experiments.publish import publish
+from experiments.publish import ROOT, publish
 from leo_env import ScheduleEnv, ScheduleVectorEnv, Slot, Slots
 
 _SCENARIO, _SLOTS, _WORLDS = "paper", 500, 64
@@ -127,8 +129,26 @@ def batched_suite() -> None:
     publish("batched suite", [HEADINGS, *rows])
 
 
-def slot_network() -> None:
-    agents.evaluate("graph_joint", "tiny", 1)  # so that its kernels are loaded
-    own_s, joint_s = (_scored(name)[0] for name in ("graph_slot", "graph_joint"))
-    row = dearer("the suite, for `graph_slot`", own_s, "for `graph_joint`", joint_s)
-    publish("slot network", [HEADINGS, row])
+def one_slot() -> None:
+    """`graph_slot` on the slots of `hotspots` that it meets itself, as it would decide on board."""
+    torch.set_num_threads(1)
+    agent, env, slots = agents.load_agent("graph_slot"), ScheduleVectorEnv("hotspots"), []
+    batch = env.reset(seed=0)[0]
+    for _ in range(200):
+        batch = env.step(agent.schedule_batch(batch))[0]
+        slots += [batch] * bool(batch.waiting.any())
+    with tempfile.TemporaryDirectory() as folder:
+        agents.export("graph_slot", path := f"{folder}/graph_slot.onnx")
+        player = runpy.run_path(str(ROOT / "examples/onnx_player.py"))["OnnxScheduler"](path)
+    inputs = [{name: getattr(each, name)[0] for name in player.names} for each in slots]
+    batches = [Slots.of(slots[first : first + _WORLDS]) for first in range(0, len(slots), _WORLDS)]
+    s = seconds_each(
+        onnx=lambda: len([player.session.run(None, each) for each in inputs]),
+        alone=lambda: len([agent.schedule_batch(each) for each in slots]),
+        batched=lambda: sum(len(agent.schedule_batch(each)) for each in batches),
+    )
+    rows = [
+        dearer("one slot of `hotspots` as ONNX", s["onnx"], "in PyTorch", s["alone"]),
+        dearer(f"its share of a batch of {_WORLDS} in PyTorch", s["batched"], "alone", s["alone"]),
+    ]
+    publish("one slot", [HEADINGS, *rows])

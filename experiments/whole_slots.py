@@ -1,112 +1,92 @@
-"""`graph_slot` beyond its shipped weights: `python -m experiments.whole_slots [SECTION ...]`.
+"""`graph_slot` beyond the leaderboard: `python -m experiments.whole_slots [SECTION ...]`.
 
-`short_runs` trains the runs that the leaderboard scores as one entry, so it must come first.
+`short_runs` trains the runs that v1's leaderboard scores as one entry, so it must come first.
 """
 
 import sys
-from statistics import fmean, geometric_mean
-from typing import Any
+import time
+from statistics import geometric_mean
 
 import agents
-from agents.policies import policy_name
 from agents.reporting.table import with_interval
-from agents.suite.tasks import SCHEDULING, tasks_of
-from experiments.measure import RUNS, metric, ratio, trained
+from agents.training.drawn import draw_satellite
+from experiments.measure import RUNS, metric, trained
 from experiments.publish import publish, run_sections
-from leo_env import Scenario, load_scenario
 
-SHORT_RUNS = tuple(str(RUNS / f"graph_slot_seed_{seed}") for seed in (1, 2, 3))
+_SEEDS = 1, 2, 3
+SHORT_RUNS = tuple(str(RUNS / f"graph_slot_seed_{seed}") for seed in _SEEDS)
 _SHORT = "mix=suite agent.estimator=gradient agent.worlds=16 iterations=1"
 _SHORT += " validation.episodes=1 validation.slots=50"
-_FIRST_TUNING_SEED, _TUNING_EPISODES = 1_500_000, 8
-_UNTRAINED_EPISODES = 2
-# No task has any of these sizes, or any of these grounds.
-_UNSEEN = {
-    "24 beams and 12 channels, over 150 terminals in five towns": (
-        "hotspots",
-        {
-            "beams": 24,
-            "channels": 12,
-            "max_channels_per_beam": 12,
-            "terminals.count": 150,
-            "terminals.clusters": 5,
-            "traffic.load_gbps": 70,
-        },
-    ),
-    "10 beams and 6 channels of OneWeb, over Europe": (
-        "oneweb",
-        {"beams": 10, "channels": 6, "traffic.load_gbps": 10},
-    ),
-    "8 beams that may each hold 2 of 5 channels, over one town": (
-        "metro",
-        {
-            "beams": 8,
-            "channels": 5,
-            "max_channels_per_beam": 2,
-            "terminals.clusters": 1,
-            "traffic.load_gbps": 7,
-        },
-    ),
-}
+_UNSEEN_SATELLITES, _UNSEEN_EPISODES = 16, 8
+# The slots of an iteration that take about equally long.
+_ESTIMATORS = {"reinforce": 300, "gradient": 400}
+_COMPARED = (
+    "scenario=cells_faded agent.worlds=16 iterations=2 validation.episodes=2 validation.every=2"
+)
 
 
 def short_runs() -> None:
-    for seed in (1, 2, 3):
+    for seed in _SEEDS:
         trained(f"graph_slot_seed_{seed}", "agent=graph_slot", f"seed={seed}", *_SHORT.split())
 
 
-def one_task() -> None:
-    sys.path.append(str(RUNS.parents[1] / "examples"))
-    policies = {"untrained": "graph_slot_untrained"}
-    for name in ("graph_slot", "my_slot_network.MyNetwork"):
-        policies[f"`{name}`"] = str(trained(f"{name}_cells", "scenario=cells_19", f"agent={name}"))
+def _score(policy: object, task: str) -> str:
+    (row,) = agents.score(policy, "v2", [task])
+    return with_interval(row["score"], row["score_low"], row["score_high"], 1)
+
+
+def estimators() -> None:
+    """Leave the machine idle, and start without their folders, since it times the runs."""
     rows = []
-    for label, policy in policies.items():
-        (row,) = agents.score(policy, tasks=["cells_19"])
-        rows.append([label, with_interval(row["score"], row["score_low"], row["score_high"], 1)])
-    publish("one task", [["network", "score on `cells_19` [95%]"], *rows])
-
-
-def untrained() -> None:
-    """On few seeds, because slots in which every terminal waits are slow to decide."""
-    scores = {}
-    for task in tasks_of("v1", SCHEDULING):
-        flown: dict[str, Any] = {"constellation": True, "attachments": task.partner}
-        rows = agents.evaluate(
-            "graph_slot_untrained",
-            task.scenario,
-            _UNTRAINED_EPISODES,
-            task.seeds[0],
-            **(flown if task.partner else {}),
+    for estimator, slots in _ESTIMATORS.items():
+        own = (
+            "agent=graph_slot",
+            f"agent.estimator={estimator}",
+            f"agent.slots={slots}",
+            *_COMPARED.split(),
         )
-        reference = fmean(task.reference_values[:_UNTRAINED_EPISODES])
-        scores[task.name] = 100 * reference / fmean(row[task.measure] for row in rows)
-    scores["overall"] = geometric_mean(scores.values())
-    headings = [name.replace("_", " ") for name in scores]
-    publish("untrained", [headings, [f"{score:.1f}" for score in scores.values()]])
+        start_s = time.perf_counter()
+        runs = [str(trained(f"{estimator}_{seed}", *own, f"seed={seed}")) for seed in _SEEDS]
+        each_s = (time.perf_counter() - start_s) / len(runs)
+        rows.append(
+            [f"`{estimator}`", 2 * slots, f"{each_s:.0f}", _score({"_runs_": runs}, "faded")]
+        )
+    headings = ["estimator", "updates", "seconds a run", "three runs' score on `faded` [95%]"]
+    publish("estimators", [headings, *rows])
 
 
-def _best_shortest_first(scenario: Scenario) -> dict[str, object]:
-    """Of its settings for the suite's tasks, those that do best here on the tuning seeds."""
-    settings = [task.tuned.get("shortest_first", {}) for task in tasks_of("v1", SCHEDULING)]
-    policies = [{"_target_": "shortest_first", **each} for each in ({}, *settings)]
-
-    def latency_ms(policy: dict[str, object]) -> float:
-        rows = agents.evaluate(policy, scenario, _TUNING_EPISODES, _FIRST_TUNING_SEED)
-        return fmean(row["mean_latency_ms"] for row in rows)
-
-    return min({policy_name(each): each for each in policies}.values(), key=latency_ms)
+def one_task() -> None:
+    run = trained("graph_slot_precoded", "scenario=cells_precoded", "agent=graph_slot")
+    row = [
+        "`python train.py scenario=cells_precoded agent=graph_slot`",
+        _score(str(run), "precoded"),
+    ]
+    publish("one task", [["command", "score on `precoded` [95%]"], row])
 
 
 def unseen() -> None:
-    rows = []
-    for label, (base, overrides) in _UNSEEN.items():
-        scenario = load_scenario(base, overrides)
-        latency_ms = metric("graph_slot", scenario).mean()
-        against = ratio("graph_slot", _best_shortest_first(scenario), scenario)
-        rows.append([label, f"{latency_ms:.2f}", against])
-    publish("unseen", [["scenario", "mean latency, ms", "÷ `shortest_first` [95%]"], *rows])
+    """Training draws its satellites with seeds from 2,000,000, and validation from 1,000,000."""
+    policies, rows, ratios = ("graph_slot", "local_search", "shortest_first"), [], []
+    for seed in range(_UNSEEN_SATELLITES):
+        scenario = draw_satellite(seed)
+        own_ms, *scripts_ms = (
+            metric(name, scenario, count=_UNSEEN_EPISODES).mean() for name in policies
+        )
+        ratios.append(own_ms / min(scripts_ms))
+        link = [
+            f"{scenario.cells.count} cells" * bool(scenario.cells.count),
+            f"{scenario.extra_loss_db:g} dB weaker" * bool(scenario.extra_loss_db),
+            "faded" * (scenario.fading.model != "none"),
+            "precoded" * (scenario.precoding != "none"),
+            "DVB-S2X" * (scenario.rate_model != "shannon"),
+        ]
+        size = f"{scenario.beams}, {scenario.channels_per_beam}/{scenario.channels}"
+        cells = (f"{each:.2f}" for each in (own_ms, *scripts_ms, ratios[-1]))
+        rows.append([size, ", ".join(filter(None, link)), *cells])
+    headings = ["B, N/M", "link", *(f"`{name}`, ms" for name in policies), "÷ the better script"]
+    total = ["geometric mean", "", "", "", "", f"{geometric_mean(ratios):.2f}"]
+    publish("unseen", [headings, *rows, total])
 
 
 if __name__ == "__main__":
-    run_sections([short_runs, one_task, untrained, unseen], sys.argv[1:])
+    run_sections([short_runs, estimators, one_task, unseen], sys.argv[1:])

@@ -48,6 +48,7 @@ from leo_env.satellite.kinds import (  # noqa: F401
     kind_of,
 )
 from leo_env.satellite.observation import Observation, Shape, squash, unsquash
+from leo_env.satellite.slots import SLOT_AXES  # noqa: F401
 from leo_env.satellite.totals import LEAST_SINR_DB  # noqa: F401
 from leo_env.satellite.watts import require_watts  # noqa: F401
 from leo_env.scenario.own_link import link_of, with_link  # noqa: F401

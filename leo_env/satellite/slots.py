@@ -38,6 +38,7 @@ LAYOUT: dict[str, tuple[tuple[str, ...], type, float]] = {
     "field": (("rows", "rows"), np.float64, 0),
     "exposure_field": (("limits", "rows"), np.float64, 0),
 }
+SLOT_AXES = {name: axes for name, (axes, _, _) in LAYOUT.items()}
 _OF_PRECODING = "field", "exposure_field"  # None without it
 _OF_THE_BATCH = "world", "satellite", "waiting"  # a `Slot` has all the others
 

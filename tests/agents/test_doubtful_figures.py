@@ -90,7 +90,7 @@ def test_an_evaluation_names_the_seed_that_rules_its_latency(tmp_path):
 
 def test_a_score_names_the_seed_that_rules_it():
     (task,) = tasks_of("v1", "scheduling", ["hotspots"])
-    values = {task: leaderboard_values(["graph_slot"], task)["graph_slot"][task]}
+    values = {task: leaderboard_values(["graph_slot_gradient"], task)["graph_slot_gradient"][task]}
     with pytest.warns(
         UserWarning, match=r"score of graph_slot rests on seed 20\d\d, which has 88%"
     ):

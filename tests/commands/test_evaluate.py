@@ -205,7 +205,7 @@ def test_an_agent_cannot_change_its_world_and_its_failure_blocks_no_rerun(comman
 
 BRIEFLY = {"actor_critic.py": 20, "beam_hopping.py": 2048}  # steps of training
 NETWORKS = "my_network.py", "my_slot_network.py", "shared_handover_policy.py", "train_on_tasks.py"
-TRAINED = {EXAMPLES / name for name in (*NETWORKS, *BRIEFLY)}
+TRAINED = {EXAMPLES / name for name in (*NETWORKS, *BRIEFLY, "learn_my_link.py", "onnx_player.py")}
 SCRIPTS = sorted(set(EXAMPLES.glob("*.py")) - TRAINED)
 
 

@@ -1,6 +1,7 @@
 """Files as each version wrote them. They must keep opening, so never regenerate them."""
 
 import csv
+import hashlib
 import json
 import shutil
 import sys
@@ -13,6 +14,7 @@ from agents.checkpoints import load_checkpoint, policy_file
 from agents.evaluation.play import play
 from agents.policies import load_agent
 from agents.runs.tensor_file import read_tensors
+from agents.suite.tasks import shipped, tasks_of
 from leo_env import fly, load_scenario
 from leo_env.fast import with_link
 
@@ -155,6 +157,16 @@ def test_a_stopped_run_of_graph_slot_plays_as_it_did_and_resumes(command, tmp_pa
     tensors, header = read_tensors(tmp_path / "run/state.safetensors", "run")
     assert header["iteration"] == 2
     assert tensors["critic_0_adam/0/step"] == 60
+    assert "estimator: gradient" in (tmp_path / "run/config.yaml").read_text()
+
+
+def test_the_fourth_release_s_graph_slot_is_shipped_as_it_was_and_gives_its_figure():
+    content = policy_file("graph_slot_gradient").read_bytes()
+    assert hashlib.sha256(content).hexdigest()[:16] == "653f77e79660d3d1"
+    (task,) = tasks_of("v1", "scheduling", ["cells_19"])
+    played = next(play(load_agent("graph_slot_gradient"), task.scenario, task.seeds[:1]))
+    published = shipped("v1", "leaderboard")["scheduling"]["graph_slot_gradient"]["cells_19"]
+    assert played.metrics["mean_latency_ms"] == pytest.approx(published[0][0], rel=0.03)
 
 
 def test_a_module_s_plain_tensor_comes_back_from_its_checkpoint(command, tmp_path, monkeypatch):

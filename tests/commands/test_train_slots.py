@@ -14,6 +14,8 @@ import agents
 import leo_env
 from agents.methods.slot import agent as slot_agent
 from agents.methods.slot.critic import BurstCritic, Bursts
+from agents.methods.slot.gradient.network import GradientNetwork
+from agents.methods.slot.network import SlotNetwork
 from agents.runs.tensor_file import read_tensors
 from leo_env import Slots
 from tests.agents.test_rates import busy_slots
@@ -25,8 +27,17 @@ BRIEF = "agent.slots=30", "validation.episodes=1", "validation.slots=6"
 QUICK = "agent=graph_slot", "scenario=tiny", *SMALL, *BRIEF
 
 
-def test_it_learns_from_random_weights_and_not_if_its_critic_stays_at_zero(command, tmp_path):
-    settings = "agent=graph_slot", "scenario=cells_19", "agent.rounds=5", "agent.hidden=24"
+@pytest.mark.parametrize("estimator", ["agent.estimator=reinforce", "agent.estimator=gradient"])
+def test_it_learns_from_random_weights_and_not_if_its_critic_stays_at_zero(
+    command, tmp_path, estimator
+):
+    settings = (
+        "agent=graph_slot",
+        "scenario=cells_19",
+        "agent.rounds=5",
+        "agent.hidden=24",
+        estimator,
+    )
     short = "iterations=2", "agent.slots=100", "validation.slots=100", "validation.episodes=4"
     command("train", "agent.worlds=16", *settings, *short, "output=run")
     header = state(tmp_path / "run")[1]
@@ -35,7 +46,9 @@ def test_it_learns_from_random_weights_and_not_if_its_critic_stays_at_zero(comma
     logged = scalars(tmp_path / "run", "run")
     assert len(logged["while_training/critic_loss"]) >= 6
 
-    command("train", *QUICK, "iterations=2", "agent.critic_learning_rate=0", "output=frozen")
+    command(
+        "train", *QUICK, estimator, "iterations=2", "agent.critic_learning_rate=0", "output=frozen"
+    )
     assert set(scalars(tmp_path / "frozen", "frozen")["while_training/loss"]) == {0}
 
 
@@ -157,8 +170,10 @@ def test_a_crowded_scenario_still_teaches_a_module_of_double_precision(command, 
 def test_the_network_and_its_critic_make_no_tensor_on_a_fixed_device():
     """With `meta` as the default, a tensor that does not follow the weights cannot be used."""
     slots = Slots.of(busy_slots("starlink", {}, range(2)))
-    network, critic = agents.load_agent("graph_slot_untrained").network.train(), BurstCritic()
+    network, critic = GradientNetwork().train(), BurstCritic()
+    any_satellite = SlotNetwork(8, 3)
     with torch.device("meta"):
+        assert any_satellite(slots).any()
         power_w, chance = network(slots)
         bursts = Bursts(slots, power_w)
         sent = bursts.in_slots(agents.rates_bps(slots, power_w, chance) * slots.slot_s)

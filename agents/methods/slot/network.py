@@ -94,7 +94,7 @@ class SlotNetwork(nn.Module):
         )
 
     def _require_memory(self, slots: Slots) -> None:
-        if isinstance(slots.waiting, Tensor):  # it is being exported
+        if torch.jit.is_tracing():  # it is being exported
             return
         worlds, rows = slots.waiting.shape
         kept_rounds = self.rounds if torch.is_grad_enabled() else 0
@@ -123,11 +123,9 @@ class SlotNetwork(nn.Module):
         said = view.packing.pad(self.speak(seen))
         with_beam, anyone, value, query, key = said.split(_MESSAGE, 2)
         near = view.overlap @ torch.cat([with_beam * plan.chance, anyone], 2)
-        attended = functional.scaled_dot_product_attention(
-            query[:, None], key[:, None], value[:, None], bias[:, None]
-        )
+        attended = _attended(query, key, value, bias)
         everyone = (anyone.sum(1, keepdim=True) / view.count[..., None]).expand_as(anyone)
-        heard = view.packing.pack(torch.cat([near, attended[:, 0], everyone], 2))
+        heard = view.packing.pack(torch.cat([near, attended, everyone], 2))
         near, others = heard.split(2 * _MESSAGE, 1)
         return torch.cat([soft_root(near), others], 1)
 
@@ -161,6 +159,13 @@ class SlotNetwork(nn.Module):
 
 def _layers(inputs: int, hidden: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, 2 * hidden), nn.SiLU(), nn.Linear(2 * hidden, hidden))
+
+
+def _attended(query: Tensor, key: Tensor, value: Tensor, bias: Tensor) -> Tensor:
+    if torch.jit.is_tracing():  # the exporter has no attention in double precision
+        return (query @ key.transpose(1, 2) / _MESSAGE**0.5 + bias).softmax(2) @ value
+    heads = (each[:, None] for each in (query, key, value, bias))
+    return functional.scaled_dot_product_attention(*heads)[:, 0]
 
 
 def _attention_bias(view: View) -> Tensor:

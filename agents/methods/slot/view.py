@@ -37,7 +37,7 @@ class View:
 
     def __init__(self, slots: Slots, like: Tensor) -> None:
         self.slots, self._like, scenario = slots, like, slots.scenario
-        self.packing = _OneSlot() if isinstance(slots.waiting, Tensor) else Packing(slots, like)
+        self.packing = _OneSlot() if torch.jit.is_tracing() else Packing(slots, like)
         self.waiting = self.tensor(slots.waiting)
         self.count = self.waiting.sum(1, keepdim=True).clamp(min=1)
         self.budget = slots.budget_w / slots.cap_w

@@ -67,3 +67,23 @@ scheduling:
     wmmse: {exponent: -0.25, avoidance: 3.0, rounds: 160}
     genetic: {exponent: -0.25, mutation: 0.08, generations: 24}
     longest_queue: {most_coupling: 0.1, exponent: 0.75}
+  faded:
+    local_search: {spare: 0.1, congestion: 0.5, crowding: 1, finish_bonus: 1, curvature: 0.7, avoidance: 3, edge_exponent: 0.75, headroom: 1.5, moves: 320}
+    max_weight: {avoidance: 100, weight_exponent: 0.125, exponent: 0.125, headroom: 1.5}
+    shortest_first: {avoidance: 10, weight_exponent: 0.125, exponent: 0.25, headroom: 1.5}
+    m_lwdf: {avoidance: 100, weight_exponent: 0.5, exponent: 0.75, headroom: 4}
+    longest_queue: {most_coupling: 0.03, exponent: 0.25}
+    genetic: {exponent: -0.25, mutation: 0.64, generations: 12}
+    proportional_fair: {avoidance: 1600, weight_exponent: 0.5, exponent: 0.5, headroom: 4}
+    greedy: {exponent: 0, headroom: 1.5}
+    wmmse: {exponent: -0.5, avoidance: 3.0, rounds: 80}
+  precoded:
+    genetic: {exponent: 0.5, mutation: 0.03, generations: 12}
+    longest_queue: {most_coupling: 0.1, exponent: 0}
+    local_search: {congestion: 0.5, crowding: 0.5, finish_bonus: 0.25, curvature: 0.7, avoidance: 3, moves: 20}
+    wmmse: {exponent: 0.25, avoidance: 3.0, rounds: 40}
+    max_weight: {avoidance: 30.0, weight_exponent: 0.25, exponent: 0.125, headroom: 4}
+    m_lwdf: {avoidance: 30.0, weight_exponent: 0.75, exponent: 0.75, headroom: 1.5}
+    shortest_first: {avoidance: 10, weight_exponent: 0.5, exponent: 0.125, headroom: 8}
+    greedy: {exponent: 0, headroom: 1.5}
+    proportional_fair: {avoidance: 800, weight_exponent: 0.5, exponent: 0.5, headroom: 4}

@@ -1,0 +1,113 @@
+"""REINFORCE for whole slots, random satellites, and the range that a network trained on."""
+
+import warnings
+
+import numpy as np
+import pytest
+import torch
+import yaml
+
+import agents
+import leo_env
+from agents.methods.slot.critic import BurstCritic, Bursts
+from agents.methods.slot.network import Decision
+from agents.methods.slot.tries import draw_tries, loss_of
+from agents.runs.tensor_file import read_tensors
+from agents.training.drawn import draw_satellite
+from leo_env import Slots
+from tests.agents.test_rates import busy_slots
+
+SMALL = {"name": "graph_slot", "hidden": 8, "rounds": 3, "worlds": 2, "slots": 30}
+BRIEF = {"iterations": 1, "validation": {"episodes": 1, "slots": 4}}
+
+
+def test_the_estimate_is_the_slope_of_what_the_tries_save():
+    """Where a row saves its own watts, and hears nobody, the slope in each edge's is 1."""
+    torch.manual_seed(0)
+    slots = Slots.of(busy_slots("paper", {"beams": 64}, range(1)))
+    slots.coupling[:] = 0
+    power_w = torch.full(slots.gain.shape, 0.1, requires_grad=True)
+    served, bursts = torch.ones(slots.waiting.shape), Bursts(slots, torch.zeros(()), True)
+    decision = Decision(power_w, served, served, torch.ones_like(power_w), None)
+    (kind,) = draw_tries(slots, bursts, decision, 4000, left=0)
+    count = torch.bincount(bursts.owner)[bursts.owner]
+    saved = kind.power_w.sum(3)[:, 0, bursts.owner] / count
+    loss_of([kind], bursts, saved, torch.zeros_like).backward()
+    assert -power_w.grad.mean() == pytest.approx(1, abs=0.03)
+    assert (power_w.grad + 1).abs().max() < 0.5
+
+
+def test_a_burst_that_arrives_whole_saves_all_and_a_hair_less_does_not():
+    torch.manual_seed(0)
+    slots = Slots.of(busy_slots("hotspots", {}, range(2)))
+    bursts, critic = Bursts(slots, torch.zeros(()), True), BurstCritic(True)
+    slope = torch.zeros(len(bursts.owner), 12)
+    slope[:, 0] = 1  # each burst that is left costs 1
+    sent = bursts.arrived(np.multiply.outer([0, 0.999, 1], slots.backlog_bits))
+    (none, nearly, whole), most = critic.saving_of_tries(bursts, slope, sent, 0.03)
+    assert whole.equal(most) and most.equal(bursts.count) and none.max() < 1e-6
+    assert (nearly < 0.8 * most).sum() >= slots.waiting.sum()
+
+
+def test_no_gradient_runs_through_the_rates(tmp_path, monkeypatch):
+    monkeypatch.setattr("agents.methods.slot.rates.Radio", None)
+    folder = agents.train(scenario="few_channels", agent=SMALL, output=tmp_path, **BRIEF)
+    assert read_tensors(folder / "state.safetensors", "run")[0]["policy_adam/0/momentum"].any()
+    assert yaml.safe_load((folder / "config.yaml").read_text())["agent"]["estimator"] == "reinforce"
+
+
+def test_a_drawn_satellite_is_at_a_load_that_it_can_just_carry():
+    scenario = draw_satellite(3)
+    quiet, own, over = (
+        np.mean(
+            [
+                row["mean_latency_ms"]
+                for row in agents.evaluate(
+                    "shortest_first",
+                    scenario,
+                    4,
+                    0,
+                    {"traffic.load_gbps": k * scenario.traffic.load_gbps},
+                )
+            ]
+        )
+        for k in (0.2, 1, 2)
+    )
+    assert 1.2 * quiet < own < over / 3
+    assert scenario != draw_satellite(4)
+
+
+def test_a_run_on_drawn_satellites_keeps_their_range_through_resume_and_init(tmp_path, monkeypatch):
+    drawn = (leo_env.load_scenario("tiny", {"beams": k, "name": f"d{k}"}) for k in range(1, 99))
+    for module in "agents.methods.slot.learner", "agents.training.validation":
+        monkeypatch.setattr(f"{module}.draw_satellite", lambda _: next(drawn))
+
+    def beams(folder):
+        return read_tensors(folder / "state.safetensors", "run")[1]["notes"]["trained_on"]["beams"]
+
+    run = agents.train(mix="drawn", agent=SMALL | {"drawn": 2}, output=tmp_path / "run", **BRIEF)
+    low, high = beams(run)
+    agents.train(resume=run, iterations=2)
+    assert beams(run)[0] == low == high - 1 < beams(run)[1] - 2
+
+
+def test_weights_warn_once_outside_the_range_that_they_trained_on(tmp_path):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for scenario in "hotspots", "cells_precoded", "paper_low_snr", "deadlines":
+            agents.evaluate("graph_slot", scenario, 1, overrides={"slots": 2})
+        assert not [each for each in caught if "may do badly" in str(each.message)]
+        agents.evaluate("graph_slot", "tiny", 1, overrides={"beams": 70, "reports.error_db": 2})
+    (said,) = (str(each.message) for each in caught if "may do badly" in str(each.message))
+    assert "beams is 70, and it trained on 1 to" in said and "reports.error_db is 2" in said
+    more = agents.train(init="graph_slot", scenario="tiny", iterations=0, output=tmp_path)
+    assert agents.load_agent(more).trained_on == agents.load_agent("graph_slot").trained_on
+
+
+@pytest.mark.parametrize("scenario", ["deadlines", "starlink"])
+def test_an_episode_is_the_same_in_any_batch(scenario):
+    alone, together = (
+        agents.evaluate("graph_slot", scenario, count, overrides={"slots": 40})[0]
+        for count in (1, 3)
+    )
+    for key in "mean_latency_ms", "throughput_gbps", "power_w":
+        assert alone[key] == together[key]
