@@ -2,7 +2,7 @@
 
 It fills in what the suite's tuned.yaml lacks, so it changes nothing of a suite that is complete.
 A task whose world an earlier suite has takes the settings found there. The reference's effort is
-then doubled until that gains under 1%, or it is 320: the reference must stay quick enough to replay.
+then doubled until that gains under 1%, or it is 320: a reference must be quick to replay.
 """
 
 import math
@@ -111,7 +111,7 @@ def main(suite: str) -> None:
             f"`{row['task']}`",
             f"`{row['reference']}`",
             row["effort"],
-            f"{100 * float(row['gain']):.1f}",
+            "–" if row["effort"] == "–" else f"{100 * float(row['gain']):.1f}",
         ]
         for row in efforts
     ]

@@ -56,7 +56,7 @@ def test_users_names_stay_text(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [('{"format_version": 5}', "newer"), ("{", "damaged"), ("[]", "damaged")]
+    ("text", "cause"), [('{"format_version": 99}', "newer"), ("{", "damaged"), ("[]", "damaged")]
 )
 def test_bad_results_are_refused(tmp_path, text, cause):
     (tmp_path / "episodes.json").write_text(text)

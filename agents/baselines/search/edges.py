@@ -191,7 +191,7 @@ def choose(seen: Observation, search: Search) -> int:
 
 @kernel
 def plan_slot(search: Search, seen: Observation) -> None:
-    """The same plan without that environment. It ends in the model's allocation, with its powers."""
+    """The same plan without that environment. It ends in the model's allocation and powers."""
     _plan_edges(search, seen)
     a = search.model.allocation
     for b in range(a.used):

@@ -113,7 +113,7 @@ def loss_of(
 def credit_afar(
     slots: Slots, bursts: Bursts, neighbours: np.ndarray | None
 ) -> Callable[[Tensor], Tensor]:
-    """In a flight, a row is also credited with the savings of other satellites' rows that hear it."""
+    """In a flight, a row is also credited with what other satellites' rows that hear it save."""
     if neighbours is None:
         return torch.zeros_like
     slot, row = np.nonzero(slots.waiting)
