@@ -9,10 +9,10 @@ hydra:
       Score schedulers on the suite, or compare them on worlds of your own.
       Settings are KEY=VALUE, as in:
 
-        suite=v1 policies=my_agent.MyAgent
-        suite=v1 split=validation policies=outputs/mine
-        suite=v1 "policies=[{_name_: mine, _runs_: [run_a, run_b, run_c]}]" against=graph_joint
-        suite=v1 'attachments=[my_rule.MyRule,balanced_tuned]' 'tasks=[handhelds]'
+        suite=v2 policies=my_agent.MyAgent
+        suite=v2 split=validation policies=outputs/mine
+        suite=v2 "policies=[{_name_: mine, _runs_: [run_a, run_b, run_c]}]" against=graph_joint
+        suite=v2 'attachments=[my_rule.MyRule,balanced_tuned]' 'tasks=[handhelds]'
         scenario=hotspots 'policies=[graph,outputs/mine,my_agent.MyAgent]' episodes=32
         scenario=starlink scenario.slots=100 constellation=true output=outputs/flight
         resume=outputs/flight

@@ -11,7 +11,8 @@ hydra:
 
         scenario=hotspots agent=graph_paper output=outputs/mine
         scenario=metro agent=my_network.MyNetwork iterations=40
-        mix=suite agent=graph_slot
+        mix=suite_v2 agent=graph_slot
+        mix=drawn agent=graph_slot
         scenario=metro init=graph_joint
         scenario=my_world.yaml scenario.traffic.load_gbps=40 agent=ppo
         resume=outputs/mine

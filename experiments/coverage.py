@@ -5,11 +5,14 @@ contains the score of all the episodes. Entries that are overloaded on a task ar
 """
 
 import sys
+from typing import Any
 
 import numpy as np
 
 from agents.evaluation.statistics import geometric_interval, ratio_interval
+from agents.runs.files import write_csv
 from agents.suite.leaderboard import LEADERBOARD
+from agents.suite.scores import OVERALL
 from agents.suite.tasks import SCHEDULING, SUITES, shipped, tasks_of
 from experiments.publish import publish, read_csv, table_file
 
@@ -43,15 +46,17 @@ def main(suite: str) -> None:
         is_reference = [np.allclose(*pair) for pair in pairs]
         if len(values[tasks[0].name]) > 1 or all(is_reference):  # runs have a spread of their own
             continue
-        cells = [
-            "–"
-            if skips or (entry, task.scenario.name) in overloaded
-            else f"{100 * coverage([pair], rng):.0f}"
-            for task, pair, skips in zip(tasks, pairs, is_reference, strict=True)
-        ]
-        rows.append([f"`{entry}`", *cells, f"{100 * coverage(pairs, rng):.0f}"])
-    names = [task.name.replace("_", " ") for task in tasks]
-    publish(f"{suite} coverage", [["intervals that hold, %", *names, "overall"], *rows])
+        row: dict[str, Any] = {"entry": entry}
+        for task, pair, skips in zip(tasks, pairs, is_reference, strict=True):
+            is_judged = not skips and (entry, task.scenario.name) not in overloaded
+            row[task.name] = coverage([pair], rng) if is_judged else ""
+        rows.append(row | {OVERALL: coverage(pairs, rng)})
+    write_csv(table_file(suite, "coverage"), rows)
+    names = [*(task.name for task in tasks), OVERALL]
+    least = (min(row[name] for row in rows if row[name] != "") for name in names)
+    cells = ["the least of any entry", *(f"{100 * each:.0f}" for each in least)]
+    headings = ["intervals that hold, %", *(name.replace("_", " ") for name in names)]
+    publish(f"{suite} coverage", [headings, cells])
 
 
 if __name__ == "__main__":

@@ -57,6 +57,7 @@ ENTRIES = {
             "longest_queue_tuned": _NOTHING,
             "m_lwdf_tuned": _NOTHING,
             "greedy_tuned": _NOTHING,
+            "my_scheduler.ShortestApart": _NOTHING,
             "full_reuse": _NOTHING,
         }
     },

@@ -27,8 +27,8 @@ def shortened(program, given):
     shorter = []
     if program == "leo-train":
         shorter = ["iterations=1", "validation.episodes=1", "validation.slots=5"]
-    elif "suite=v1" in given:
-        shorter = ["tasks=[cells_19]"]
+    elif "suite=v2" in given:
+        shorter = ["tasks=[faded]"]
     elif not any(each.startswith(("episodes=", "merge=")) for each in given):
         shorter = ["episodes=2", "scenario.slots=10"]
     return given if os.environ.get("LEO_ENV_AS_TYPED") else [*given, *shorter]
@@ -71,11 +71,11 @@ def assert_scores_as_published(text, folder, entry):
     """The page's scheduler is the leaderboard's example, and the page quotes that row."""
     own, published = (
         list(csv.DictReader(path.read_text("utf-8").splitlines()))
-        for path in (folder / "scores.csv", ROOT / "docs/tables/v1_scheduling_scores.csv")
+        for path in (folder / "scores.csv", ROOT / "docs/tables/v2_scheduling_scores.csv")
     )
     rows = {row["task"]: row for row in published if row["entry"] == "my_scheduler.ShortestApart"}
-    (played,) = (row for row in own if (row["entry"], row["task"]) == (entry, "cells_19"))
-    assert float(played["score"]) == pytest.approx(float(rows["cells_19"]["score"]), abs=0.5)
+    (played,) = (row for row in own if (row["entry"], row["task"]) == (entry, "faded"))
+    assert float(played["score"]) == pytest.approx(float(rows["faded"]["score"]), abs=0.5)
     overall = (float(rows["overall"][key]) for key in ("score", "score_low", "score_high"))
     assert f"{entry} scores {with_interval(*overall, 1)} on" in text
 

@@ -65,6 +65,8 @@ class Measured(NamedTuple):
 def measure(view: View, plan: Plan, progress: float) -> Measured:
     """(2) and (3) under the plan."""
     channels = view.slots.channels
+    if plan.hold is not None:  # neighbours chase each other's channels, so that gradient explodes
+        plan = plan._replace(hold=plan.hold.detach())
     power, price = powers_of(view, plan)
     # The next step starts from these, or a level could rise past the limits to where it is numb.
     reached = _LEAST_SHARE + (1 - 2 * _LEAST_SHARE) * power / (view.most_power + 1e-9)

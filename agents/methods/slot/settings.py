@@ -14,7 +14,7 @@ class SlotSettings(AgentSettings):
     name: str = "graph_slot"  # or module.Class
     takes: Literal["slots"] = "slots"  # tells a stored run of a user's module from one on edges
     estimator: Literal["reinforce", "gradient"] = "reinforce"
-    tries: int = Field(16, ge=2, le=1024, multiple_of=2)  # of each kind of choice, in a slot
+    tries: int = Field(32, ge=2, le=1024, multiple_of=2)  # of each kind of choice, in a slot
     drawn: int = Field(0, ge=0, le=64)  # batches of random satellites, beside the other worlds
     hidden: int = Field(64, ge=2, le=1024)  # the width of graph_slot
     rounds: int = Field(8, ge=3, le=64)  # of graph_slot

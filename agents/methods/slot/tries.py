@@ -1,8 +1,8 @@
 """REINFORCE for a whole slot: several tries of one decision, judged against their own mean.
 
-The tries are drawn around the network's decision, in mirrored pairs, for each kind of choice: the
-powers, who gets a beam, and a beam's channels. The simulator says what each would deliver, and the
-critic what that saves. No gradient runs through either of them.
+The tries are drawn around the network's decision, in mirrored pairs, for each kind of choice: a
+beam's power, its split, who gets a beam, and a beam's channels. The simulator says what each would
+deliver, and the critic what that saves. No gradient runs through either of them.
 """
 
 from collections.abc import Callable
@@ -19,9 +19,9 @@ from leo_env import Slots
 
 # The spread of a beam's rate. A wide one would make the network waste that much to finish a burst.
 _FIRST_RATE_NOISE, _LAST_RATE_NOISE = 0.07, 0.012
-_SHARED_NOISE = 0.5  # of all a beam's channels, beside each one's own
+_SPLIT_NOISE, _MOST_NOISE = 3.0, 0.4  # a split's noise ÷ the total's, and its limit
 _WAKING_SHARE = 0.05  # of the even power. Noise is about this floor, so an idle edge can wake.
-_SCORE_NOISE = 1.5
+_SCORE_NOISE = 0.9
 _SURE_CHANCE = 0.98
 _HEARING = 4.0  # a terminal is credited with another's saving by this × their overlap, up to 1
 
@@ -55,39 +55,69 @@ def draw_tries(
     slots: Slots, bursts: Bursts, decision: Decision, count: int, left: float
 ) -> list[Kind]:
     """`count` of each kind that this slot has. `left` is the share of the run that is to come."""
-    power_w, served, held = decision.power_w.detach(), decision.served, decision.held
-    waiting = power_w.new_tensor(slots.waiting)
-
-    def mirrored(like: Tensor) -> Tensor:
-        noise = torch.randn(count // 2, *like.shape, dtype=like.dtype, device=like.device)
-        return torch.cat([noise, -noise])
-
     # A strong link's rate hardly follows its power, so its power is shaken more.
-    stiffness = power_w.new_tensor((1 + bursts.snr) * np.log1p(bursts.snr) / bursts.snr)
+    stiffness = decision.power_w.new_tensor((1 + bursts.snr) * np.log1p(bursts.snr) / bursts.snr)
     rate_noise = _LAST_RATE_NOISE + (_FIRST_RATE_NOISE - _LAST_RATE_NOISE) * left
     sigma = rate_noise * bursts.packing.pad(stiffness[:, None]).clamp(1, 5)
-    noise = mirrored(power_w) + _SHARED_NOISE * mirrored(served[..., None])
-    used, floor_w = held * served[..., None], _floor_w(slots)
-    tried_w = ((power_w + floor_w) * (sigma * noise).exp() - floor_w).clamp(min=0) * used
-    shared = _SHARED_NOISE**2 / (1 + _SHARED_NOISE**2 * slots.max_channels)
-    score = (noise - shared * (noise * held).sum(3, keepdim=True)) * (used / sigma)
-    kinds = [Kind(tried_w, (decision.power_w + floor_w).log(), score, is_local=True)]
-
+    kinds = [_totals(slots, decision, count, sigma)]
+    if slots.max_channels > 1:
+        kinds.append(_splits(slots, decision, count, (_SPLIT_NOISE * sigma).clamp(max=_MOST_NOISE)))
     if slots.waiting.shape[1] > slots.beams:
-        noise = mirrored(served) * waiting
-        drawn = decision.lead.detach() + _SCORE_NOISE * noise - 1e3 * (1 - waiting)
-        rows = _best(drawn, slots.beams) * waiting
-        tried_w, score = rows[..., None] * (power_w * held), noise[..., None] / _SCORE_NOISE
-        kinds.append(Kind(tried_w, decision.lead[..., None], score, is_local=False))
+        kinds.append(_beams(slots, decision, count))
     if decision.edge_lead is not None:
-        noise = mirrored(power_w)
-        edges = _best(decision.edge_lead.detach() + _SCORE_NOISE * noise, slots.max_channels)
-        tried_w, score = (
-            edges * (power_w * served[..., None]),
-            noise * (served[..., None] / _SCORE_NOISE),
-        )
-        kinds.append(Kind(tried_w, decision.edge_lead, score, is_local=True))
+        kinds.append(_channels(slots, decision, decision.edge_lead, count))
     return kinds
+
+
+def _totals(slots: Slots, decision: Decision, count: int, sigma: Tensor) -> Kind:
+    """Each beam's power, with all its channels shaken alike."""
+    served, floor_w = decision.served[..., None], _floor_w(slots)
+    raised_w, noise = (decision.power_w + floor_w) * decision.held, _mirrored(served, count)
+    tried_w = (raised_w.detach() * ((sigma * noise).exp() * served) - floor_w).clamp(min=0)
+    return Kind(
+        tried_w, raised_w.sum(2, keepdim=True).log(), noise * (served / sigma), is_local=True
+    )
+
+
+def _splits(slots: Slots, decision: Decision, count: int, sigma: Tensor) -> Kind:
+    """How a beam splits its power. That matters far less than its total, which would drown it."""
+    served, floor_w = decision.served[..., None], _floor_w(slots)
+    raised_w, noise = decision.power_w + floor_w, _mirrored(decision.power_w, count)
+    held_w = raised_w.detach() * decision.held
+    tried_w = held_w * (sigma * noise).exp()
+    tried_w *= served * held_w.sum(2, keepdim=True) / tried_w.sum(3, keepdim=True)
+    score = noise * (decision.held * served / sigma)
+    return Kind((tried_w - floor_w).clamp(min=0), raised_w.log(), score, is_local=True)
+
+
+def _beams(slots: Slots, decision: Decision, count: int) -> Kind:
+    waiting = decision.lead.new_tensor(slots.waiting)
+    rows, score = _chosen(decision.lead - 1e3 * (1 - waiting), slots.beams, count)
+    tried_w = (rows * waiting)[..., None] * (decision.power_w.detach() * decision.held)
+    return Kind(tried_w, decision.lead[..., None], (score * waiting)[..., None], is_local=False)
+
+
+def _channels(slots: Slots, decision: Decision, lead: Tensor, count: int) -> Kind:
+    served = decision.served[..., None]
+    edges, score = _chosen(lead, slots.max_channels, count)
+    return Kind(edges * (decision.power_w.detach() * served), lead, score * served, is_local=True)
+
+
+def _chosen(lead: Tensor, most: int, count: int) -> tuple[Tensor, Tensor]:
+    """The best under logistic noise, and the slopes of the log-likelihood.
+
+    Such a set's chance is nearly in proportion to the product of its members' exp(lead ÷ noise).
+    The slopes are that law's, so a row whose fate is never in doubt gets none.
+    """
+    noise = torch.rand(count // 2, *lead.shape, dtype=lead.dtype, device=lead.device).logit(1e-6)
+    drawn = lead.detach() + _SCORE_NOISE * torch.cat([noise, -noise])
+    chosen = torch.zeros_like(drawn).scatter_(-1, drawn.topk(most, sorted=False).indices, 1.0)
+    return chosen, (chosen - chosen.mean(0)) / _SCORE_NOISE
+
+
+def _mirrored(like: Tensor, count: int) -> Tensor:
+    noise = torch.randn(count // 2, *like.shape, dtype=like.dtype, device=like.device)
+    return torch.cat([noise, -noise])
 
 
 def loss_of(
@@ -97,12 +127,14 @@ def loss_of(
     shape = kinds[0].power_w.shape[:3]
     by_row = saved.new_zeros(len(saved), shape[1] * shape[2])
     by_row.index_add_(1, bursts.packing.places[bursts.owner], saved)
-    hears = (_HEARING * bursts.overlap).clamp(max=1)
+    # Where the budget feeds few beams, what one gains of it the others lose, however far they are.
+    hears = (_HEARING * bursts.overlap).clamp(min(bursts.beams**-2, 1), 1)
+    hears = hears.maximum(torch.eye(shape[2], device=hears.device))
     loss = saved.new_zeros(())
     for kind, own in zip(kinds, by_row.view(len(kinds), *shape), strict=True):
         advantage = own - own.mean(0)
         if kind.is_local:
-            credit = advantage + (advantage.transpose(0, 1) @ hears).transpose(0, 1)
+            credit = (advantage.transpose(0, 1) @ hears).transpose(0, 1)
         else:
             credit = advantage.sum(2, keepdim=True)
         credit = credit + afar(advantage)
@@ -136,8 +168,3 @@ def credit_afar(
 
 def _floor_w(slots: Slots) -> float:
     return _WAKING_SHARE * min(slots.budget_w / (slots.beams * slots.max_channels), slots.cap_w)
-
-
-def _best(scores: Tensor, count: int) -> Tensor:
-    """As `strongest`, but faster, for noisy scores that have no ties."""
-    return torch.zeros_like(scores).scatter_(-1, scores.topk(count, sorted=False).indices, 1.0)
