@@ -78,7 +78,7 @@ def make_env(agent: Any, scenario: Any = "paper", **options: Any) -> Any:
         return leo_env.ScheduleVectorEnv(scenario, **options)
     if is_scheduler(agent):
         return leo_env.ScheduleEnv(scenario, **options)
-    return gym.make(env_id, scenario=scenario, **own | options)
+    return gym.make(gym.spec(env_id), scenario=scenario, **own | options)
 
 
 def evaluate(

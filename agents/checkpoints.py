@@ -9,7 +9,7 @@ from typing import Any
 from agents.methods import METHODS, method_of
 from agents.runs.record import code_hashes
 from agents.runs.tensor_file import Tensors, read_tensors
-from agents.sb3.loading import load_sb3, own_modules, ppo_network
+from agents.sb3.loading import load_sb3, own_modules, ppo_settings
 from agents.sb3.statistics import statistics_file
 from leo_env import InputError
 
@@ -101,7 +101,7 @@ def network_in(policy: str) -> dict[str, Any]:
             f"init: {policy!r} is not a checkpoint, a run's folder or a shipped policy"
         )
     if path.suffix == ".zip":
-        return {"name": "ppo", "network": ppo_network(path)}
+        return {"name": "ppo", **ppo_settings(path)}
     kind, tensors, header = read_checkpoint(path)
     settings = _agent_settings(header)
     hidden = settings.get("hidden") or len(tensors.get("embed.bias", ()))

@@ -77,9 +77,10 @@ def __getattr__(name: str) -> Any:
 
 
 for _id, _kind in ENV_KINDS.items():
+    _single, _vector = ("flat", "flat_vector") if _kind.is_flat else ("single", "vector")
     gymnasium.register(
         _id,
-        entry_point=f"leo_env.envs.single:{_kind.stem}Env",
-        vector_entry_point=f"leo_env.envs.vector:{_kind.stem}VectorEnv",
+        entry_point=f"leo_env.envs.{_single}:{_kind.stem}Env",
+        vector_entry_point=f"leo_env.envs.{_vector}:{_kind.stem}VectorEnv",
     )
 gymnasium.register(ATTACH_ENV_ID, entry_point="leo_env.envs.attach:AttachEnv")

@@ -33,9 +33,10 @@ from leo_env.compiled.struct import (
 )
 from leo_env.envs.agents import fresh_copy, is_batch_scheduler, is_scheduler, reset_agent  # noqa: F401
 from leo_env.envs.single import STEP_INFO_KEYS
+from leo_env.envs.spaces import flat_action_space, flat_observation_space  # noqa: F401
 from leo_env.free_memory import free_bytes, require_memory  # noqa: F401
 from leo_env.inputs.coastlines import bundled_coastlines  # noqa: F401
-from leo_env.limits import MAX_CLASSES  # noqa: F401
+from leo_env.limits import MAX_BEAMS, MAX_CLASSES  # noqa: F401
 from leo_env.protocols import BatchAgent  # noqa: F401
 from leo_env.satellite import observation as columns
 from leo_env.satellite.actions import warn_of_masked
@@ -44,6 +45,7 @@ from leo_env.satellite.kinds import (  # noqa: F401
     ATTACH_ENV_ID,
     DEFAULT_ENV_ID,
     ENV_KINDS,
+    env_id_of,
     interface_of,
     kind_of,
 )

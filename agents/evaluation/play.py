@@ -71,7 +71,11 @@ def env_spec(agent: Any) -> tuple[str, dict[str, Any]]:
 def make_worlds(agent: Any, scenarios: list[Scenario], **options: Any) -> Any:
     env_id, own = env_spec(agent)
     options = own | options
-    return gym.make_vec(env_id, len(scenarios), "vector_entry_point", scenario=scenarios, **options)
+    # Given an id and not its spec, Gymnasium would call a version that has a successor out of date.
+    spec, count = gym.spec(env_id), len(scenarios)
+    worlds: Any = gym.make_vec(spec, count, "vector_entry_point", scenario=scenarios, **options)
+    worlds.set_attr("guards_seeds", False)
+    return worlds
 
 
 @contextlib.contextmanager
@@ -85,9 +89,13 @@ def _noting(place: Callable[[], str]) -> Iterator[None]:
 
 def make_world(agent: Any, scenario: Scenario, trace: bool = False) -> Any:
     env_id, options = env_spec(agent)
+    env: Any
     if is_scheduler(agent):
-        return leo_env.ScheduleEnv(scenario, trace=trace)
-    return gym.make(env_id, scenario=scenario, **options | {"trace": trace}).unwrapped
+        env = leo_env.ScheduleEnv(scenario, trace=trace)
+    else:
+        env = gym.make(gym.spec(env_id), scenario=scenario, **options | {"trace": trace}).unwrapped
+    env.guards_seeds = False
+    return env
 
 
 def play(
@@ -186,6 +194,7 @@ def play_slots(
     scenario = scenarios[0]
     env_spec(agent)
     worlds = leo_env.ScheduleVectorEnv(scenario, len(seeds), attachment=attachment, trace=trace)
+    worlds.guards_seeds = False
     reset_agent(agent, seeds[0], scenario)
     slot, acting_s, info = 0, 0.0, dict[str, Any]()
     everyone = np.ones(len(seeds), bool)

@@ -13,7 +13,7 @@ import leo_env
 from agents.runs.console import console
 from agents.runs.folder import run_folder
 from agents.training.config import DEFAULT_AGENT, FIRST_RUN, TrainConfig
-from leo_env.fast import ATTACH_ENV_ID, DEFAULT_ENV_ID, FLY_ADVICE
+from leo_env.fast import FLY_ADVICE
 
 _INSTEAD_OF_FLYING = (
     "This scheduler trains on one satellite. Only agent=graph_attach, agent=graph_handover and, "
@@ -29,6 +29,7 @@ def is_leader() -> bool:
 def say_what_is_assumed(config: TrainConfig, names_agent: bool, names_scenario: bool) -> None:
     """Any setting changes the defaults from those of the bare command."""
     assumed = []
+    names_scenario = names_scenario or bool(config.agent.default_scenario())
     if not (names_scenario or config.mix or config.scenario.name == FIRST_RUN["scenario"]):
         assumed.append(f"scenario={config.scenario.name}")
     if not (names_agent or config.init) and config.agent.name == DEFAULT_AGENT:
@@ -46,8 +47,7 @@ def train(
         if attachment := config.agent.attachment_in(config.scenario):
             leo_env.ScheduleVectorEnv(config.scenario, attachment=attachment)
         else:
-            env_id = ATTACH_ENV_ID if config.agent.attaches else DEFAULT_ENV_ID
-            gym.make(env_id, scenario=config.scenario)
+            gym.make(config.agent.env_id(), scenario=config.scenario)
     for each in caught:
         message = str(each.message).replace(FLY_ADVICE, _INSTEAD_OF_FLYING)
         warnings.warn(message, each.category, stacklevel=1)

@@ -7,6 +7,7 @@ from pydantic import Field
 from agents.methods import method_of
 from agents.runs.settings import Settings
 from leo_env import Scenario
+from leo_env.fast import ATTACH_ENV_ID, DEFAULT_ENV_ID
 
 Worlds = Annotated[int, Field(ge=1, le=4096)]
 SlotCount = Annotated[int, Field(ge=1, le=2_000_000)]  # twice the longest deadline there can be
@@ -33,6 +34,14 @@ class AgentSettings(Settings):
     def run_defaults(self, given: dict[str, Any]) -> dict[str, Any]:
         """Of the settings outside `agent`."""
         return {}
+
+    def default_scenario(self) -> str | None:
+        """Where it cannot learn on the usual one."""
+        return None
+
+    def env_id(self) -> str:
+        """An environment that can be made from a scenario only if it can learn there."""
+        return ATTACH_ENV_ID if self.attaches else DEFAULT_ENV_ID
 
     def attachment_in(self, scenario: Scenario) -> str | None:
         """The rule under which it flies this scenario, or None on one satellite."""

@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.sb3.spaces import as_model_input, attach_arrays, shape_of
+from agents.sb3.spaces import as_model_input, attach_arrays, flat_shape, shape_of
 from leo_env import InputError
-from leo_env.fast import ATTACH_ENV_ID, ENV_KINDS
-
-_ENV_IDS = {kind.interface: env_id for env_id, kind in ENV_KINDS.items()}
+from leo_env.fast import ATTACH_ENV_ID, ENV_KINDS, env_id_of
 
 
 def import_sb3() -> tuple[Any, Any]:
@@ -31,9 +29,12 @@ class Sb3Agent:
         if arrays := attach_arrays(model.observation_space, model.action_space):
             self._arrays = arrays
             self.env_id, candidates = ATTACH_ENV_ID, int(model.action_space.n)
+        elif flat := flat_shape(model.observation_space, model.action_space):
+            self._arrays, candidates = {}, 0
+            self.env_id = env_id_of(flat.interface, is_flat=True)
         else:
             shape = shape_of(model.observation_space, model.action_space, name)
-            self._arrays, self.env_id = shape.arrays(), _ENV_IDS[shape.interface]
+            self._arrays, self.env_id = shape.arrays(), env_id_of(shape.interface)
             has_shortlist = "candidates" in ENV_KINDS[self.env_id].agent_options
             candidates = shape.candidates if has_shortlist else 0
         if candidates:
@@ -48,10 +49,19 @@ class Sb3Agent:
     def reset(self, seed: int | None = None) -> None:
         self._memory = None
 
-    def act(self, observation: dict[str, np.ndarray]) -> Any:
+    def act(self, observation: Any) -> Any:
+        if isinstance(observation, np.ndarray):
+            return self.act_batch(observation[None])[0]
         return self.act_batch({key: value[None] for key, value in observation.items()})[0]
 
-    def act_batch(self, observations: dict[str, np.ndarray]) -> np.ndarray:
+    def act_batch(self, observations: Any) -> np.ndarray:
+        if isinstance(observations, np.ndarray):
+            if observations.shape[1:] != self._policy.observation_space.shape:
+                raise InputError(
+                    f"{self._name} was trained for another environment: it takes {self.env_id} "
+                    "with another number of beams, channels, cells or classes"
+                )
+            return self._predict(observations, {})
         if {key: value.shape[1:] for key, value in observations.items()} != self._arrays:
             sizes = "another number of cells, classes, channels or candidates"
             own = self._arrays.get("power")
@@ -63,7 +73,9 @@ class Sb3Agent:
             )
         has_mask = self._masked and "action_mask" in observations
         masks = {"action_masks": observations["action_mask"] > 0} if has_mask else {}
-        seen = as_model_input(observations, self._policy.observation_space)
+        return self._predict(as_model_input(observations, self._policy.observation_space), masks)
+
+    def _predict(self, seen: Any, masks: dict[str, np.ndarray]) -> np.ndarray:
         if self._statistics is not None:
             seen = self._statistics.normalize_obs(seen)
         actions, self._memory = self._policy.predict(

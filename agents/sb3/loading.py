@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from agents.sb3.agent import Sb3Agent, import_sb3
-from agents.sb3.spaces import attach_arrays, shape_of
+from agents.sb3.spaces import attach_arrays, flat_shape, shape_of
 from agents.sb3.statistics import load_statistics
 from leo_env import InputError
-from leo_env.fast import ENV_KINDS
+from leo_env.fast import ENV_KINDS, env_id_of
 
 _NEEDED = ("policy_class", "policy_kwargs", "observation_space", "action_space")
 _READ = (*_NEEDED, "use_sde", "_last_obs", "env_options")
@@ -25,7 +25,8 @@ def load_sb3(path: Path) -> Sb3Agent:
     if attach_arrays(data["observation_space"], data["action_space"]):
         statistics, _ = load_statistics(path, data, None)
         return Sb3Agent(_build_policy(path, data, weights), str(path), statistics)
-    shape = shape_of(data["observation_space"], data["action_space"], str(path))
+    spaces = data["observation_space"], data["action_space"]
+    shape = None if flat_shape(*spaces) else shape_of(*spaces, str(path))
     statistics, statistics_path = load_statistics(path, data, shape)
     agent = Sb3Agent(_build_policy(path, data, weights), str(path), statistics)
     options = data.get("env_options")
@@ -87,18 +88,23 @@ def _build_policy(path: Path, data: dict[str, Any], weights: dict[str, Any]) -> 
     return policy.float()  # whatever the caller's default, as it casts observations to that
 
 
-def ppo_network(path: Path) -> str:
-    """The `agent.network` of a file that `agent=ppo` could go on from."""
+def ppo_settings(path: Path) -> dict[str, str]:
+    """The settings under `agent` with which `agent=ppo` could go on from a file."""
     try:
         with zipfile.ZipFile(path) as archive:
             module = json.loads(archive.read("data"))["policy_class"]["__module__"]
     except _UNREADABLE as error:
         raise InputError(f"init: {path} is not a whole Stable-Baselines3 file: {error}") from None
-    if not module.startswith(("agents.", "sb3_contrib.common.maskable")):
-        raise InputError(
-            f"init: {path} is not MaskablePPO's, the one such learner that trains here"
-        )
-    return "shared" if module.startswith("agents.") else "stock"
+    if module.startswith(("agents.", "sb3_contrib.common.maskable")):
+        return {"network": "shared" if module.startswith("agents.") else "stock"}
+    if module == "stable_baselines3.common.policies":
+        data, _ = _read(path)
+        if shape := flat_shape(data["observation_space"], data["action_space"]):
+            return {"env": env_id_of(shape.interface, is_flat=True)}
+    raise InputError(
+        f"init: {path} is not MaskablePPO's, or PPO's on LeoHopping-v1 or LeoDownlinkSlot-v1, "
+        "the only such learners that train here"
+    )
 
 
 def own_modules(path: Path) -> list[str]:

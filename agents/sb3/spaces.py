@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 import leo_env
 from leo_env import InputError
-from leo_env.fast import MAX_CLASSES, Shape
+from leo_env.fast import MAX_BEAMS, MAX_CLASSES, Shape, flat_action_space, flat_observation_space
 from leo_env.fast import columns as o
 
 
@@ -21,6 +21,23 @@ def attach_arrays(observation_space: Any, action_space: Any) -> dict[str, tuple[
     arrays = {"action_mask": (rows,), "candidates": (rows, columns), "terminal": (own,)}
     whole = spaces.Dict({key: spaces.Box(0.0, 1.0, size) for key, size in arrays.items()})
     return arrays if observation_space in (whole, spaces.flatten_space(whole)) else None
+
+
+def flat_shape(observation_space: Any, action_space: Any) -> Shape | None:
+    """A shape that gives a `-v1` environment these spaces, if there is one."""
+    if not (isinstance(action_space, spaces.Box) and len(action_space.shape) == 1):
+        return None
+    size = action_space.shape[0]
+    for classes in range(MAX_CLASSES + 1):
+        shapes = [Shape(o.HOPPING, 1, 1, size, classes)]  # any beams and channels look alike
+        for beams in range(1, min(size, MAX_BEAMS) + 1):
+            if size % beams == 0:
+                shapes.append(Shape(o.SLOT, beams, size // beams, 0, classes))
+        for shape in shapes:
+            own = flat_observation_space(shape), flat_action_space(shape)
+            if own == (observation_space, action_space):
+                return shape
+    return None
 
 
 def shape_of(observation_space: Any, action_space: Any, name: str) -> Shape:

@@ -72,8 +72,10 @@ def _read(path: Path) -> Any:
 def _are_raw(observations: Any, space: Any, shape: Shape | None) -> bool:
     keyed = isinstance(space, spaces.Dict)
     first = {key: rows[0] for key, rows in observations.items()} if keyed else observations[0]
+    if shape is None and not keyed:  # the bounds are all that is known of it
+        return all(space.contains(np.float32(row)) for row in observations)
     if shape is None:  # LeoAttach-v0, all of whose numbers lie from 0 to 1
-        arrays = observations.values() if keyed else [observations]
+        arrays = observations.values()
         return all(0 <= each.min() <= each.max() <= 1 for each in arrays)
     seen = Observation(shape)
     bounds: Any = spaces.flatten_space(space)

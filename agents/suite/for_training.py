@@ -21,8 +21,9 @@ def make_task(
     """An environment in which to train for one of the benchmark's scheduling tasks.
 
     It has no warm-up or cool-down, so every slot has a reward. That is the task's own measure:
-    `"latency"`, or `"miss_rate"` where the task scores missed deadlines. It adds 2,000,000 to
-    every seed, so no seed reaches a world of the test or of validation.
+    `"latency"`, or `"miss_rate"` where the task scores missed deadlines. The `-v1` environments
+    keep their own reward, `"bits"`. It adds 2,000,000 to every seed, so no seed reaches a world of
+    the test or of validation.
 
     `handhelds` is a whole constellation, which only `ScheduleVectorEnv` can fly. Any other
     environment gets one busy satellite instead, with a warning.
@@ -34,9 +35,10 @@ def make_task(
         suite: The suite's version.
     """
     (found,) = tasks_of(suite, SCHEDULING, [task])
-    if env_id is not None and not kind_of(env_id):
+    kind = kind_of(env_id)
+    if env_id is not None and not kind:
         raise InputError(f"env_id is {env_id!r}, but must be one of {', '.join(ENV_KINDS)}")
-    reward = reward_of(found.scenario)
+    reward = "bits" if kind and kind.is_flat else reward_of(found.scenario)
     options: dict[str, Any] = {"reward": reward, "first_seed": FIRST_TRAINING_SEED}
     if env_id is None and num_envs is not None:
         scenario = _changed(found.scenario, _ALL_COUNTED)

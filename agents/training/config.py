@@ -102,6 +102,8 @@ class TrainConfig(RunSettings):
             agent["takes"] = "slots"
         own = cls.checked({"agent": agent}).agent
         own.warn_of_unused()
+        if own.default_scenario() and "scenario" not in given:
+            settings["scenario"] = load_scenario(own.default_scenario())
         if own.mixes_by_default and "scenario" not in given:
             settings.setdefault("mix", True)
         flies = own.attachment_in(settings["scenario"])

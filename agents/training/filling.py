@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.evaluation.play import make_world
 from agents.policies import load_agent
-from leo_env import Scenario, ScheduleEnv, Slots
+from leo_env import Scenario, Slots
 from leo_env.fast import columns as o
 from leo_env.fast import interface_of, reset_agent
 
@@ -35,7 +35,7 @@ def play_slot(env: Any, agent: Any, seen: Observation) -> tuple[Observation, Obs
 
 def drawing_of_busy_slot(agent: Any, scenario: Scenario, seed: int) -> Any:
     """`Slot.draw` of a batch scheduler's decision, for a slot that does not depend on it."""
-    env = ScheduleEnv(scenario)
+    env = make_world(agent, scenario)
     slot: Any = env.reset(seed=seed)[0]
     for _ in range(min(scenario.slots - 1, _SLOTS_SEARCHED)):
         if len(slot) >= scenario.beams:

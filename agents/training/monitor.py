@@ -18,7 +18,7 @@ from agents.training.filling import drawing_of_busy_slot, graph_of_busy_slot
 from agents.training.points import Point
 from agents.training.state import save_state
 from agents.training.validation import Validator, geometric_mean
-from leo_env.fast import is_batch_scheduler
+from leo_env.fast import is_batch_scheduler, kind_of
 
 _NOTHING_IMPROVED = (
     "Nothing improved, so the saved policy has the starting weights. Try more iterations, a "
@@ -128,6 +128,8 @@ class Monitor:
         counts = np.sum([row["latency_histogram"] for row in rows], axis=0)
         self._board.add_histogram(_HISTOGRAM, counts, 1e3 * scenario.slot_s, step)
         if self._config.agent.attaches or attachment:
+            return
+        if (kind := kind_of(getattr(agent, "env_id", None))) and kind.is_flat:  # it has no graph
             return
         if is_batch_scheduler(agent):
             picture = as_image(drawing_of_busy_slot(agent, scenario, seeds[0]))

@@ -41,6 +41,11 @@ class Tally:
         self._add_ends(info, slots.slot_s * slots.bursts.sum())
         self._sums["slots"] += len(info["dropped_bursts"])
 
+    def add_flat_step(self, info: Mapping[str, Any], latency_s: Any) -> None:
+        """One step of worlds in a `-v1` environment, which is a slot of each."""
+        self._add_ends(info, np.sum(latency_s))
+        self._sums["slots"] += len(latency_s)
+
     def _add_ends(self, info: Mapping[str, Any], latency_s: float) -> None:
         dropped, finished = np.sum(info["dropped_bursts"]), np.sum(info["finished_bursts"])
         self._sums.update({"latency_s": latency_s, "dropped": dropped, "ended": dropped + finished})

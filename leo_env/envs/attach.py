@@ -8,9 +8,10 @@ import numpy as np
 
 from leo_env.constellation.attachment.offer import observe
 from leo_env.constellation.attachment.rules import SHOWN_CANDIDATES
-from leo_env.envs.arguments import check_render_mode, episode_seed, plain_seed
+from leo_env.envs.arguments import check_render_mode, checked_first_seed, episode_seed, plain_seed
 from leo_env.envs.rounds import RoundFlight
 from leo_env.envs.single import Arrays, Step
+from leo_env.envs.suite_seeds import warn_of_suite_seed
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action
 from leo_env.scenario.loading import ScenarioSource, load_scenario
@@ -43,6 +44,7 @@ class AttachEnv(gym.Env):
         render_mode: `"rgb_array"` draws a map.
         handover_cost_s: The reward that each handover costs, after its round.
         link: A `Link` of your own, its class or `module.Class`.
+        first_seed: It is added to every seed, to keep training away from the lower ones.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array"], "render_fps": 25}  # type: ignore[misc]
@@ -57,10 +59,12 @@ class AttachEnv(gym.Env):
         render_mode: str | None = None,
         handover_cost_s: float = 0.0,
         link: Any = None,
+        first_seed: int = 0,
     ) -> None:
         if reward not in ("latency", "per_edge"):
             raise InputError(f"reward is {reward!r}, but must be 'latency' or 'per_edge'")
         self.scenario = with_link(load_scenario(scenario, overrides), link)
+        self._first_seed = checked_first_seed(first_seed)
         self.render_mode, self._dense = check_render_mode(render_mode), reward == "per_edge"
         self._flight = RoundFlight(self.scenario, scheduler, candidates, handover_cost_s)
         self.observation_space, self.action_space = self._flight.spaces()
@@ -70,7 +74,9 @@ class AttachEnv(gym.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Arrays, dict[str, Any]]:
         super().reset(seed=plain_seed(seed))
-        self._flight.reset(episode_seed(seed, self.np_random))
+        seed = self._first_seed + episode_seed(seed, self.np_random)
+        warn_of_suite_seed(self.scenario, seed, is_flown=True)
+        self._flight.reset(seed)
         self._running, self._delay_s = True, 0.0
         self._begin_round()
         return self._observe()

@@ -9,9 +9,10 @@ from pettingzoo import ParallelEnv
 
 from leo_env.constellation.attachment.offer import observe
 from leo_env.constellation.attachment.rules import SHOWN_CANDIDATES
-from leo_env.envs.arguments import check_render_mode, episode_seed
+from leo_env.envs.arguments import check_render_mode, checked_first_seed, episode_seed
 from leo_env.envs.rounds import RoundFlight
 from leo_env.envs.single import Arrays
+from leo_env.envs.suite_seeds import warn_of_suite_seed
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action
 from leo_env.scenario.loading import ScenarioSource, load_scenario
@@ -38,6 +39,7 @@ class HandoverEnv(ParallelEnv):
         handover_cost_s: The reward that each handover costs its terminal.
         render_mode: `"rgb_array"` draws a map.
         link: A `Link` of your own, its class or `module.Class`.
+        first_seed: It is added to every seed, to keep training away from the lower ones.
     """
 
     metadata: ClassVar[dict[str, Any]] = {
@@ -55,8 +57,10 @@ class HandoverEnv(ParallelEnv):
         handover_cost_s: float = 0.0,
         render_mode: str | None = None,
         link: Any = None,
+        first_seed: int = 0,
     ) -> None:
         self.scenario = with_link(load_scenario(scenario, overrides), link)
+        self._first_seed = checked_first_seed(first_seed)
         self.render_mode = check_render_mode(render_mode)
         self._flight = RoundFlight(self.scenario, scheduler, candidates, handover_cost_s)
         self.possible_agents = [f"terminal_{u}" for u in range(self._flight.setup.most_terminals)]
@@ -80,7 +84,9 @@ class HandoverEnv(ParallelEnv):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Arrays], dict[str, dict[str, Any]]]:
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
-        self._flight.reset(episode_seed(seed, self._rng))
+        seed = self._first_seed + episode_seed(seed, self._rng)
+        warn_of_suite_seed(self.scenario, seed, is_flown=True)
+        self._flight.reset(seed)
         self.agents = list(self.possible_agents)
         self._delay_s, none = np.zeros(len(self.agents)), np.zeros(len(self.agents), int)
         return self._observe(), self._infos(none > 0, none, 1.0 * none)

@@ -14,7 +14,7 @@ from leo_env.constellation.transmissions import Node
 from leo_env.envs.agents import is_batch_scheduler, is_scheduler, located, plug_in
 from leo_env.envs.arguments import power_matrix
 from leo_env.errors import InputError
-from leo_env.satellite import stages
+from leo_env.satellite import flat, stages
 from leo_env.satellite.actions import discrete_action, warn_of_masked
 from leo_env.satellite.batching import Batcher
 from leo_env.satellite.compiled_agent import is_compiled
@@ -68,7 +68,8 @@ class OnBoardAgents:
                 self._follow_handovers()
             episode.decide()
             for row in self._in_python:
-                _decide_in_python(self._agents[row], episode.nodes[row], episode.scenario)
+                agent = self._agents[row]
+                _decide_in_python(agent, episode.nodes[row], episode.scenario, self._is_flat(agent))
             for agent, batcher in self._batches:
                 _decide_as_batch(agent, batcher)
             if self._in_python:
@@ -77,6 +78,10 @@ class OnBoardAgents:
             failed = int(episode.group.results.argmin()) if len(episode.group.results) else 0
             node = list(episode.nodes.values())[failed] if row is None else episode.nodes[row]
             raise located(error, node.satellite, self._seed) from error.__cause__
+
+    def _is_flat(self, agent: Any) -> bool:
+        kind = kind_of(self._env_id or getattr(agent, "env_id", DEFAULT_ENV_ID))
+        return kind is not None and kind.is_flat
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _nodes=dict(state["_nodes"]))  # so that the copies are plugged in
@@ -139,11 +144,18 @@ def _decide_as_batch(agent: Any, batcher: Batcher) -> None:
     batcher.members[0].satellite.totals.decision_ns += time.perf_counter_ns() - start_ns
 
 
-def _decide_in_python(agent: Any, node: Node, scenario: Scenario) -> None:
+def _decide_in_python(agent: Any, node: Node, scenario: Scenario, is_flat: bool) -> None:
     satellite, start_ns = node.satellite, time.perf_counter_ns()
     before_ns = satellite.totals.decision_ns
     if satellite.stage == stages.SCHEDULE:
         apply_schedule(satellite, agent.schedule(Slot(satellite, scenario)))
+    if is_flat and satellite.stage == stages.POWER_MATRIX:
+        shape, seen = satellite.observation.shape, satellite.observation.copy()
+        levels = power_matrix(
+            agent.act(flat.flat_observation(shape, seen)), (flat.action_size(shape),)
+        )
+        matrix = flat.power_action(shape, seen, levels, *flat.power_limits(scenario))
+        set_power_matrix(satellite, matrix)
     while stages.AWAITS_ACTION[satellite.stage]:
         action = agent.act(satellite.observation.copy())
         if satellite.stage == stages.POWER_MATRIX:

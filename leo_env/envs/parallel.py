@@ -10,9 +10,10 @@ from pettingzoo import ParallelEnv
 from leo_env.constellation.coverage import Coverage
 from leo_env.constellation.episode import ConstellationEpisode
 from leo_env.envs import spaces
-from leo_env.envs.arguments import check_render_mode, episode_seed, power_matrix
+from leo_env.envs.arguments import check_render_mode, checked_first_seed, episode_seed, power_matrix
 from leo_env.envs.named import attachment_of
 from leo_env.envs.single import Arrays
+from leo_env.envs.suite_seeds import warn_of_suite_seed
 from leo_env.episode.setup import Setup
 from leo_env.errors import InputError
 from leo_env.orbits import earth
@@ -42,6 +43,7 @@ class ConstellationEnv(ParallelEnv):
         render_mode: `"rgb_array"` draws a map.
         attachment: What chooses each terminal's satellite, as in `fly`.
         link: A `Link` of your own, its class or `module.Class`.
+        first_seed: It is added to every seed, to keep training away from the lower ones.
     """
 
     metadata: ClassVar[dict[str, Any]] = {
@@ -58,8 +60,10 @@ class ConstellationEnv(ParallelEnv):
         render_mode: str | None = None,
         attachment: Any = "longest",
         link: Any = None,
+        first_seed: int = 0,
     ) -> None:
         self.scenario = with_link(load_scenario(scenario, overrides), link)
+        self._first_seed = checked_first_seed(first_seed)
         self.render_mode = check_render_mode(render_mode)
         self._rules = make_rules(self.scenario, SLOT, association)
         self._attachment = attachment_of(attachment)
@@ -95,7 +99,8 @@ class ConstellationEnv(ParallelEnv):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Arrays], dict[str, dict[str, Any]]]:
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
-        seed = episode_seed(seed, self._rng)
+        seed = self._first_seed + episode_seed(seed, self._rng)
+        warn_of_suite_seed(self.scenario, seed, is_flown=True)
         if self._many_skies:
             self._coverage = Coverage(self._setup, seed, every_satellite=True)
         self._episode = ConstellationEpisode(

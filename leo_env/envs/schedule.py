@@ -20,7 +20,7 @@ class ScheduleEnv(_SatelliteEnv):
         overrides: Dotted keys to change in it.
         trace: Whether to record the episode, for `trace()`.
         render_mode: `"rgb_array"` draws the footprint.
-        reward: `"latency"`, `"missed"`, `"miss_rate"`, or a function of a `SlotOutcome`.
+        reward: `"latency"`, `"missed"`, `"miss_rate"`, `"bits"`, or a function of a `SlotOutcome`.
         first_seed: It is added to every seed, to keep training away from the lower ones.
         link: A `Link` of your own, its class or `module.Class`.
     """

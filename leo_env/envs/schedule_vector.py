@@ -13,7 +13,8 @@ from leo_env.compiled.arrays import WritesToItsArrays
 from leo_env.envs.arguments import checked_first_seed, episode_seed, worlds_to_reset
 from leo_env.envs.schedule_flights import FlownWorlds
 from leo_env.envs.schedule_worlds import SatelliteWorlds
-from leo_env.envs.single import RewardOption, step_info
+from leo_env.envs.single import RewardOption, reward_unit, step_info
+from leo_env.envs.suite_seeds import warn_of_suite_seed
 from leo_env.errors import InputError
 from leo_env.satellite.slots import Slots
 from leo_env.scenario.loading import ScenarioSource, load_scenario
@@ -28,7 +29,7 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
     Batches vary in size, so there are no spaces to sample.
 
     A step returns a reward for each world, and `info["terminal_cost"]`, (worlds, terminals), splits
-    minus that reward among the terminals. Under a reward function it splits the latency instead.
+    minus that reward among the terminals. Under `"bits"` or a function it splits the latency.
     `info["sent_bits"]`, (batch, rows), has the bits that arrived for each row of that slot.
     World i matches a single environment reset with seed + i. An episode ends in a truncation,
     with its metrics in `info`. The next step resets that world, and ignores its watts.
@@ -37,7 +38,7 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
         scenario: A name, a YAML file's path or a `Scenario`.
         num_envs: The number of worlds.
         overrides: Dotted keys to change in the scenario.
-        reward: `"latency"`, `"missed"`, `"miss_rate"`, or a function of a `SlotOutcome`.
+        reward: `"latency"`, `"missed"`, `"miss_rate"`, `"bits"`, or a function of a `SlotOutcome`.
         attachment: As for `fly`. With it, each world is a whole constellation, and the batch has a
             slot for each satellite on which someone waits. Without, it has one for each world.
         trace: Whether to record the episodes, for `trace(world)`.
@@ -46,6 +47,7 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    guards_seeds = True  # `agents` clears it where it plays a suite's seeds on purpose
 
     def __init__(
         self,
@@ -68,6 +70,7 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
             self._worlds = SatelliteWorlds(self.scenario, self.num_envs, reward, trace)
         else:
             self._worlds = FlownWorlds(self.scenario, self.num_envs, reward, trace, attachment)
+        self._reward_unit: float = reward_unit(reward, self.scenario)
         self._rngs: list[np.random.Generator] = [
             np.random.default_rng() for _ in range(self.num_envs)
         ]
@@ -101,6 +104,7 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
         stepped, self._started = ~self._ended, False  # a fault from here on stops the episodes
         has_ended = self._ended[self._worlds.batcher.asked.world]
         rewards, outcomes, terminal_cost, sent_bits, ended = self._worlds.send()
+        rewards /= self._reward_unit
         sent_bits[has_ended] = 0.0
         info: dict[str, Any] = {}
         for row, metrics in ended.items():
@@ -152,7 +156,10 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
         return self._worlds.trace(world)
 
     def _restart(self, row: int, seed: int | None) -> None:
-        self._worlds.reset(row, self._first_seed + episode_seed(seed, self._rngs[row]))
+        seed = self._first_seed + episode_seed(seed, self._rngs[row])
+        if self.guards_seeds:
+            warn_of_suite_seed(self.scenario, seed, isinstance(self._worlds, FlownWorlds))
+        self._worlds.reset(row, seed)
         self._ended[row] = False
 
     def _require_reset(self) -> None:

@@ -15,6 +15,7 @@ from leo_env.envs.arguments import (
     plain_seed,
     power_matrix,
 )
+from leo_env.envs.suite_seeds import warn_of_suite_seed
 from leo_env.errors import InputError
 from leo_env.satellite.actions import discrete_action
 from leo_env.satellite.edge_reward import make_edge_reward
@@ -65,17 +66,32 @@ def reward_column(reward: RewardOption, scenario: Scenario, has_edges: bool = Fa
         )
     if reward in ("missed", "miss_rate"):
         return loop.MISSED_REWARD
+    if reward == "bits":
+        return loop.DELIVERED_BITS
     if reward == "per_edge" and has_edges:
         return loop.EDGE_REWARD
     raise InputError(
-        f"reward is {reward!r}, but must be 'latency', 'missed', 'miss_rate', a function or, where "
-        "a step is one decision, 'per_edge'"
+        f"reward is {reward!r}, but must be 'latency', 'missed', 'miss_rate', 'bits', a function "
+        "or, where a step is one decision, 'per_edge'"
     )
+
+
+def reward_unit(reward: RewardOption, scenario: Scenario) -> float:
+    """What the reward's column is divided by."""
+    if reward != "bits":
+        return 1.0
+    if scenario.traffic.load_gbps and not scenario.traffic.file:
+        return 1e9 * scenario.traffic.load_gbps * scenario.slot_s
+    # No load is stated, so this is what all beams carry at one bit a second for each hertz.
+    band_hz = 1e6 * scenario.channel_mhz * scenario.channels_per_beam
+    return scenario.beams * band_hz * scenario.slot_s
 
 
 class _SatelliteEnv(gym.Env):
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array"], "render_fps": 25}  # type: ignore[misc]
     interface: ClassVar[int]
+    is_flat: ClassVar[bool] = False
+    guards_seeds = True  # `agents` clears it where it plays a suite's seeds on purpose
     _candidates: int | None = None
 
     def __init__(
@@ -102,6 +118,7 @@ class _SatelliteEnv(gym.Env):
         self._episode = Episode(self.scenario, rules, trace, render_mode is not None)
         self._painter: Any = None
         self._reward_column = reward_column(reward, self.scenario, self.interface in (EDGE, JOINT))
+        self._reward_unit = reward_unit(reward, self.scenario)
         self._reward_function = reward if callable(reward) else None
         self._episode.keeps_terminal_bits = callable(reward)
         self._episode.charges_miss_rate = reward == "miss_rate"
@@ -112,7 +129,10 @@ class _SatelliteEnv(gym.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Arrays, dict[str, Any]]:
         super().reset(seed=plain_seed(seed))
-        self._episode.reset(self._first_seed + episode_seed(seed, self.np_random))
+        seed = self._first_seed + episode_seed(seed, self.np_random)
+        if self.guards_seeds:
+            warn_of_suite_seed(self.scenario, seed)
+        self._episode.reset(seed)
         return self._observe(), self._mask_info()
 
     def _observe(self) -> Arrays:
@@ -129,7 +149,8 @@ class _SatelliteEnv(gym.Env):
     def _conclude(self, episode: Episode) -> Step:
         episode.run()
         outcome = episode.world.outcome.tolist()
-        reward, info = outcome[self._reward_column], step_info(outcome) | self._mask_info()
+        reward = outcome[self._reward_column] / self._reward_unit
+        info = step_info(outcome) | self._mask_info()
         if self._reward_function:
             reward = own_reward(self._reward_function, episode)
         if episode.metrics:
@@ -204,7 +225,7 @@ class DownlinkEnv(_DiscreteEnv):
         power: A rule's name, or a function from a `PowerProblem` to watts.
         trace: Whether to record the episode, for `env.unwrapped.trace()`.
         render_mode: `"rgb_array"` draws the footprint.
-        reward: `"latency"`, `"per_edge"`, `"missed"`, `"miss_rate"`, or a function of a
+        reward: `"latency"`, `"per_edge"`, `"missed"`, `"miss_rate"`, `"bits"`, or a function of a
             `SlotOutcome`.
         first_seed: It is added to every seed, to keep training away from the lower ones.
         link: A `Link` of your own, its class or `module.Class`.
@@ -279,7 +300,7 @@ class HoppingEnv(_SatelliteEnv):
         power: A rule's name, or a function from a `PowerProblem` to watts.
         trace: Whether to record the episode, for `env.unwrapped.trace()`.
         render_mode: `"rgb_array"` draws the footprint.
-        reward: `"latency"`, `"missed"`, `"miss_rate"`, or a function of a `SlotOutcome`.
+        reward: `"latency"`, `"missed"`, `"miss_rate"`, `"bits"`, or a function of a `SlotOutcome`.
         first_seed: It is added to every seed, to keep training away from the lower ones.
         link: A `Link` of your own, its class or `module.Class`.
     """

@@ -85,6 +85,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         self._world_group = Group([episode.world for episode in self._episodes])
         self._dtype = batch.batch_dtype(self._shape, num_envs)
         self._steps, self._started = np.zeros(num_envs, int), False
+        self._reward_units = np.array([env._reward_unit for env in self._envs])
         self._lengths = {
             "latency_histogram": 1 + max(max(env.scenario.deadline_slots) for env in self._envs),
             "cell_served_share": max(env.scenario.cells.count for env in self._envs),
@@ -118,7 +119,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         self._started = True
         observations = self._fresh_observations()
         self._row_group.run(batch.report, self.steps_in_turn)
-        return observations, self._mask_info(observations)
+        return self._shown(observations), self._mask_info(observations)
 
     def step(
         self, actions: Any
@@ -147,7 +148,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
             self._steps += stepped
             needs_reset |= self._steps >= self._most_steps
         outcomes, truncated = self._batch.outcomes.T.copy(), needs_reset.copy()
-        rewards = outcomes[self._envs[0]._reward_column]
+        rewards = outcomes[self._envs[0]._reward_column] / self._reward_units
         if function := self._envs[0]._reward_function:
             rewards, self._started = np.zeros(self.num_envs), False  # a fault stops the episodes
             for row in np.flatnonzero(outcomes[loop.SLOT_ENDED]).tolist():
@@ -158,7 +159,11 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             info = self._restart_at_once(observations, info)
         info |= self._mask_info(observations)
-        return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+        return self._shown(observations), rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def _shown(self, observations: Arrays) -> Any:
+        """The kernels' arrays, as members of the observation space."""
+        return observations
 
     def _restart(self, row: int) -> None:
         self._envs[row].reset()
@@ -171,7 +176,7 @@ class _VectorEnv(CompiledPlay, WritesToItsArrays, VectorEnv):
         info = _info_of(~ended, last)
         final = _info_of(ended, last | self._mask_info(observations))
         for row in np.flatnonzero(ended).tolist():
-            self._add_info(info, {"final_obs": self._episodes[row].observation.copy()}, row)
+            self._add_info(info, {"final_obs": self._envs[row]._observe()}, row)
             self._restart(row)
         return info | {"final_info": final, "_final_info": ended}
 

@@ -16,6 +16,7 @@ class EnvKind(NamedTuple):
     stem: str  # of the names of its class and its vector's
     interface: int
     agent_options: dict[str, Any]  # those that an agent may set, with their defaults
+    is_flat: bool = False  # its observation and action are those of `leo_env.satellite.flat`
 
 
 _RULES = {"association": "kmeans", "power": "dual"}
@@ -26,6 +27,8 @@ ENV_KINDS = {
     ),
     "LeoDownlinkSlot-v0": EnvKind("Slot", SLOT, {"association": "kmeans"}),
     "LeoHopping-v0": EnvKind("Hopping", HOPPING, {"power": "even"}),
+    "LeoDownlinkSlot-v1": EnvKind("FlatSlot", SLOT, {"association": "kmeans"}, is_flat=True),
+    "LeoHopping-v1": EnvKind("FlatHopping", HOPPING, {"power": "even"}, is_flat=True),
 }
 
 
@@ -37,8 +40,16 @@ def kind_of(env_id: Any) -> EnvKind | None:
         return ENV_KINDS[env_id]
     entry = gym.spec(env_id).entry_point
     env_class = load_env_creator(entry) if isinstance(entry, str) else entry
-    interface = getattr(env_class, "interface", None)
-    return next((kind for kind in ENV_KINDS.values() if kind.interface == interface), None)
+    interface, is_flat = getattr(env_class, "interface", None), getattr(env_class, "is_flat", False)
+    return ENV_KINDS.get(env_id_of(interface, is_flat))
+
+
+def env_id_of(interface: int | None, is_flat: bool = False) -> str:
+    """It is empty if there is no such environment."""
+    for env_id, kind in ENV_KINDS.items():
+        if (kind.interface, kind.is_flat) == (interface, is_flat):
+            return env_id
+    return ""
 
 
 def interface_of(env_id: Any) -> int | None:

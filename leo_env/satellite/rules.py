@@ -65,7 +65,7 @@ def make_rules(
         )
     if interface == HOPPING and not scenario.cells.count:
         raise InputError(
-            f"LeoHopping-v0 chooses among cells, but the scenario {scenario.name} has none: set "
+            f"LeoHopping chooses among cells, but the scenario {scenario.name} has none: set "
             "cells.count, or use cells_19 or cells_37"
         )
     if interface != JOINT:

@@ -1,4 +1,4 @@
-"""MaskablePPO behind the interface of `Learner`, so that it shares the run loop."""
+"""PPO and MaskablePPO behind the interface of `Learner`, so that they share the run loop."""
 
 import io
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 import torch
 
+from agents.methods.ppo.settings import ROLLOUT_STEPS
 from agents.runs.files import write_atomically
 from agents.runs.generators import seed_generators
 from agents.sb3 import Sb3Agent, import_sb3
@@ -38,6 +39,20 @@ class FilledFirst(gym.Wrapper):
         return seen, info | {"action_mask": seen["action_mask"].astype(np.int8)}
 
 
+class FlatFilledFirst(gym.Wrapper):
+    """The same for a `-v1` environment, which the action 0 plays until then."""
+
+    def __init__(self, env: gym.Env, slots: int) -> None:
+        super().__init__(env)
+        self._slots, self._action = slots, np.zeros(env.action_space.shape or ())
+
+    def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:
+        seen, info = self.env.reset(**options)
+        for _ in range(self._slots):
+            seen = self.env.step(self._action)[0]
+        return seen, info
+
+
 class PpoLearner(Learner):
     policy_file = "policy.zip"
 
@@ -45,20 +60,28 @@ class PpoLearner(Learner):
         super().__init__(config, ranks)
         if ranks.count > 1:
             raise InputError("agent=ppo trains in one process, not under torchrun")
-        sb3, contrib = import_sb3()
-        settings, scenario = self.settings, shortened(config.scenario, config.agent.slots)
+        sb3, _ = import_sb3()
+        scenario = shortened(config.scenario, config.agent.slots)
+        makers = [lambda: self._make_world(scenario)] * self.settings.worlds
+        self._worlds = sb3.common.vec_env.DummyVecEnv(makers)
+        self._model = self._make_model()
+        self._model.env_options = {}  # saved with it, so that no options need be assumed
+        self._model.set_logger(sb3.common.logger.Logger(None, []))
+        self.modules = {"policy": self._model.policy}
+        self.optimisers = {"policy": self._model.policy.optimizer}
 
-        def make_world() -> gym.Env:
-            env = gym.make("LeoDownlink-v0", scenario=scenario, reward=settings.reward)
-            return FilledFirst(env, fill_slots(settings, scenario.slots))
+    def _make_world(self, scenario: Scenario) -> gym.Env:
+        env = gym.make(DEFAULT_ENV_ID, scenario=scenario, reward=self.settings.reward)
+        return FilledFirst(env, fill_slots(self.settings, scenario.slots))
 
-        self._worlds = sb3.common.vec_env.DummyVecEnv([make_world] * settings.worlds)
+    def _make_model(self) -> Any:
+        settings = self.settings
         policy: Any = "MultiInputPolicy"
         if settings.network == "shared":
             from agents.sb3.shared_policy import SharedBeamPolicy  # needs the extra
 
             policy = SharedBeamPolicy
-        self._model = contrib.MaskablePPO(
+        return import_sb3()[1].MaskablePPO(
             policy,
             self._worlds,
             learning_rate=settings.learning_rate,
@@ -69,10 +92,11 @@ class PpoLearner(Learner):
             gae_lambda=0.99,
             device=self.device,
         )
-        self._model.env_options = {}  # saved with it, so that no options need be assumed
-        self._model.set_logger(sb3.common.logger.Logger(None, []))
-        self.modules = {"policy": self._model.policy}
-        self.optimisers = {"policy": self._model.policy.optimizer}
+
+    def _count_step(self, tally: Tally, scope: dict[str, Any], info: Any, latency_s: Any) -> None:
+        """`scope` has the local variables of Stable-Baselines3's loop."""
+        tally.add_step(scope["new_obs"], scope["actions"], info, latency_s)
+        tally.add(move_on_chance=np.mean(scope["actions"] == self.config.scenario.beams))
 
     def agent(self) -> Sb3Agent:
         return Sb3Agent(self._model)
@@ -92,19 +116,18 @@ class PpoLearner(Learner):
     def iterate(
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
     ) -> Iterator[Point]:
-        """One rollout from fresh worlds, and its updates. It depends on nothing but the weights."""
+        """Steps from fresh worlds, and their updates. It depends on nothing but the weights."""
         model, tally, points = self._model, Tally(), []
         seed_generators(seed := int(rng.integers(FIRST_TRAINING_SEED, 2**31)), self.device)
         self._worlds.seed(seed)
 
         def collect(scope: dict[str, Any], _: Any) -> bool:
-            actions, infos = scope["actions"], scope["infos"]
+            infos = scope["infos"]
             counts = "dropped_bursts", "finished_bursts"
             info = {key: [each[key] for each in infos] for key in counts}
             latency_s = [env.unwrapped.step_latency_s for env in self._worlds.envs]
-            tally.add_step(scope["new_obs"], actions, info, latency_s)
-            tally.add(move_on_chance=np.mean(actions == scenarios[0].beams))
-            if (scope["n_steps"] + 1) % _STEPS_A_POINT == 0:
+            self._count_step(tally, scope, info, latency_s)
+            if model.num_timesteps % (_STEPS_A_POINT * self.settings.worlds) == 0:
                 points.append(tally.take())
             return True
 
@@ -119,3 +142,37 @@ class PpoLearner(Learner):
             gradient_norm=float(torch.cat(gradients).norm()),  # once clipped
         )
         yield tally.take()
+
+
+class FlatPpoLearner(PpoLearner):
+    """Plain PPO with its stock `MlpPolicy`, on a `-v1` environment."""
+
+    def _make_world(self, scenario: Scenario) -> gym.Env:
+        env = gym.make(self.settings.env, scenario=scenario, reward=self.settings.reward)
+        return FlatFilledFirst(env, fill_slots(self.settings, scenario.slots))
+
+    def _make_model(self) -> Any:
+        settings = self.settings
+        steps = min(ROLLOUT_STEPS, settings.steps)
+        return import_sb3()[0].PPO(
+            "MlpPolicy",
+            self._worlds,
+            learning_rate=settings.learning_rate,
+            n_steps=steps,
+            batch_size=min(512, steps * settings.worlds),
+            n_epochs=4,
+            gamma=settings.gamma,
+            gae_lambda=0.3,
+            device=self.device,
+        )
+
+    def _count_step(self, tally: Tally, scope: dict[str, Any], info: Any, latency_s: Any) -> None:
+        tally.add_flat_step(info, latency_s)
+
+    def iterate(
+        self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
+    ) -> Iterator[Point]:
+        rate = self.settings.learning_rate * (1 - progress)
+        self._model.learning_rate = rate
+        self._model._setup_lr_schedule()
+        return super().iterate(scenarios, rng, progress)
