@@ -29,7 +29,7 @@ wheel: .venv/installed
 	bash scripts/check_wheel.sh
 
 results: .venv/installed
-	for each in calibration whole_slots leaderboard coverage rounding learning paper_figures ablation checks link animation pictures; do \
+	for each in calibration whole_slots leaderboard coverage rounding learning paper_figures ablation checks link stock_learners animation pictures; do \
 		$(VENV)/python -m experiments.$$each || exit; done
 
 benchmarks: .venv/installed

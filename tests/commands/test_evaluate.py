@@ -203,9 +203,10 @@ def test_an_agent_cannot_change_its_world_and_its_failure_blocks_no_rerun(comman
     assert not list((tmp_path / "out").iterdir())
 
 
-BRIEFLY = {"actor_critic.py": 20, "beam_hopping.py": 2048}  # steps of training
+BRIEFLY = {"actor_critic.py": 20}  # steps of training
 NETWORKS = "my_network.py", "my_slot_network.py", "shared_handover_policy.py", "train_on_tasks.py"
-TRAINED = {EXAMPLES / name for name in (*NETWORKS, *BRIEFLY)}
+RECIPES = "beam_hopping.py", "slot_powers.py"  # test_stock_learners.py trains these
+TRAINED = {EXAMPLES / name for name in (*NETWORKS, *BRIEFLY, *RECIPES)}
 SCRIPTS = sorted(set(EXAMPLES.glob("*.py")) - TRAINED)
 
 

@@ -55,7 +55,7 @@ def test_worlds_that_share_a_reward_with_a_memory_are_warned_and_can_be_told_apa
             return (before - self.last[slot.world]) / 1e6
 
     def totals(reward, mode="vector_entry_point"):
-        envs = gym.make_vec("LeoDownlinkSlot-v0", 3, mode, scenario="tiny", reward=reward)
+        envs = gym.make_vec(gym.spec(SLOT), 3, mode, scenario="tiny", reward=reward)
         envs.reset(seed=0)
         return sum(envs.step(np.ones((3, 4, 2), np.float32))[1] for _ in range(40))
 

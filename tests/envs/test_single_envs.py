@@ -27,7 +27,7 @@ def busy(env_id=EDGE, **overrides):
 @every_env
 @pytest.mark.filterwarnings("error")
 def test_gymnasiums_checker_has_no_complaint(env_id):
-    env = gym.make(env_id).unwrapped
+    env = gym.make(gym.spec(env_id)).unwrapped  # by its id, a -v0 is called out of date
     check_env(env)
     assert env.scenario.name == "paper"
 

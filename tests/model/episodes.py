@@ -23,7 +23,11 @@ class Played(NamedTuple):
 
 def make(env_id=EDGE, scenario="tiny", overrides=None, **options):
     return gym.make(
-        env_id, scenario=scenario, overrides=overrides, disable_env_checker=True, **options
+        gym.spec(env_id),
+        scenario=scenario,
+        overrides=overrides,
+        disable_env_checker=True,
+        **options,
     )
 
 
