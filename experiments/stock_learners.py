@@ -4,6 +4,7 @@ A run whose files under outputs/experiments/stock are already there is not repea
 """
 
 import json
+import runpy
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -23,14 +24,15 @@ from agents.reporting.style import Chart, add_legend, journal_style, new_axes, s
 from agents.runs.worker import one_torch_thread
 from agents.sb3 import Sb3Agent
 from agents.suite.for_training import FIRST_TRAINING_SEED
-from examples import beam_hopping, slot_powers
 from experiments.measure import RUNS
-from experiments.publish import FIGURES, publish, run_sections
+from experiments.publish import FIGURES, ROOT, publish, run_sections
 from leo_env import Scenario, load_scenario
 
 _SEEDS = 0, 100, 200  # far apart, because a run's 16 worlds take the seeds that follow its own
 _CURVE_SEED, _CURVE_EPISODES, _CURVE_POINTS = 1_500_000, 4, 4
 _SLOT = "LeoDownlinkSlot-v1"
+_HOPPING_RECIPE = runpy.run_path(str(ROOT / "examples/beam_hopping.py"))
+_SLOT_RECIPE = runpy.run_path(str(ROOT / "examples/slot_powers.py"))
 
 
 class Training(NamedTuple):
@@ -130,7 +132,7 @@ def _draw(
 ) -> None:
     measure = "mean delay, ms" if world.attaches else "mean latency, ms"
     axes = new_axes(1.7, xlabel="thousands of steps", ylabel=measure)
-    styles, lines, data = styles_of([*runs, *others]), {}, []
+    styles, lines, data = styles_of([*runs, *others]), {}, list[dict[str, Any]]()
     for label, own in runs.items():
         for seed, run in zip(_SEEDS, own, strict=True):
             steps, values_ms = np.transpose(run.curve)
@@ -174,7 +176,9 @@ def _score(policy: Any) -> float:
 def hopping() -> None:
     world, rows, runs = World(load_scenario("cells_19")), [], {}
     for stem, training in {
-        "hopping": Training("PPO, the recipe", beam_hopping.make_model, beam_hopping.STEPS),
+        "hopping": Training(
+            "PPO, the recipe", _HOPPING_RECIPE["make_model"], _HOPPING_RECIPE["STEPS"]
+        ),
         "hopping_defaults": Training("PPO, all defaults", _with_defaults, 120_000),
     }.items():
         runs[training.label] = _runs(stem, training, world)
@@ -193,12 +197,12 @@ def _powers(stem: str, world: World, steps: int) -> None:
         "greedy": "greedy",
         "local_search": "local_search",
     }
-    training = Training("PPO", partial(slot_powers.make_model, scenario.name), steps)
+    training = Training("PPO", partial(_SLOT_RECIPE["make_model"], scenario.name), steps)
     _compare(stem, training, world, others)
 
 
 def slot() -> None:
-    _powers("slot", World(load_scenario("small_metro")), slot_powers.STEPS)
+    _powers("slot", World(load_scenario("small_metro")), _SLOT_RECIPE["STEPS"])
 
 
 def hotspots() -> None:

@@ -19,6 +19,7 @@ from leo_env.errors import InputError
 from leo_env.satellite.slots import Slots
 from leo_env.scenario.loading import ScenarioSource, load_scenario
 from leo_env.scenario.own_link import with_link
+from leo_env.scenario.schema import Scenario
 
 
 class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
@@ -62,7 +63,7 @@ class ScheduleVectorEnv(WritesToItsArrays, VectorEnv):
     ) -> None:
         if not (isinstance(num_envs, Integral) and num_envs > 0):
             raise InputError(f"num_envs is {num_envs!r}, but must be a whole number from 1")
-        self.scenario = with_link(load_scenario(scenario, overrides), link)
+        self.scenario: Scenario = with_link(load_scenario(scenario, overrides), link)
         self.num_envs = int(num_envs)
         self._first_seed: int = checked_first_seed(first_seed)
         self._worlds: SatelliteWorlds | FlownWorlds

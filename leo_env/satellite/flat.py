@@ -54,7 +54,7 @@ def _centred(squashed: np.ndarray) -> np.ndarray:
     return 2 * squashed - 1
 
 
-def _log_snr(squashed: np.ndarray) -> np.ndarray:
+def _log_snr(squashed: Any) -> np.ndarray:
     """It is 0 at 10 dB, and 1 more for each further 10 dB."""
     snr = np.maximum(o.SNR_UNIT * o.unsquash(squashed), 1e-30)
     return np.minimum(np.maximum(np.log10(snr) - 1, -_LOG_SNR_RANGE), _LOG_SNR_RANGE)
