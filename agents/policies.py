@@ -1,8 +1,10 @@
 """The built-in policies, and from a name, a path or `module.Class` to an agent."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import leo_env
@@ -142,6 +144,8 @@ def _made(policy: Any, role: str, scripted: Mapping[str, Any], known: tuple[str,
     name, arguments = target_and_arguments(policy)
     if name == BOUND and role == "policy":
         raise InputError("bound has no agent: evaluate it, or call leo_env.latency_bound")
+    if name in known and any(Path(name).glob("policy.*")):
+        warnings.warn(f"{name} is the built-in {role}. For your run, write ./{name}", stacklevel=1)
     if name in scripted:
         return make_instance(name, scripted[name], arguments)
     return _load(role, name, arguments, known)

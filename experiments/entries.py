@@ -21,7 +21,7 @@ ENTRIES = {
         SCHEDULING: {
             "graph_slot": _REINFORCE,
             "graph_slot_gradient": _GRADIENT,
-            "graph_slot_short": _GRADIENT._replace(runs=SHORT_RUNS),
+            "graph_slot_short": _GRADIENT._replace(runs=SHORT_RUNS["graph_slot_short"]),
             "graph_joint": _SCRIPT,
             "graph": _SCRIPT,
             "graph_paper": Listed("latency alone"),
@@ -50,6 +50,7 @@ ENTRIES = {
         SCHEDULING: {
             "local_search_tuned": _NOTHING,
             "graph_slot": _REINFORCE,
+            "reinforce_short": _REINFORCE._replace(runs=SHORT_RUNS["reinforce_short"]),
             "graph_slot_gradient": _GRADIENT,
             "graph_joint": _SCRIPT,
             "shortest_first_tuned": _NOTHING,

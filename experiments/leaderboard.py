@@ -12,6 +12,7 @@ import shutil
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 from agents.evaluation.entries import Part
 from agents.evaluation.results import STORE, Results, Row
@@ -94,7 +95,9 @@ def play_entry(entry: str, tasks: list[Task], below: Path = KEPT) -> None:
     measures = {task.name: own[task].tolist() for task in tasks}
     summary = [_rounded(row) for row in summarise(results)]
     path = shipped_file(suite, LEADERBOARD)
-    stored = json.loads(path.read_bytes()) if path.exists() else {"format_version": FORMAT_VERSION}
+    stored: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    if path.exists():
+        stored = json.loads(path.read_bytes())
     known = stored.get(kind, {}) | {entry: measures}
     stored[kind] = {name: known[name] for name in ENTRIES[suite][kind] if name in known}
     write_atomically(path, json.dumps(stored) + "\n")

@@ -179,7 +179,7 @@ def hopping() -> None:
         "hopping": Training(
             "PPO, the recipe", _HOPPING_RECIPE["make_model"], _HOPPING_RECIPE["STEPS"]
         ),
-        "hopping_defaults": Training("PPO, all defaults", _with_defaults, 120_000),
+        "hopping_defaults": Training("PPO, all defaults", _with_defaults, 200_000),
     }.items():
         runs[training.label] = _runs(stem, training, world)
         rows.append(_row(training, runs[training.label], _score))

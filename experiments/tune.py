@@ -95,7 +95,9 @@ def _settings_of_earlier(task: Task) -> dict[str, Settings] | None:
 def main(suite: str) -> None:
     warnings.filterwarnings("ignore", "balanced spreads")
     path, table = folder_of(suite) / "tuned.yaml", table_file(suite, "effort")
-    known = yaml.safe_load(path.read_bytes()) if path.exists() else {"format_version": 1}
+    known: dict[str, Any] = {"format_version": 1}
+    if path.exists():
+        known = yaml.safe_load(path.read_bytes())
     efforts = read_csv(table)
     for task in (task for kind in KINDS for task in tasks_of(suite, kind)):
         if task.home != suite or task.name in known.setdefault(task.kind, {}):

@@ -1,6 +1,6 @@
 """`graph_slot` beyond the leaderboard: `python -m experiments.whole_slots [SECTION ...]`.
 
-`short_runs` trains the runs that v1's leaderboard scores as one entry, so it must come first.
+`short_runs` trains the runs that the leaderboards score as one entry, so it must come first.
 """
 
 import sys
@@ -14,9 +14,14 @@ from experiments.measure import RUNS, metric, trained
 from experiments.publish import publish, run_sections
 
 _SEEDS = 1, 2, 3
-SHORT_RUNS = tuple(str(RUNS / f"graph_slot_seed_{seed}") for seed in _SEEDS)
-_SHORT = "mix=suite agent.estimator=gradient agent.worlds=16 iterations=1"
-_SHORT += " validation.episodes=1 validation.slots=50"
+_SHORT = "agent=graph_slot agent.worlds=16 iterations=1 validation.episodes=1 validation.slots=50"
+_SHORT_ENTRIES = {
+    "reinforce_short": "mix=suite_v2",
+    "graph_slot_short": "mix=suite agent.estimator=gradient",
+}
+SHORT_RUNS = {
+    entry: tuple(str(RUNS / f"{entry}_{seed}") for seed in _SEEDS) for entry in _SHORT_ENTRIES
+}
 _UNSEEN_SATELLITES, _UNSEEN_EPISODES = 16, 8
 # The slots of an iteration that take about equally long.
 _ESTIMATORS = {"reinforce": 300, "gradient": 400}
@@ -26,8 +31,9 @@ _COMPARED = (
 
 
 def short_runs() -> None:
-    for seed in _SEEDS:
-        trained(f"graph_slot_seed_{seed}", "agent=graph_slot", f"seed={seed}", *_SHORT.split())
+    for entry, own in _SHORT_ENTRIES.items():
+        for seed in _SEEDS:
+            trained(f"{entry}_{seed}", f"seed={seed}", *_SHORT.split(), *own.split())
 
 
 def _score(policy: object, task: str) -> str:

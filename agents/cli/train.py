@@ -9,6 +9,7 @@ from omegaconf import DictConfig
 
 from agents.cli import app, terminal
 from agents.jobs.train import is_leader, say_what_is_assumed, train
+from agents.policies import ATTACHMENT_NAMES, POLICY_NAMES
 from agents.runs.console import console
 from agents.runs.files import as_typed, write_atomically
 from agents.training.config import FIRST_RUN, TrainConfig
@@ -42,9 +43,10 @@ def _scenario_to_type(config: TrainConfig, folder: Path) -> str:
 
 
 def _say_what_follows(config: TrainConfig, folder: Path) -> None:
-    entries = [f"policies=[{folder},greedy,all_edges]"]
+    run = f"./{folder}" if str(folder) in (*POLICY_NAMES, *ATTACHMENT_NAMES) else folder
+    entries = [f"policies=[{run},greedy,all_edges]"]
     if scheduler := getattr(config.agent, "scheduler", None):
-        attachments = f"attachments=[{folder},{config.agent.baselines[-1]}]"
+        attachments = f"attachments=[{run},{config.agent.baselines[-1]}]"
         entries = ["constellation=true", f"policies={scheduler}", attachments]
     if config.agent.attachment_in(config.scenario):
         entries += ["constellation=true", f"attachments={config.agent.attachment}"]

@@ -22,19 +22,33 @@ BRIEF = {"iterations": 1, "validation": {"episodes": 1, "slots": 4}}
 
 
 def test_the_estimate_is_the_slope_of_what_the_tries_save():
-    """Where a row saves its own watts, and hears nobody, the slope in each edge's is 1."""
+    """Where a row saves a worth for each of its own watts, the slope in them is that worth."""
     torch.manual_seed(0)
     slots = Slots.of(busy_slots("paper", {"beams": 64}, range(1)))
     slots.coupling[:] = 0
     power_w = torch.full(slots.gain.shape, 0.1, requires_grad=True)
     served, bursts = torch.ones(slots.waiting.shape), Bursts(slots, torch.zeros(()), True)
     decision = Decision(power_w, served, served, torch.ones_like(power_w), None)
-    (kind,) = draw_tries(slots, bursts, decision, 4000, left=0)
+    kinds, worth = draw_tries(slots, bursts, decision, 4000, left=0), torch.linspace(0.5, 2, 8)
     count = torch.bincount(bursts.owner)[bursts.owner]
-    saved = kind.power_w.sum(3)[:, 0, bursts.owner] / count
-    loss_of([kind], bursts, saved, torch.zeros_like).backward()
-    assert -power_w.grad.mean() == pytest.approx(1, abs=0.03)
-    assert (power_w.grad + 1).abs().max() < 0.5
+    saved = (torch.cat([kind.power_w for kind in kinds]) @ worth)[:, 0, bursts.owner] / count
+    loss_of(kinds, bursts, saved, torch.zeros_like).backward()
+    assert -power_w.grad[0].mean(0).numpy() == pytest.approx(worth.numpy(), abs=0.05)
+    assert (power_w.grad + worth).abs().max() < 0.3
+
+
+def test_tries_favour_the_rows_that_save_most_and_leave_a_sure_loser_alone():
+    torch.manual_seed(0)
+    slots = Slots.of(busy_slots("paper", {"beams": 1, "channels": 1}, range(1)))
+    bursts, rows = Bursts(slots, torch.zeros(()), True), slots.waiting.shape[1]
+    lead = torch.tensor([[0.0, 0.0] + [-30.0] * (rows - 2)], requires_grad=True)
+    power_w, served = torch.full(slots.gain.shape, 0.1), torch.eye(1, rows)
+    decision = Decision(power_w, served, lead, torch.ones_like(power_w), None)
+    beams = draw_tries(slots, bursts, decision, 2000, left=0)[-1]
+    saved = (beams.power_w[:, 0, bursts.owner, 0] > 0) * (bursts.owner == 1).float()
+    loss_of([beams], bursts, saved, torch.zeros_like).backward()
+    assert rows > 2 and lead.grad[0, 1] == pytest.approx(-lead.grad[0, 0])
+    assert lead.grad[0, 1] < -0.2 and not lead.grad[0, 2:].any()
 
 
 def test_a_burst_that_arrives_whole_saves_all_and_a_hair_less_does_not():

@@ -179,6 +179,22 @@ def test_a_module_s_plain_tensor_comes_back_from_its_checkpoint(command, tmp_pat
     assert read_tensors(tmp_path / "own_module/state.safetensors", "run")[1]["iteration"] == 2
 
 
+def test_a_run_of_reinforce_plays_and_resumes(command, tmp_path):
+    shutil.copytree(STORED.parent / "v6/reinforce", tmp_path / "run")
+    assert load_agent("./run").trained_on["beams"] == [12, 12]
+    command("train", "resume=run", "iterations=2")
+    header = read_tensors(tmp_path / "run/state.safetensors", "run")[1]
+    assert header["iteration"] == 2
+    assert "estimator: reinforce" in (tmp_path / "run/config.yaml").read_text()
+
+
+def test_a_run_that_a_built_in_name_hides_gets_a_warning(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED.parent / "v6/reinforce", tmp_path / "greedy").parent)
+    with pytest.warns(UserWarning, match="For your run, write ./greedy"):
+        assert not hasattr(load_agent("greedy"), "network")
+    assert hasattr(load_agent("./greedy"), "network")
+
+
 def test_results_and_traces_of_a_faded_link_are_as_they_were_stored(command, tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "links", raising=False)
     shutil.copytree(STORED.parent / "v6", tmp_path, dirs_exist_ok=True)

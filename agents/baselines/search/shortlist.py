@@ -1,5 +1,7 @@
 """From a `Slot` to the shortlist that the joint environment would show, less the link's margin."""
 
+from typing import Any
+
 import numpy as np
 
 from agents.baselines.longest_queue import choose_apart
@@ -13,7 +15,7 @@ _AVOIDANCE, _LEAST_BURST_SHARE = 3.0, 0.02  # as in that environment
 def show_shortlist(slot: Slot, margin: float, seen: Observation) -> np.ndarray:
     """Fill what the search reads of the observation. Returns the slot's row of each candidate."""
     scenario, burst_bits = slot.scenario, 1e6 * slot.scenario.traffic.mean_burst_mbit
-    weights = np.array([each.weight for each in (scenario.traffic.classes or {}).values()])
+    weights: Any = np.array([each.weight for each in (scenario.traffic.classes or {}).values()])
     snr, ends_bits = slot.cap_w * slot.gain / (margin * slot.noise_w), slot.queue_bits.cumsum(1)
     if len(weights):
         priority = score = (weights * slot.slot_s / slot.slack_s).max(1)
@@ -27,7 +29,8 @@ def show_shortlist(slot: Slot, margin: float, seen: Observation) -> np.ndarray:
 
     seen.flat[:], count = 0.0, len(rows)
     terminals = seen.terminals[:count]
-    terminals[:, o.ACTIVE], terminals[:, o.BURSTS] = 1.0, squash(slot.bursts[rows])
+    terminals[:, o.ACTIVE] = 1.0
+    terminals[:, o.BURSTS] = squash(slot.bursts[rows])
     terminals[:, o.BACKLOG] = squash(slot.backlog_bits[rows] / burst_bits)
     terminals[:, o.FIRST : o.THIRD + 1] = squash(ends_bits[rows, :3] / burst_bits)
     terminals[:, o.PRIORITY] = squash(priority[rows] / priority[rows].mean())

@@ -173,6 +173,5 @@ class FlatPpoLearner(PpoLearner):
         self, scenarios: list[Scenario], rng: np.random.Generator, progress: float
     ) -> Iterator[Point]:
         rate = self.settings.learning_rate * (1 - progress)
-        self._model.learning_rate = rate
-        self._model._setup_lr_schedule()
+        self._model.learning_rate, self._model.lr_schedule = rate, lambda _: rate
         return super().iterate(scenarios, rng, progress)

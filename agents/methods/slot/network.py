@@ -164,8 +164,8 @@ def _layers(inputs: int, hidden: int) -> nn.Sequential:
 def _attended(query: Tensor, key: Tensor, value: Tensor, bias: Tensor) -> Tensor:
     if torch.jit.is_tracing():  # the exporter has no attention in double precision
         return (query @ key.transpose(1, 2) / _MESSAGE**0.5 + bias).softmax(2) @ value
-    heads = (each[:, None] for each in (query, key, value, bias))
-    return functional.scaled_dot_product_attention(*heads)[:, 0]
+    query, key, value, bias = (each[:, None] for each in (query, key, value, bias))
+    return functional.scaled_dot_product_attention(query, key, value, bias)[:, 0]
 
 
 def _attention_bias(view: View) -> Tensor:

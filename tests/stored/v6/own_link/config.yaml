@@ -194,3 +194,7 @@ tasks: null
 split: test
 against: []
 merge: null
+tune: false
+highest_load: false
+within_ms: null
+within_drop_rate: 0.01

@@ -166,6 +166,9 @@ seed: 0
 agent:
   name: turned.Turned
   takes: slots
+  estimator: reinforce
+  tries: 32
+  drawn: 0
   hidden: 64
   rounds: 8
   learning_rate: 0.005
