@@ -53,10 +53,13 @@ def main(suite: str) -> None:
         rows.append(row | {OVERALL: coverage(pairs, rng)})
     write_csv(table_file(suite, "coverage"), rows)
     names = [*(task.name for task in tasks), OVERALL]
-    least = (min(row[name] for row in rows if row[name] != "") for name in names)
-    cells = ["the least of any entry", *(f"{100 * each:.0f}" for each in least)]
+    shares = [[row[name] for row in rows if row[name] != ""] for name in names]
+    cells = [
+        [label, *(f"{100 * pick(each):.0f}" if each else "–" for each in shares)]
+        for label, pick in (("the median entry's", np.median), ("the worst entry's", np.min))
+    ]
     headings = ["intervals that hold, %", *(name.replace("_", " ") for name in names)]
-    publish(f"{suite} coverage", [headings, cells])
+    publish(f"{suite} coverage", [headings, *cells])
 
 
 if __name__ == "__main__":

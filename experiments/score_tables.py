@@ -18,15 +18,15 @@ from experiments.publish import FIGURES, publish, read_csv, table_file
 # Each problem, with the task and the entry that set its mark.
 _OPEN = {
     "Beat the best scheduler": (OVERALL, "graph_slot"),
-    "Learn as well from only 500 updates on each task": (OVERALL, "graph_slot_short"),
-    "Learn from scratch with no gradient through the rate equations": (OVERALL, "graph_paper"),
-    "Learn from scratch to serve crowded towns as well as a search does": ("metro", "graph_slot"),
+    "Learn as well from only 500 updates on each task": (OVERALL, "reinforce_short"),
+    "Learn to spend a weak link's power as well as a script": ("weak_links", "graph_slot"),
+    "Learn to choose channels as well as a search": ("few_channels", "graph_slot"),
     "Choose satellites for Starlink terminals better than a hand-written rule": (
         "starlink_handover",
         "balanced_tuned",
     ),
 }
-_CHARTED = "graph_slot", "graph_joint", "local_search_tuned", "graph_paper"
+_CHARTED = "graph_slot", "graph_joint", "local_search_tuned", "graph_slot_gradient"
 # From public measurements at three dishes: aliahan/SatInView, at f06d03f.
 _MEASURED = ["Starlink, as measured", "2.4 to 3.4", "–", "50 to 61"]
 _TIMES = {

@@ -33,8 +33,8 @@ def draw_satellite(seed: int) -> Scenario:
     beam_gbps = _beam_gbps(scenario)
     burst_slots = np.exp(rng.uniform(*np.log(_BURST_SLOTS)))
     burst_mbit = _rounded(1e3 * beam_gbps * scenario.slot_s * burst_slots)
-    scenario = _changed(scenario, {"traffic.mean_burst_mbit": burst_mbit})
     low, high = (share * scenario.beams * beam_gbps for share in (0.05, 2))
+    scenario = _changed(scenario, {"traffic.mean_burst_mbit": burst_mbit, "traffic.load_gbps": low})
     quiet_ms = _latency_ms(scenario, 1.2 * low)
     for _ in range(_HALVINGS):
         middle = (low * high) ** 0.5

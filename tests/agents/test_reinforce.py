@@ -91,6 +91,13 @@ def test_a_drawn_satellite_is_at_a_load_that_it_can_just_carry():
     assert scenario != draw_satellite(4)
 
 
+def test_a_satellite_with_tiny_bursts_can_be_drawn(monkeypatch):
+    """Those of the weakest links would be too many at the load that it starts from."""
+    monkeypatch.setattr("agents.training.drawn._beam_gbps", lambda _: 1e-4)
+    monkeypatch.setattr("agents.training.drawn._latency_ms", lambda *_: 2.0)
+    assert draw_satellite.__wrapped__(0).traffic.mean_burst_mbit < 1e-3
+
+
 def test_a_run_on_drawn_satellites_keeps_their_range_through_resume_and_init(tmp_path, monkeypatch):
     drawn = (leo_env.load_scenario("tiny", {"beams": k, "name": f"d{k}"}) for k in range(1, 99))
     for module in "agents.methods.slot.learner", "agents.training.validation":

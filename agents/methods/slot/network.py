@@ -20,6 +20,7 @@ from agents.methods.slot.plan import (
     TERMINAL_FEATURES,
     Measured,
     Plan,
+    enough_under,
     measure,
     powers_of,
 )
@@ -87,6 +88,9 @@ class SlotNetwork(nn.Module):
                 score, edge_score = score + score_step, edge_score + edge_step
                 plan = _with_beams(view, plan, score, for_good=left == 1)
                 plan = _with_channels(view, plan, edge_score, for_good=left == 1)
+        if plan.ceiling is not None:  # the last move has changed what is enough
+            change = view.packing.pad(enough_under(view, plan) / measured.enough)
+            plan = plan._replace(ceiling=plan.ceiling * change)
         power_w = slots.cap_w * powers_of(view, plan)[0]
         held = torch.ones_like(power_w) if plan.hold is None else plan.hold.detach()
         return Decision(

@@ -42,12 +42,27 @@ def powers_of(view: View, plan: Plan) -> tuple[Tensor, Tensor]:
     excess = (asked.transpose(1, 2) @ (plan.claim - prices).sigmoid().minimum(most) + 1e-9).log()
     passed = excess[..., :-1] / (excess[..., :-1] - excess[..., 1:] + 1e-4)
     price = _FIRST_PRICE + _PRICE_STEP * passed.clamp(0, 1).sum(2, keepdim=True)
-    kept = (plan.claim - price).sigmoid().minimum(most)
+    wanted = (plan.claim - price).sigmoid()
+    kept = wanted.minimum(most)
+    if plan.ceiling is not None:  # the price's error must not cut those who have just enough
+        yielding = kept * (wanted < most)
+        over = (asked * kept).sum(1, keepdim=True) - 1
+        cut = over / ((asked * yielding).sum(1, keepdim=True) + 1e-4)
+        kept = kept - yielding * cut.clamp(0, 0.5)
     power = power * (kept / (asked * kept).sum(1, keepdim=True).clamp(min=1))
     if view.has_limits:  # each channel yields to the worst of its EPFD limits
         loads = ((view.exposure @ (used * power)) * view.protected).sum(2, keepdim=True)
         power = power / (loads * view.protected).amax(1, keepdim=True).clamp(min=1)
     return power, price
+
+
+def enough_under(view: View, plan: Plan) -> Tensor:
+    """`Measured.enough` alone, for a plan whose channels are settled."""
+    power = powers_of(view, plan)[0]
+    if plan.hold is not None:
+        power = power * plan.hold.detach()
+    sinr = power / _disturbance(view, power, plan.chance * power)[0]
+    return _enough(view, view.packing.pack(power), view.packing.pack(sinr))
 
 
 class Measured(NamedTuple):

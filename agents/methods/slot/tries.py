@@ -18,11 +18,11 @@ from agents.methods.slot.rates import strongest
 from leo_env import Slots
 
 # The spread of a beam's rate. A wide one would make the network waste that much to finish a burst.
-_FIRST_RATE_NOISE, _LAST_RATE_NOISE = 0.07, 0.012
-_SPLIT_NOISE, _MOST_NOISE = 3.0, 0.4  # a split's noise ÷ the total's, and its limit
+_FIRST_RATE_NOISE, _LAST_RATE_NOISE = 0.07, 0.005
+_FIRST_SPLIT_NOISE, _LAST_SPLIT_NOISE = 0.3, 0.1
 _WAKING_SHARE = 0.05  # of the even power. Noise is about this floor, so an idle edge can wake.
 _SCORE_NOISE = 0.9
-_SURE_CHANCE = 0.98
+_SURE_CHANCE, _WHOLE_BUDGET = 0.98, 0.98
 _HEARING = 4.0  # a terminal is credited with another's saving by this × their overlap, up to 1
 
 
@@ -57,11 +57,12 @@ def draw_tries(
     """`count` of each kind that this slot has. `left` is the share of the run that is to come."""
     # A strong link's rate hardly follows its power, so its power is shaken more.
     stiffness = decision.power_w.new_tensor((1 + bursts.snr) * np.log1p(bursts.snr) / bursts.snr)
-    rate_noise = _LAST_RATE_NOISE + (_FIRST_RATE_NOISE - _LAST_RATE_NOISE) * left
+    rate_noise = _LAST_RATE_NOISE * (_FIRST_RATE_NOISE / _LAST_RATE_NOISE) ** left
     sigma = rate_noise * bursts.packing.pad(stiffness[:, None]).clamp(1, 5)
     kinds = [_totals(slots, decision, count, sigma)]
     if slots.max_channels > 1:
-        kinds.append(_splits(slots, decision, count, (_SPLIT_NOISE * sigma).clamp(max=_MOST_NOISE)))
+        noise = _LAST_SPLIT_NOISE * (_FIRST_SPLIT_NOISE / _LAST_SPLIT_NOISE) ** left
+        kinds.append(_splits(slots, decision, count, noise))
     if slots.waiting.shape[1] > slots.beams:
         kinds.append(_beams(slots, decision, count))
     if decision.edge_lead is not None:
@@ -74,12 +75,14 @@ def _totals(slots: Slots, decision: Decision, count: int, sigma: Tensor) -> Kind
     served, floor_w = decision.served[..., None], _floor_w(slots)
     raised_w, noise = (decision.power_w + floor_w) * decision.held, _mirrored(served, count)
     tried_w = (raised_w.detach() * ((sigma * noise).exp() * served) - floor_w).clamp(min=0)
-    return Kind(
-        tried_w, raised_w.sum(2, keepdim=True).log(), noise * (served / sigma), is_local=True
-    )
+    # At the budget, one try of each pair is scaled back, which undoes part of a beam's own noise.
+    share = (decision.power_w.detach() * decision.held * served).sum(2, True) / slots.budget_w
+    felt = 1 - share / 2 * (share.sum(1, keepdim=True) > _WHOLE_BUDGET)
+    mean = raised_w.sum(2, keepdim=True).log()
+    return Kind(tried_w, mean, noise * (served / (sigma * felt)), is_local=True)
 
 
-def _splits(slots: Slots, decision: Decision, count: int, sigma: Tensor) -> Kind:
+def _splits(slots: Slots, decision: Decision, count: int, sigma: float) -> Kind:
     """How a beam splits its power. That matters far less than its total, which would drown it."""
     served, floor_w = decision.served[..., None], _floor_w(slots)
     raised_w, noise = decision.power_w + floor_w, _mirrored(decision.power_w, count)
@@ -127,14 +130,12 @@ def loss_of(
     shape = kinds[0].power_w.shape[:3]
     by_row = saved.new_zeros(len(saved), shape[1] * shape[2])
     by_row.index_add_(1, bursts.packing.places[bursts.owner], saved)
-    # Where the budget feeds few beams, what one gains of it the others lose, however far they are.
-    hears = (_HEARING * bursts.overlap).clamp(min(bursts.beams**-2, 1), 1)
-    hears = hears.maximum(torch.eye(shape[2], device=hears.device))
+    hears = (_HEARING * bursts.overlap).clamp(max=1)
     loss = saved.new_zeros(())
     for kind, own in zip(kinds, by_row.view(len(kinds), *shape), strict=True):
         advantage = own - own.mean(0)
         if kind.is_local:
-            credit = (advantage.transpose(0, 1) @ hears).transpose(0, 1)
+            credit = advantage + (advantage.transpose(0, 1) @ hears).transpose(0, 1)
         else:
             credit = advantage.sum(2, keepdim=True)
         credit = credit + afar(advantage)
