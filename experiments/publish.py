@@ -19,7 +19,15 @@ def table_file(*parts: str) -> Path:
 
 def read_csv(path: Path) -> list[dict[str, Any]]:
     """No rows if there is no such file yet."""
-    return list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.exists() else []
+    if not path.exists():
+        return []
+    rows = csv.DictReader(path.read_text("utf-8").splitlines())
+    return [{key: _as_read(cell) for key, cell in row.items()} for row in rows]
+
+
+def _as_read(cell: str) -> str | float:
+    """Written back as text, a negative number would be guarded as a formula is."""
+    return float(cell) if re.fullmatch(r"-[\d.]+(e[-+]\d+)?", cell) else cell
 
 
 def publish(name: str, cells: Sequence[Sequence[object]]) -> None:
