@@ -11,8 +11,8 @@ def quickest_first(waiting: leo_env.WaitingTerminals) -> np.ndarray:
 
 
 for name, rule in {"kmeans": "kmeans", "quickest_first": quickest_first}.items():
-    env, truncated = gym.make("LeoDownlinkSlot-v0", scenario="hotspots", association=rule), False
+    env, truncated = gym.make("LeoDownlinkSlot-v1", scenario="hotspots", association=rule), False
     env.reset(seed=0)
     while not truncated:
-        _, _, _, truncated, info = env.step(np.ones((16, 8)))  # the simulator cuts it to the limits
+        _, _, _, truncated, info = env.step(np.zeros(16 * 8))  # an even share of the budget
     print(f"{name}: mean latency {info['mean_latency_ms']:.2f} ms")

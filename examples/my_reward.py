@@ -20,19 +20,19 @@ def fairness(slot: SlotOutcome) -> float:
 
 
 def play(
-    reward: Callable[[SlotOutcome], float], association: str, share_of_cap: float
+    reward: Callable[[SlotOutcome], float], association: str, share: float
 ) -> tuple[float, str]:
     env = gym.make(
-        "LeoDownlinkSlot-v0", scenario="hotspots", association=association, reward=reward
+        "LeoDownlinkSlot-v1", scenario="hotspots", association=association, reward=reward
     )
-    action = np.full_like(env.action_space.sample(), 2 * share_of_cap - 1)
+    action = np.full_like(env.action_space.sample(), share - 1)
     env.reset(seed=0)
     total, truncated = 0.0, False
     while not truncated:
         _, earned, _, truncated, info = env.step(action)
         total += float(earned)
     return total, (
-        f"{association}, {share_of_cap:.1%} of the cap: latency {info['mean_latency_ms']:.1f} ms, "
+        f"{association}, {share:.0%} of the budget: latency {info['mean_latency_ms']:.1f} ms, "
         f"{info['power_w']:.2f} W, Jain's index {info['fairness']:.3f}"
     )
 
@@ -42,6 +42,6 @@ if __name__ == "__main__":
         _, best = max(
             play(aim, association, share)
             for association in ("shortest_first", "proportional_fair", "max_weight")
-            for share in (0.004, 0.016, 0.064)
+            for share in (0.06, 0.25, 1)
         )
         print(f"{aim.__name__} prefers {best}")

@@ -21,19 +21,23 @@ SMALL = {"name": "graph_slot", "hidden": 8, "rounds": 3, "worlds": 2, "slots": 3
 BRIEF = {"iterations": 1, "validation": {"episodes": 1, "slots": 4}}
 
 
-def test_the_estimate_is_the_slope_of_what_the_tries_save():
+@pytest.mark.parametrize("share_of_budget", [0.5, 1])
+def test_the_estimate_is_the_slope_of_what_the_tries_save(share_of_budget):
     """Where a row saves a worth for each of its own watts, the slope in them is that worth."""
     torch.manual_seed(0)
     slots = Slots.of(busy_slots("paper", {"beams": 64}, range(1)))
     slots.coupling[:] = 0
-    power_w = torch.full(slots.gain.shape, 0.1, requires_grad=True)
+    each_w = share_of_budget * slots.budget_w / slots.gain.size
+    power_w = torch.full(slots.gain.shape, each_w, requires_grad=True)
     served, bursts = torch.ones(slots.waiting.shape), Bursts(slots, torch.zeros(()), True)
     decision = Decision(power_w, served, served, torch.ones_like(power_w), None)
     kinds, worth = draw_tries(slots, bursts, decision, 4000, left=0), torch.linspace(0.5, 2, 8)
     count = torch.bincount(bursts.owner)[bursts.owner]
-    saved = (torch.cat([kind.power_w for kind in kinds]) @ worth)[:, 0, bursts.owner] / count
+    tried_w = torch.cat([kind.power_w for kind in kinds])
+    tried_w /= (tried_w.sum((2, 3), keepdim=True) / slots.budget_w).clamp(min=1)
+    saved = (tried_w @ worth)[:, 0, bursts.owner] / count
     loss_of(kinds, bursts, saved, torch.zeros_like).backward()
-    assert -power_w.grad[0].mean(0).numpy() == pytest.approx(worth.numpy(), abs=0.05)
+    assert -power_w.grad[0].mean(0).numpy() == pytest.approx(worth.numpy(), abs=0.04)
     assert (power_w.grad + worth).abs().max() < 0.3
 
 
