@@ -24,10 +24,8 @@ SHORT_RUNS = {
 }
 _UNSEEN_SATELLITES, _UNSEEN_EPISODES = 16, 8
 # The slots of an iteration that take about equally long.
-_ESTIMATORS = {"reinforce": 300, "gradient": 400}
-_COMPARED = (
-    "scenario=cells_faded agent.worlds=16 iterations=2 validation.episodes=2 validation.every=2"
-)
+_ESTIMATORS = {"reinforce": 300, "gradient": 420}
+_COMPARED = "scenario=cells_faded agent.worlds=16 iterations=1 validation.episodes=1"
 
 
 def short_runs() -> None:
@@ -54,9 +52,7 @@ def estimators() -> None:
         start_s = time.perf_counter()
         runs = [str(trained(f"{estimator}_{seed}", *own, f"seed={seed}")) for seed in _SEEDS]
         each_s = (time.perf_counter() - start_s) / len(runs)
-        rows.append(
-            [f"`{estimator}`", 2 * slots, f"{each_s:.0f}", _score({"_runs_": runs}, "faded")]
-        )
+        rows.append([f"`{estimator}`", slots, f"{each_s:.0f}", _score({"_runs_": runs}, "faded")])
     headings = ["estimator", "updates", "seconds a run", "three runs' score on `faded` [95%]"]
     publish("estimators", [headings, *rows])
 
