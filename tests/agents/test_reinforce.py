@@ -41,6 +41,21 @@ def test_the_estimate_is_the_slope_of_what_the_tries_save(share_of_budget):
     assert (power_w.grad + worth).abs().max() < 0.3
 
 
+def test_a_beam_that_just_finishes_its_queue_still_learns_its_best_channels():
+    """Else nothing would stop it from spending power that the other beams need."""
+    torch.manual_seed(0)
+    slots = Slots.of(busy_slots("paper", {"beams": 64}, range(1)))
+    power_w = torch.full(slots.gain.shape, 0.01, requires_grad=True)
+    served, bursts = torch.ones(slots.waiting.shape), Bursts(slots, torch.zeros(()), True)
+    decision = Decision(power_w, served, served, torch.ones_like(power_w), None)
+    split = draw_tries(slots, bursts, decision, 4000, left=0)[1]
+    worth = torch.linspace(1, 0.9, 8)  # so no split alone moves the rate by 1%
+    finishes = split.power_w @ worth > 0.99 * (power_w.detach() @ worth)
+    loss_of([split], bursts, finishes[:, 0, bursts.owner].float(), torch.zeros_like).backward()
+    slope = -power_w.grad[0].mean(0)
+    assert slope[0] > 10 and slope[-1] < -10
+
+
 def test_tries_favour_the_rows_that_save_most_and_leave_a_sure_loser_alone():
     torch.manual_seed(0)
     slots = Slots.of(busy_slots("paper", {"beams": 1, "channels": 1}, range(1)))

@@ -62,7 +62,7 @@ def draw_tries(
     kinds = [_totals(slots, decision, count, sigma)]
     if slots.max_channels > 1:
         noise = _LAST_SPLIT_NOISE * (_FIRST_SPLIT_NOISE / _LAST_SPLIT_NOISE) ** left
-        kinds.append(_splits(slots, decision, count, noise))
+        kinds.append(_splits(slots, decision, count, noise, sigma))
     if slots.waiting.shape[1] > slots.beams:
         kinds.append(_beams(slots, decision, count))
     if decision.edge_lead is not None:
@@ -82,13 +82,21 @@ def _totals(slots: Slots, decision: Decision, count: int, sigma: Tensor) -> Kind
     return Kind(tried_w, mean, noise * (served / (sigma * felt)), is_local=True)
 
 
-def _splits(slots: Slots, decision: Decision, count: int, sigma: float) -> Kind:
-    """How a beam splits its power. That matters far less than its total, which would drown it."""
+def _splits(
+    slots: Slots, decision: Decision, count: int, sigma: float, total_sigma: Tensor
+) -> Kind:
+    """How a beam splits its power. That matters far less than its total, which would drown it.
+
+    The total is shaken too, or a beam that just finishes its queue would never gain by a better
+    split. Both tries of a pair have the same total, so that noise cancels.
+    """
     served, floor_w = decision.served[..., None], _floor_w(slots)
     raised_w, noise = decision.power_w + floor_w, _mirrored(decision.power_w, count)
     held_w = raised_w.detach() * decision.held
     tried_w = held_w * (sigma * noise).exp()
-    tried_w *= served * held_w.sum(2, keepdim=True) / tried_w.sum(3, keepdim=True)
+    shared = _mirrored(served, count)[: count // 2].repeat(2, 1, 1, 1)
+    total_w = served * held_w.sum(2, keepdim=True) * (total_sigma * shared).exp()
+    tried_w *= total_w / tried_w.sum(3, keepdim=True)
     score = noise * (decision.held * served / sigma)
     return Kind((tried_w - floor_w).clamp(min=0), raised_w.log(), score, is_local=True)
 
