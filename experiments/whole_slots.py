@@ -3,7 +3,9 @@
 `short_runs` trains the runs that the leaderboards score as one entry, so it must come first.
 """
 
+import subprocess
 import sys
+import tempfile
 import time
 from statistics import geometric_mean
 
@@ -11,7 +13,7 @@ import agents
 from agents.reporting.table import with_interval
 from agents.training.drawn import draw_satellite
 from experiments.measure import RUNS, metric, trained
-from experiments.publish import publish, run_sections
+from experiments.publish import ROOT, publish, run_sections
 
 _SEEDS = 1, 2, 3
 _SHORT = "agent=graph_slot agent.worlds=16 iterations=1 validation.episodes=1 validation.slots=50"
@@ -23,6 +25,7 @@ SHORT_RUNS = {
     entry: tuple(str(RUNS / f"{entry}_{seed}") for seed in _SEEDS) for entry in _SHORT_ENTRIES
 }
 _UNSEEN_SATELLITES, _UNSEEN_EPISODES = 16, 8
+_ONE_TASK = "scenario=cells_precoded agent=graph_slot iterations=1"
 # The slots of an iteration that take about equally long.
 _ESTIMATORS = {"reinforce": 300, "gradient": 420}
 _COMPARED = "scenario=cells_faded agent.worlds=16 iterations=1 validation.episodes=1"
@@ -58,12 +61,16 @@ def estimators() -> None:
 
 
 def one_task() -> None:
-    run = trained("graph_slot_precoded", "scenario=cells_precoded", "agent=graph_slot")
-    row = [
-        "`python train.py scenario=cells_precoded agent=graph_slot`",
-        _score(str(run), "precoded"),
-    ]
-    publish("one task", [["command", "score on `precoded` [95%]"], row])
+    """Leave the machine idle, and start without its folder, since it times the run."""
+    start_s = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, str(ROOT / "train.py")], check=True, cwd=folder)
+    bare_s = time.perf_counter() - start_s
+    run = trained("graph_slot_precoded", *_ONE_TASK.split())
+    own_s = time.perf_counter() - start_s - bare_s
+    headings = ["command", "its time ÷ a bare `python train.py`'s", "score on `precoded` [95%]"]
+    row = [f"`python train.py {_ONE_TASK}`", f"{own_s / bare_s:.2f}", _score(str(run), "precoded")]
+    publish("one task", [headings, row])
 
 
 def unseen() -> None:
