@@ -8,7 +8,7 @@ scheduling:
   handhelds:
     measure: mean_latency_ms
     first_seed: 23000
-    episodes: 24
+    episodes: 96
     partner: {_target_: clustered, bonus_deg: 15}
   deadlines: {measure: weighted_miss_rate, first_seed: 24000, episodes: 20}
   few_channels: {measure: mean_latency_ms, first_seed: 25000, episodes: 64}
